@@ -1,0 +1,34 @@
+"""Array types, and the few reductions that treat NaN as "not known" without a warning."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
+    """The quotient, unknown wherever the denominator is not positive."""
+    below = np.asarray(denominator, dtype=float)
+    return np.asarray(numerator / np.where(below > 0, below, np.nan))
+
+
+def known_mean(values: Floats, axis: int | None = None) -> Floats:
+    """The mean of the known values, unknown where there are none."""
+    known = ~np.isnan(values)
+    return ratio(np.where(known, values, 0.0).sum(axis), known.sum(axis))
+
+
+def filled(values: ArrayLike, fallback: ArrayLike = 0.0) -> Floats:
+    """`values`, with `fallback` wherever they are unknown."""
+    return np.where(np.isnan(values), fallback, values)
+
+
+def sliding_mean(values: Floats, width: int) -> Floats:
+    """Means along the first axis over each run of `width`; unknown if any part of it is."""
+    if width > len(values):
+        return values[:0]
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(values, width, axis=0).mean(-1))

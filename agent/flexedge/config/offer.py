@@ -1,0 +1,39 @@
+"""[offer] and [events]: what the site offers, and what it does when called."""
+
+from typing import Annotated, TypeVar
+
+from pydantic import AfterValidator, Field
+
+from flexedge.config.table import Table
+from flexedge.quantiles import LEVELS
+
+T = TypeVar("T", int, float)
+
+
+def _ascending(values: tuple[T, ...]) -> tuple[T, ...]:
+    if not values:
+        raise ValueError("needs at least one value")
+    return tuple(sorted(set(values)))
+
+
+_Level = Annotated[float, Field(ge=LEVELS[0], le=LEVELS[-1])]
+_StepC = Annotated[float, Field(gt=0, le=10)]
+_Minutes = Annotated[int, Field(ge=1, le=1440)]
+
+
+class OfferSettings(Table):
+    confidence: Annotated[tuple[_Level, ...], AfterValidator(_ascending)] = Field(
+        LEVELS, description="The levels of the published intervals, from 0.5 to 0.95."
+    )
+    step_c: Annotated[tuple[_StepC, ...], AfterValidator(_ascending)] = Field(
+        (1.0, 2.0, 3.0), description="The set-point steps on offer."
+    )
+    duration_min: Annotated[tuple[_Minutes, ...], AfterValidator(_ascending)] = Field(
+        (60,), description="The event lengths on offer."
+    )
+
+
+class EventSettings(Table):
+    rebound_min: int = Field(
+        120, ge=0, le=1440, description="How long after an event the load counts as rebound."
+    )

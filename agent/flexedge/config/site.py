@@ -1,0 +1,57 @@
+"""[site]: which building this is, and how it keeps time."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from flexedge.config.table import LocalPath, StepMinutes, Table, ZoneName
+from flexedge.messages.topics import SiteId
+
+
+class SiteSettings(Table):
+    id: SiteId = Field(description="The site's name in every topic.")
+    timezone: ZoneName = Field(description="The IANA zone of the building's clocks.")
+    country: str | None = Field(
+        None, description="Whose holidays and weekends apply, such as `US` or `DE-BY`."
+    )
+    step_min: StepMinutes = Field(15, description="The length of a step: a divisor of 60.")
+    state_dir: LocalPath = Field(
+        Path("state"), validate_default=True, description="Where the database is kept."
+    )
+    mode: Literal["auto", "cooling", "heating"] = Field(
+        "auto", description="Whether the HVAC cools or heats; `auto` judges by load and weather."
+    )
+    setpoint_c: float | None = Field(
+        None,
+        ge=5,
+        le=40,
+        description="The set point where no signal gives it; else 24 cooling and 21 heating.",
+    )
+    comfort_c: tuple[float, float] | None = Field(
+        None, description="No offer moves the set point below the first or above the second."
+    )
+    aggregator: SiteId | None = Field(
+        None, description="The id of the fleet whose `guidance` the site follows."
+    )
+
+    @field_validator("country")
+    @classmethod
+    def _has_holidays(cls, country: str | None) -> str | None:
+        if country is None:
+            return None
+        import holidays
+
+        nation, _, region = country.partition("-")
+        try:
+            holidays.country_holidays(nation.upper(), subdiv=region or None)
+        except NotImplementedError:
+            raise ValueError(f"{country!r} is no ISO 3166 code such as 'US' or 'DE-BY'") from None
+        return f"{nation.upper()}-{region}".rstrip("-")
+
+    @field_validator("comfort_c")
+    @classmethod
+    def _is_a_band(cls, band: tuple[float, float] | None) -> tuple[float, float] | None:
+        if band and not 0 <= band[0] < band[1] <= 45:
+            raise ValueError("must be [lowest, highest] in °C, such as [20.0, 27.0]")
+        return band

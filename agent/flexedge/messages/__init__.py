@@ -1,0 +1,1 @@
+"""What goes over MQTT, as pydantic models. One module holds each topic."""

@@ -1,0 +1,20 @@
+"""`baseline`: what the site will draw if left alone."""
+
+from pydantic import AwareDatetime, Field
+
+from flexedge.messages.common import ByLevel, Numbers, Part, Series
+
+
+class Ranks(Part):
+    """Where past steps fell within the last baseline published before them, from 0 to 1."""
+
+    start: AwareDatetime
+    values: Numbers = Field(description="One per step; null where unknown or moved by an event.")
+
+
+class Baseline(Series):
+    signal: str = Field(description="`hvac_kw` or `total_kw`.")
+    median_kw: Numbers
+    lower_kw: ByLevel
+    upper_kw: ByLevel
+    ranks: Ranks | None = None

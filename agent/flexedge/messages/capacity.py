@@ -1,0 +1,30 @@
+"""`capacity`: the offers."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from flexedge.messages.common import ByLevel, Numbers, Part, Series
+
+Direction = Literal["shed", "absorb"]
+Basis = Literal["physics", "peers", "events"]
+Mode = Literal["cooling", "heating"]
+
+
+class Offer(Part):
+    """Element i: the mean change in power over an event that starts at step i."""
+
+    direction: Direction
+    step_c: float = Field(gt=0, description="How far the set point moves.")
+    duration_s: int = Field(gt=0)
+    basis: Basis = Field(description="What the response rests on.")
+    median_kw: Numbers
+    min_kw: ByLevel = Field(description="May be zero or negative.")
+    max_kw: ByLevel
+
+
+class Capacity(Series):
+    mode: Mode | None = Field(
+        default=None, description="To shed, raise the set point when cooling, else lower it."
+    )
+    offers: list[Offer]

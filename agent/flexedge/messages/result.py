@@ -1,0 +1,55 @@
+"""`result`: what one event delivered."""
+
+from pydantic import AwareDatetime, Field
+
+from flexedge.messages.capacity import Basis, Direction
+from flexedge.messages.common import Part, Payload
+
+AtLevel = dict[str, float | None]
+
+
+class Promise(Part):
+    """What the site offered for this event, as it stood when the site was called."""
+
+    issued: AwareDatetime
+    basis: Basis
+    median_kw: float
+    min_kw: AtLevel
+    max_kw: AtLevel
+
+
+class Rebound(Part):
+    """The load that came back after the event; positive when it undoes the event."""
+
+    end: AwareDatetime
+    energy_kwh: float | None
+    peak_kw: float | None
+
+
+class MarketBaseline(Part):
+    """Delivery as a market's own rule would measure it."""
+
+    baseline_kw: float | None
+    delivered_kw: float | None
+    days: int = Field(description="How many like days the rule could use.")
+
+
+class Result(Payload):
+    id: str
+    start: AwareDatetime
+    end: AwareDatetime
+    direction: Direction
+    setpoint_change_c: float
+    delivered_kw: float | None = Field(
+        description="Mean power in the event's direction; null if the meter missed the event."
+    )
+    min_kw: AtLevel
+    max_kw: AtLevel
+    baseline_kw: float | None = Field(default=None, description="The counterfactual's mean.")
+    committed_kw: float | None = None
+    promised: Promise | None = None
+    rebound: Rebound | None = None
+    market: dict[str, MarketBaseline] = Field(
+        default={}, description="Keyed `mean_of_10` and `high_x_of_y`."
+    )
+    flags: list[str] = Field(default=[], description="Short words for what weakens the result.")

@@ -1,0 +1,43 @@
+"""Topic names, and a message on its way in or out."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import AfterValidator, BaseModel
+
+PREFIX = "flexedge/v1"
+
+
+def _is_one_safe_level(site: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", site):
+        raise ValueError("must be 1 to 64 letters, digits, '-', '_' or '.', such as 'office-7'")
+    return site
+
+
+#: Safe as one topic level and as one file name.
+SiteId = Annotated[str, AfterValidator(_is_one_safe_level)]
+
+
+def topic_of(site: str, kind: str) -> str:
+    return f"{PREFIX}/{site}/{kind}"
+
+
+class Incoming(NamedTuple):
+    topic: str
+    payload: bytes
+    arrival: float
+    retained: bool = False
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """A message to publish at QoS 1. `local` keeps it off the uplink; `uplink` is for it alone."""
+
+    topic: str
+    payload: BaseModel
+    retain: bool = True
+    route: Literal["both", "local", "uplink"] = "both"
+
+    def body(self) -> str:
+        return self.payload.model_dump_json(by_alias=True)

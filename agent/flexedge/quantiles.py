@@ -1,0 +1,31 @@
+"""The quantiles in which every forecast and offer is held, and how to read between them."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from flexedge.arrays import Floats
+
+LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95)
+QUANTILES = np.array([0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 0.75, 0.85, 0.9, 0.95, 0.975])
+MEDIAN = 5
+NORMAL_SCORES = np.array([NormalDist().inv_cdf(q) for q in QUANTILES])
+
+
+def quantile_at(table: Floats, probability: float) -> Floats:
+    """Any quantile of a table whose last axis is QUANTILES, linear in normal scores."""
+    place = np.interp(NormalDist().inv_cdf(probability), NORMAL_SCORES, range(len(QUANTILES)))
+    below = min(int(place), len(QUANTILES) - 2)
+    step = table[..., below + 1] - table[..., below]
+    return np.asarray(table[..., below] + (place - below) * step)
+
+
+def interval(table: Floats, level: float) -> tuple[Floats, Floats]:
+    """The central interval at a confidence level: each tail gets half the miss rate."""
+    return quantile_at(table, (1 - level) / 2), quantile_at(table, (1 + level) / 2)
+
+
+def spread(table: Floats) -> Floats:
+    """The standard deviation of a normal distribution with the same 80 % interval."""
+    low, high = interval(table, 0.8)
+    return np.asarray((high - low) / (2 * NormalDist().inv_cdf(0.9)))

@@ -1,0 +1,102 @@
+"""Local time and days off: the only place where the core thinks in anything but UTC."""
+
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from flexedge.arrays import Bools, Ints
+from flexedge.timeline.grid import DAY_S, HOUR_S
+
+#: Kinds of day are weekdays, turned so that the country's weekend ends on this one.
+REST_DAY = 6
+_EPOCH = date(1970, 1, 1)
+
+
+def date_of(day: int) -> date:
+    """The date of a local day number, as `Calendar.days` gives it."""
+    return _EPOCH + timedelta(days=day)
+
+
+@lru_cache(maxsize=4096)
+def _offset_s(zone: ZoneInfo, time: int) -> int:
+    offset = datetime.fromtimestamp(time, zone).utcoffset()
+    return int(offset.total_seconds()) if offset else 0
+
+
+class Calendar:
+    """A site's zone, its country's weekends and public holidays, and its own closures."""
+
+    def __init__(
+        self, zone: ZoneInfo, country: str | None = None, closures: Iterable[date] = ()
+    ) -> None:
+        self.zone = zone
+        self._closures = frozenset(closures)
+        self._holidays = None
+        self._weekend = {5, 6}
+        if country:
+            import holidays
+
+            nation, _, region = country.partition("-")
+            self._holidays = holidays.country_holidays(nation, subdiv=region or None)
+            self._weekend = set(self._holidays.weekend)
+        self._turn = REST_DAY - max(self._weekend)
+        self._describe = lru_cache(maxsize=1024)(self._describe_day)
+
+    def local_s(self, time: float) -> int:
+        """Seconds since 1970 as the local wall clock counts them."""
+        return int(time) + _offset_s(self.zone, int(time))
+
+    def local(self, times: Ints) -> Ints:
+        """`local_s` of ascending times; the zone is asked once a day, more at a clock change."""
+        if not len(times):
+            return times
+        days = times // DAY_S
+        first = int(days[0])
+        edges = np.array([_offset_s(self.zone, d * DAY_S) for d in range(first, days[-1] + 2)])
+        local: Ints = times + edges[days - first]
+        changing = edges[days - first] != edges[days - first + 1]
+        local[changing] = [self.local_s(time) for time in times[changing].tolist()]
+        return local
+
+    def days(self, times: Ints) -> Ints:
+        """Local days, numbered from 1970."""
+        return self.local(times) // DAY_S
+
+    def hours(self, times: Ints) -> Ints:
+        """Local hours of the day, 0 to 23."""
+        return self.local(times) % DAY_S // HOUR_S
+
+    def kinds(self, days: Ints) -> Ints:
+        """The weekday of each local day, with holidays and closures as REST_DAY."""
+        return self._table(days)[:, 0]
+
+    def working(self, days: Ints) -> Bools:
+        return self._table(days)[:, 1].astype(bool)
+
+    def closed(self, days: Ints) -> Bools:
+        """Whether each local day is a holiday or closure that would otherwise be worked."""
+        return self._table(days)[:, 2].astype(bool)
+
+    def period_start(self, time: int, period_s: int) -> int:
+        """A label that changes at each multiple of `period_s` after local midnight."""
+        local = self.local_s(time)
+        start = local - local % DAY_S % period_s
+        # An hour that repeats at a clock change holds new periods if they are that short.
+        return start - (local - time) if period_s <= HOUR_S else start
+
+    def _table(self, days: Ints) -> Ints:
+        distinct, places = np.unique(days, return_inverse=True)
+        rows = [self._describe(day) for day in distinct.tolist()]
+        return np.array(rows, dtype=int).reshape(-1, 3)[places]
+
+    def _describe_day(self, day: int) -> tuple[int, bool, bool]:
+        today = date_of(day)
+        weekday = (today.weekday() + self._turn) % 7
+        if today.weekday() in self._weekend:
+            return weekday, False, False
+        if today in self._closures or (self._holidays is not None and today in self._holidays):
+            return REST_DAY, False, True
+        return weekday, True, False

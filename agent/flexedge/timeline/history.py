@@ -1,0 +1,142 @@
+"""The recent steps of one site, in memory."""
+
+import copy
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from flexedge.arrays import Bools, Floats, Ints, known_mean
+from flexedge.signals import LOAD_SIGNALS, WEATHER_SIGNALS, Step
+from flexedge.timeline.calendar import Calendar
+from flexedge.timeline.grid import DAY_S, Grid
+
+SPAN_S = 70 * DAY_S
+_UNMOVED_BY_EVENTS = (*WEATHER_SIGNALS, "occupancy", "price", "plug_kw", "ev_kw")
+_LIKE_DAYS_REACH = 45
+
+
+class History:
+    """Ten weeks of steps in a ring. Whatever is not held reads as NaN."""
+
+    def __init__(self, grid: Grid, calendar: Calendar) -> None:
+        self.grid = grid
+        self.calendar = calendar
+        #: The end of the newest step, or 0 with none.
+        self.end = 0
+        self._size = SPAN_S // grid.step_s
+        self._start = 0
+        self._columns: dict[str, Floats] = {}
+        self._disturbances: list[tuple[int, int]] = []
+        self._disturbed = np.zeros(self._size, dtype=bool)
+
+    def put(self, step: Step) -> None:
+        """Add a step, or replace one that was mended."""
+        end = step.start + self.grid.step_s
+        if end > self.end:
+            self._extend(end)
+        if step.start < self._start:
+            return
+        slot = step.start // self.grid.step_s % self._size
+        for column in self._columns.values():
+            column[slot] = np.nan
+        for signal, value in step.values.items():
+            if signal not in self._columns:
+                self._columns[signal] = np.full(self._size, np.nan, dtype=np.float32)
+            self._columns[signal][slot] = value if math.isfinite(value) else np.nan
+
+    def set_disturbances(self, spans: Iterable[tuple[int, int]]) -> None:
+        """Name the spans in which events and their rebounds moved the building."""
+        self._disturbances = list(spans)
+        self._disturbed[:] = False
+        self._mark(self._start, self.end)
+
+    def until(self, end: int) -> "History":
+        """A view, for reading, in which nothing at or after `end` is known."""
+        view = copy.copy(self)
+        view.end = min(self.end, end)
+        return view
+
+    def at(self, signal: str, times: Ints) -> Floats:
+        """What was measured in the steps that start at `times`, of any shape."""
+        if signal not in self._columns:
+            return np.full(times.shape, np.nan)
+        values = self._columns[signal][self._slots(times)].astype(float)
+        return np.where(self._holds(times), values, np.nan)
+
+    def normal_at(self, signal: str, times: Ints) -> Floats:
+        """As `at`, but unknown wherever an event or its rebound moved the signal."""
+        values = self.at(signal, times)
+        if self._disturbances and signal not in _UNMOVED_BY_EVENTS:
+            values[self.disturbed(times)] = np.nan
+        return values
+
+    def series(self, signal: str, start: int, end: int) -> Floats:
+        return self.at(signal, self.grid.starts(start, end))
+
+    def normal(self, signal: str, start: int, end: int) -> Floats:
+        return self.normal_at(signal, self.grid.starts(start, end))
+
+    def hourly(self, signal: str, start: int, end: int) -> Floats:
+        """Hourly means of the normal steps between two hour boundaries."""
+        return known_mean(self.normal(signal, start, end).reshape(-1, self.grid.per_hour), axis=1)
+
+    def disturbed(self, times: Ints) -> Bools:
+        return self._disturbed[self._slots(times)] & self._holds(times)
+
+    def latest(self, signal: str, now: int, within_s: int) -> float | None:
+        """The newest known value among the steps that ended in the last `within_s`."""
+        end = self.grid.floor(now)
+        values = self.series(signal, self.grid.floor(end - max(within_s, 1)), end)
+        known = values[~np.isnan(values)]
+        return float(known[-1]) if len(known) else None
+
+    def has(self, signal: str, within_s: int = SPAN_S) -> bool:
+        """Whether the signal is known at all in the `within_s` before the newest step ended."""
+        if signal not in self._columns:
+            return False
+        spans_s = (min(within_s, self.grid.step_s), within_s)  # The first nearly always answers.
+        return any(self.latest(signal, self.end, span_s) is not None for span_s in spans_s)
+
+    def load_signal(self) -> str | None:
+        """The signal to forecast: HVAC where the site meters it, else the whole building."""
+        return next((signal for signal in LOAD_SIGNALS if self.has(signal, 35 * DAY_S)), None)
+
+    def like_times(self, times: Ints, count: int) -> Ints:
+        """[count, len(times)]: each local time of day on earlier like days, the latest first.
+
+        Working days are alike, and so are days off.
+        """
+        local = self.calendar.local(times)
+        days, places = np.unique(local // DAY_S, return_inverse=True)
+        earlier = days[:, None] - np.arange(_LIKE_DAYS_REACH + 1)
+        working = self.calendar.working(earlier.ravel()).reshape(earlier.shape)
+        back = 1 + np.argsort(working[:, 1:] != working[:, :1], axis=1, kind="stable")[:, :count]
+        wanted = local - back[places].T * DAY_S
+        # The wall clock may have changed in between, so ask what it read on those days.
+        guess = times - back[places].T * DAY_S
+        distinct, where = np.unique(guess, return_inverse=True)
+        drift = wanted - self.calendar.local(distinct)[where].reshape(guess.shape)
+        return np.asarray(guess + drift // self.grid.step_s * self.grid.step_s)
+
+    def _slots(self, times: Ints) -> Ints:
+        return times // self.grid.step_s % self._size
+
+    def _holds(self, times: Ints) -> Bools:
+        return (times >= self._start) & (times < self.end)
+
+    def _extend(self, end: int) -> None:
+        self._start = end - SPAN_S
+        first = max(self.end, self._start)
+        slots = self._slots(self.grid.starts(first, end))
+        for column in self._columns.values():
+            column[slots] = np.nan
+        self._disturbed[slots] = False
+        self.end = end
+        self._mark(first, end)
+
+    def _mark(self, first: int, last: int) -> None:
+        for start, end in self._disturbances:
+            if start < last and end > first:
+                times = self.grid.starts(max(first, self.grid.floor(start)), min(last, end))
+                self._disturbed[self._slots(times)] = True
