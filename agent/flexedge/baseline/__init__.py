@@ -1,0 +1,1 @@
+"""What the building would draw if left alone: features, the model, and its calibration."""

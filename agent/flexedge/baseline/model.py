@@ -1,0 +1,90 @@
+"""An ONNX forecaster, and the description that travels inside its file."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import onnxruntime
+from pydantic import AwareDatetime, BaseModel, ValidationError
+
+from flexedge.arrays import Floats
+from flexedge.baseline.features import FEATURES_VERSION, HORIZON_H, Features
+from flexedge.config.table import explain
+from flexedge.errors import InputError
+from flexedge.quantiles import QUANTILES
+from flexedge.signals import Signal
+
+METADATA_KEY = "flexedge"
+STARTER = Path(str(files("flexedge.baseline") / "starter.onnx"))
+
+
+class ModelCard(BaseModel, frozen=True, allow_inf_nan=False):
+    format: Literal[1] = 1
+    name: str
+    features_version: int = FEATURES_VERSION
+    step_min: Literal[60] = 60
+    quantiles: list[float] = QUANTILES.tolist()
+    #: The channels of `past`, beside the load.
+    signals: list[Signal] = []
+    #: The span of this site's steps that it learned from; they do not calibrate it.
+    trained_on: tuple[AwareDatetime, AwareDatetime] | None = None
+    #: Out-of-sample scores that start the calibration, as [lead bucket][sample][quantile].
+    residuals: list[list[list[float]]] = []
+    credit: str = ""
+
+
+class Model:
+    def __init__(self, path: Path | None = None) -> None:
+        """Load and try a model file, or the starter; a bad one raises InputError."""
+        self.path = path or STARTER
+        options = onnxruntime.SessionOptions()
+        # Left alone, onnxruntime keeps a thread spinning on every core.
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        try:
+            self._session = onnxruntime.InferenceSession(
+                self.path.read_bytes(), options, providers=["CPUExecutionProvider"]
+            )
+        except OSError as error:
+            raise self._refusal(str(error.strerror)) from None
+        except Exception:  # onnxruntime's errors share no base of their own.
+            raise self._refusal("not an ONNX model, or a damaged one") from None
+        self._shapes = {given.name: given.shape[1:] for given in self._session.get_inputs()}
+        self.card = self._read_card()
+        self._try_once()
+
+    def predict(self, features: Features) -> Floats:
+        """Quantiles of hourly load in kW, as [HORIZON_H, QUANTILES]."""
+        output = self._run({"past": features.past, "future": features.future})
+        return features.reference_kw[:, None] + features.scale_kw * np.sort(output, axis=1)
+
+    def _run(self, inputs: dict[str, Floats]) -> Floats:
+        batch = {name: inputs[name][None] for name in self._shapes}
+        return np.asarray(self._session.run(None, batch)[0][0], dtype=float)
+
+    def _read_card(self) -> ModelCard:
+        text = self._session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
+        if text is None:
+            raise self._refusal("an ONNX model that flexedge did not export")
+        try:
+            card = ModelCard.model_validate_json(text)
+        except ValidationError as error:
+            raise self._refusal(f"its description does not fit: {explain(error)}") from None
+        if card.features_version != FEATURES_VERSION or card.quantiles != QUANTILES.tolist():
+            raise self._refusal("made by a release with other features")
+        return card
+
+    def _try_once(self) -> None:
+        try:
+            output = self._run({n: np.zeros(s, np.float32) for n, s in self._shapes.items()})
+        except Exception:
+            raise self._refusal("it does not run") from None
+        if output.shape != (HORIZON_H, len(QUANTILES)) or not np.isfinite(output).all():
+            raise self._refusal("it does not give a number for each hour and quantile")
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}: {cause}. Point forecast.model at a file from `flexedge train`, "
+            "or remove the setting to use the starter model."
+        )

@@ -1,0 +1,1 @@
+"""The workstation: trains, exports and scores models. The daemon never imports it."""

@@ -1,0 +1,1 @@
+"""The architectures. Each maps `past` and `future` to [batch, HORIZON_H, quantiles]."""

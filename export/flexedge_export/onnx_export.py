@@ -1,0 +1,78 @@
+"""From a torch network to one ONNX file that describes itself, checked against torch."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import onnx
+import torch
+from torch import nn
+
+from flexedge.baseline.features import Features
+from flexedge.baseline.model import METADATA_KEY, Model, ModelCard
+
+#: The largest gap allowed between torch and onnxruntime, in units of the site's usual error.
+TOLERANCE = 1e-3
+
+
+class ExportMismatchError(RuntimeError):
+    """The exported file does not give what torch gave."""
+
+
+def export_model(
+    network: nn.Module, card: ModelCard, samples: Sequence[Features], path: Path
+) -> float:
+    """Write `path`, and return the largest gap to torch on `samples`.
+
+    The file appears whole or not at all, so a running daemon never reads half of it.
+    """
+    network.eval()
+    model = _to_onnx(network, samples[0])
+    onnx.helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.write_bytes(model.SerializeToString())
+        served = Model(draft)
+        gap = max(_gap(network, served, features) for features in samples)
+        if not gap <= TOLERANCE:
+            raise ExportMismatchError(f"ONNX differs from torch by {gap:.2g}")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return gap
+
+
+def _as_batch(features: Features) -> tuple[torch.Tensor, torch.Tensor]:
+    return torch.from_numpy(features.past)[None], torch.from_numpy(features.future)[None]
+
+
+def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        program = torch.onnx.export(
+            network,
+            _as_batch(sample),
+            input_names=["past", "future"],
+            output_names=["quantiles"],
+            dynamo=True,
+            verbose=False,
+        )
+    assert program is not None
+    model: onnx.ModelProto = program.model_proto
+    # The exporter notes source paths of the machine that ran it on every part of the graph.
+    graph = model.graph
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info):
+        part.ClearField("metadata_props")
+    for tensor in graph.initializer:
+        tensor.ClearField("metadata_props")
+    return model
+
+
+def _gap(network: nn.Module, served: Model, features: Features) -> float:
+    with torch.no_grad():
+        expected = np.sort(network(*_as_batch(features))[0].numpy(), axis=1)
+    got = (served.predict(features) - features.reference_kw[:, None]) / features.scale_kw
+    return float(np.abs(got - expected).max())

@@ -1,0 +1,1 @@
+"""The starter model that ships in the package, pooled over many buildings."""

@@ -1,0 +1,107 @@
+"""Made-up buildings, for the climates, meters and habits that the real ones lack."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from flexedge.arrays import Floats
+from flexedge.baseline.features import Hourly
+from flexedge.timeline.calendar import Calendar
+from flexedge.timeline.grid import DAY_S, HOUR_S
+
+_PLACES = [
+    ("America/New_York", "US"),
+    ("America/Los_Angeles", "US"),
+    ("Europe/London", "GB"),
+    ("Europe/Berlin", "DE"),
+    ("Asia/Singapore", "SG"),
+    ("Australia/Sydney", "AU"),
+]
+_FIRST_START = 1_388_534_400  # 2014
+_DAYS = 200
+_HOURS = _DAYS * 24
+
+
+def _smoothed(values: Floats, memory_h: float) -> Floats:
+    kernel = np.exp(-np.arange(int(6 * memory_h) + 1) / memory_h)
+    padded = np.concatenate([np.full(len(kernel) - 1, values[0]), values])
+    return np.convolve(padded, kernel / kernel.sum(), "valid")
+
+
+def _wander(rng: np.random.Generator, memory_h: float) -> Floats:
+    """Noise of unit variance that forgets itself over `memory_h`."""
+    noise = _smoothed(rng.standard_normal(_HOURS + 1000), memory_h)[-_HOURS:]
+    return np.asarray(noise / noise.std())
+
+
+def _weather(rng: np.random.Generator, hour: Floats) -> tuple[Floats, Floats]:
+    """Outdoor temperature, and sun from 0 to 1."""
+    mean_c = rng.uniform(6, 28)
+    variability = (31 - mean_c) / 22
+    season = np.sin(2 * np.pi * (np.arange(_HOURS) / 8760 + rng.random()))
+    clear = 1 / (1 + np.exp(-1 - 1.5 * _wander(rng, 14)))
+    fronts = _smoothed(_wander(rng, rng.uniform(30, 70)), 6) * rng.uniform(2, 5) * variability
+    swing = rng.uniform(2, 8) * (0.4 + 0.7 * clear) * np.cos((hour - 15) * np.pi / 12)
+    temperature = mean_c + rng.uniform(4, 15) * variability * season + fronts + swing
+    sun = clear * np.maximum(0, np.cos((hour - 12) * np.pi / 12) + 0.25 * season)
+    return temperature + 0.5 * _wander(rng, 2), sun
+
+
+def _open_share(rng: np.random.Generator, hour: Floats, day: Floats, week: Floats) -> Floats:
+    """The share of each hour for which the building is open; its hours may change once."""
+    changed = (day > rng.uniform(0, 3 * _DAYS)) * rng.normal(0, 1.2)
+    jitter = rng.choice([0, 0, 0.2, 0.7]) * rng.standard_normal(_DAYS + 2)[day.astype(int)]
+    opens = rng.uniform(4, 9.5) + changed + jitter
+    closes = rng.uniform(16, 23) + jitter - (1 - week) * rng.uniform(0, 5)
+    ramp_h = rng.choice([1, 1, 2, 4])
+    return np.asarray(np.clip(np.minimum(hour + 1 - opens, closes - hour) / ramp_h, 0, 1))
+
+
+def _hvac(
+    rng: np.random.Generator, temperature: Floats, sun: Floats, running: Floats, busy: Floats
+) -> Floats:
+    felt = 0.5 * temperature + 0.5 * _smoothed(temperature, rng.uniform(1, 16))
+    felt = felt + rng.uniform(0, 6) * _smoothed(sun, 2) + rng.uniform(1, 7) * busy
+    setback = rng.choice([0, 3, 6, 30]) * (1 - running)
+    cooling = np.maximum(0, felt - rng.uniform(12, 24) - setback) ** rng.uniform(1, 1.3)
+    heating = np.maximum(0, rng.uniform(10, 19) - setback - felt) * rng.choice([0, 0, 0.5, 1.2])
+    start_up = 1 + rng.uniform(0, 1.5) * np.maximum(0, running - _smoothed(running, 2))
+    load = (cooling + heating) * start_up + rng.uniform(0.3, 6) * running
+    load = np.minimum(load, np.quantile(load, rng.uniform(0.93, 1)))
+    if rng.random() < 0.2:
+        stage = load.max() / rng.integers(2, 7)
+        load = 0.3 * load + 0.7 * stage * np.round(load / stage + 0.2 * _wander(rng, 4))
+    return np.asarray(np.maximum(load, 0) / load.mean())
+
+
+def synthetic_building(rng: np.random.Generator) -> Hourly:
+    """200 days of one building, with a whole-building meter or one on its HVAC alone."""
+    zone, country = _PLACES[rng.integers(len(_PLACES))]
+    calendar = Calendar(ZoneInfo(zone), country)
+    start = _FIRST_START + int(rng.integers(1000)) * DAY_S
+    times = start + HOUR_S * np.arange(_HOURS)
+    days, hour = calendar.days(times), calendar.hours(times).astype(float)
+    day = days - days[0]
+
+    by_kind = np.clip(1 + rng.choice([0.01, 0.05, 0.2]) * rng.standard_normal(7), 0.2, 2)
+    by_kind[5:] = [(0, 0), (0, 0), (0.5, 0), (0.4, 0.3), (1, 0.8), (1, 1)][rng.integers(6)]
+    week = by_kind[calendar.kinds(days)]
+    if rng.random() < 0.25:  # Plant on a weekly timer knows no holidays.
+        week = np.where(calendar.closed(days), 1.0, week)
+    week = week * (rng.random(_DAYS + 2) > rng.choice([0, 0.005, 0.03]))[day]
+    running = _open_share(rng, hour, day.astype(float), np.minimum(week, 1)) * (week > 0)
+    busy = _smoothed(running, 1.0) * week * np.exp(rng.uniform(0.02, 0.2) * _wander(rng, 12))
+
+    temperature, sun = _weather(rng, hour)
+    load = _hvac(rng, temperature, sun, running, busy)
+    if rng.random() < 0.5:
+        load = load + rng.choice([0, 0.01, 0.3])
+    else:
+        load = rng.uniform(0.05, 1) * load + rng.uniform(0.3, 2) + rng.uniform(0.2, 2) * busy
+        load = load - (rng.random() < 0.12) * rng.uniform(0.5, 3) * sun
+    shifts = np.cumsum(
+        (rng.random(_HOURS) < rng.choice([0, 3e-4, 2e-3])) * rng.normal(0, 0.15, _HOURS)
+    )
+    noise = sum(rng.uniform(0.1, 1) * _wander(rng, memory_h) for memory_h in (0.3, 4, 60))
+    load = load * np.exp(shifts + np.exp(rng.uniform(-4.5, -1.8)) * noise)
+    return Hourly.of(start, load, {"outdoor_temp_c": temperature}, calendar)
