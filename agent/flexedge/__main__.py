@@ -1,0 +1,3 @@
+from flexedge.cli import main
+
+main(prog_name="flexedge")

@@ -1,0 +1,38 @@
+"""What the runtime needs of the thing it runs: a site's agent, or an aggregator."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
+
+from flexedge.messages.topics import Incoming, Outgoing
+from flexedge.signals import Step
+from flexedge.state import Stateful
+
+
+class Core(Protocol):
+    """Handed messages and the time; returns messages. It touches no socket, clock or database."""
+
+    id: str
+
+    def local_topics(self) -> list[str]:
+        """Filters to subscribe to on [broker]."""
+
+    def uplink_topics(self) -> list[str]:
+        """Filters to subscribe to on [uplink]."""
+
+    def receive(self, message: Incoming) -> None:
+        """Never raises on bad input."""
+
+    def advance(self, now: float) -> list[Outgoing]:
+        """What is due at `now`. Cheap to call often; the first call publishes everything."""
+
+    def status(self, now: float, online: bool = True, flags: Sequence[str] = ()) -> Outgoing:
+        """`status`, with any flags of the runtime's own."""
+
+    def parts(self) -> Mapping[str, Stateful]:
+        """Everything to store, by name. Each part is restored before `resume`."""
+
+    def resume(self, steps: Iterable[Step]) -> None:
+        """Take in stored steps, oldest first."""
+
+    def drain_steps(self) -> list[Step]:
+        """The steps that were closed or mended since the last call, for the store."""

@@ -1,0 +1,1 @@
+"""From payloads and files to readings, and from readings to aligned steps."""

@@ -1,0 +1,65 @@
+"""The daemon's own core on recorded data, in recorded time."""
+
+import itertools
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from flexedge.agent import Agent
+from flexedge.events.log import EventRefusedError
+from flexedge.messages.event import Event
+from flexedge.messages.topics import Incoming, Outgoing
+from flexedge.signals import WEATHER_SIGNALS, Step
+
+log = logging.getLogger(__name__)
+
+
+class Replay:
+    """Moves an agent from step to step, and tells it of each event when the event starts."""
+
+    def __init__(self, agent: Agent, events: Sequence[Event] = (), show_from: float = 0) -> None:
+        self._agent = agent
+        self._grid = agent.config.grid
+        self._events = deque(sorted(events, key=lambda event: event.start))
+        self._show_from = show_from
+        self._next: int | None = None
+
+    def foresee_weather(self, steps: Sequence[Step]) -> None:
+        """Hand over the recorded weather as if it had been forecast."""
+        middles = np.array([step.start + self._grid.step_s / 2 for step in steps])
+        for signal in WEATHER_SIGNALS:
+            values = np.array([step.values.get(signal, np.nan) for step in steps])
+            self._agent.site.weather.put(signal, middles, values)
+
+    def of_steps(self, steps: Iterable[Step]) -> Iterator[Outgoing]:
+        """A step is seen only once it has ended."""
+        for step in steps:
+            yield from self._run_to(step.start)
+            self._agent.site.history.put(step)
+            yield from self._run_to(step.start + self._grid.step_s)
+
+    def of_messages(self, messages: Iterable[Incoming]) -> Iterator[Outgoing]:
+        for message in messages:
+            yield from self._run_to(message.arrival)
+            self._agent.receive(message)
+
+    def _run_to(self, time: float) -> Iterator[Outgoing]:
+        if self._next is None:
+            self._next = self._grid.floor(time) + self._grid.step_s
+        for now in itertools.takewhile(
+            lambda boundary: boundary <= time, itertools.count(self._next, self._grid.step_s)
+        ):
+            self._announce(before=now)
+            yield from self._agent.advance(now, publish=now >= self._show_from)
+            self._agent.drain_steps()
+            self._next = now + self._grid.step_s
+
+    def _announce(self, before: int) -> None:
+        while self._events and self._events[0].start_s < before:
+            event = self._events.popleft()
+            try:
+                self._agent.site.add_event(event, event.start_s)
+            except EventRefusedError as error:
+                log.warning("refused the event %r: %s", event.id, error)

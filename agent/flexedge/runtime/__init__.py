@@ -1,0 +1,1 @@
+"""The shell around a core: MQTT, SQLite, the clock and systemd."""
