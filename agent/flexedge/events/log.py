@@ -5,6 +5,7 @@ from flexedge.events.outcome import Outcome
 from flexedge.messages.event import Event
 from flexedge.state import State
 from flexedge.timeline.grid import DAY_S
+from flexedge.timeline.history import Disturbance
 
 _KEEP_S = 400 * DAY_S
 
@@ -36,8 +37,8 @@ class EventLog:
         """Of the verified events, by start."""
         return [self._outcomes[event.id] for event in self.events() if event.id in self._outcomes]
 
-    def disturbances(self) -> list[tuple[int, int]]:
-        return [(e.start_s, e.end_s + self.rebound_s) for e in self._events.values()]
+    def disturbances(self) -> list[Disturbance]:
+        return [Disturbance(e.start_s, e.end_s, e.end_s + self.rebound_s) for e in self.events()]
 
     def due(self, now: int) -> list[Event]:
         """The events whose rebound is over, and that are not verified yet."""

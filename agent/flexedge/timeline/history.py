@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from flexedge.timeline.grid import DAY_S, Grid
 SPAN_S = 70 * DAY_S
 _UNMOVED_BY_EVENTS = (*WEATHER_SIGNALS, "occupancy", "price", "plug_kw", "ev_kw")
 _LIKE_DAYS_REACH = 45
+_CALM, _REBOUND, _EVENT = range(3)
+
+
+class Disturbance(NamedTuple):
+    """When an event moved the building, and when its rebound was over."""
+
+    start: int
+    end: int
+    settled: int
 
 
 class History:
@@ -27,28 +37,26 @@ class History:
         self._size = SPAN_S // grid.step_s
         self._start = 0
         self._columns: dict[str, Floats] = {}
-        self._disturbances: list[tuple[int, int]] = []
-        self._disturbed = np.zeros(self._size, dtype=bool)
+        self._disturbances: list[Disturbance] = []
+        self._disturbed = np.full(self._size, _CALM, dtype=np.int8)
 
     def put(self, step: Step) -> None:
-        """Add a step, or replace one that was mended."""
+        """Lay a step's signals over those held for it; NaN makes one unknown again."""
         end = step.start + self.grid.step_s
         if end > self.end:
             self._extend(end)
         if step.start < self._start:
             return
         slot = step.start // self.grid.step_s % self._size
-        for column in self._columns.values():
-            column[slot] = np.nan
         for signal, value in step.values.items():
             if signal not in self._columns:
                 self._columns[signal] = np.full(self._size, np.nan, dtype=np.float32)
             self._columns[signal][slot] = value if math.isfinite(value) else np.nan
 
-    def set_disturbances(self, spans: Iterable[tuple[int, int]]) -> None:
+    def set_disturbances(self, spans: Iterable[Disturbance]) -> None:
         """Name the spans in which events and their rebounds moved the building."""
         self._disturbances = list(spans)
-        self._disturbed[:] = False
+        self._disturbed[:] = _CALM
         self._mark(self._start, self.end)
 
     def until(self, end: int) -> "History":
@@ -82,7 +90,11 @@ class History:
         return known_mean(self.normal(signal, start, end).reshape(-1, self.grid.per_hour), axis=1)
 
     def disturbed(self, times: Ints) -> Bools:
-        return self._disturbed[self._slots(times)] & self._holds(times)
+        """Whether each step was touched by an event or its rebound."""
+        return np.asarray((self._disturbed[self._slots(times)] != _CALM) & self._holds(times))
+
+    def in_event(self, times: Ints) -> Bools:
+        return np.asarray((self._disturbed[self._slots(times)] == _EVENT) & self._holds(times))
 
     def latest(self, signal: str, now: int, within_s: int) -> float | None:
         """The newest known value among the steps that ended in the last `within_s`."""
@@ -131,12 +143,14 @@ class History:
         slots = self._slots(self.grid.starts(first, end))
         for column in self._columns.values():
             column[slots] = np.nan
-        self._disturbed[slots] = False
+        self._disturbed[slots] = _CALM
         self.end = end
         self._mark(first, end)
 
     def _mark(self, first: int, last: int) -> None:
-        for start, end in self._disturbances:
-            if start < last and end > first:
-                times = self.grid.starts(max(first, self.grid.floor(start)), min(last, end))
-                self._disturbed[self._slots(times)] = True
+        for start, end, settled in self._disturbances:
+            if start < last and settled > first:
+                times = self.grid.starts(max(first, self.grid.floor(start)), min(last, settled))
+                slots = self._slots(times)
+                kinds = np.where(times < end, _EVENT, _REBOUND)
+                self._disturbed[slots] = np.maximum(self._disturbed[slots], kinds)
