@@ -1,0 +1,49 @@
+import sys
+
+import pytest
+
+from flexedge.demo.broker import EmbeddedBroker
+from flexedge.errors import InputError
+from support.brokers import Watcher, listening, wait_for
+
+
+def test_a_late_subscriber_gets_the_retained_message():
+    with EmbeddedBroker() as broker:
+        early = Watcher(broker.port)
+        early.publish("flexedge/a", {"kw": 3}, retain=True)
+        wait_for(lambda: early.messages)
+        late = Watcher(broker.port)
+        assert wait_for(lambda: late.payloads("/a"))[0] == {"kw": 3}
+        early.close()
+        late.close()
+
+
+def test_a_client_gets_nothing_that_only_others_subscribed_to():
+    with EmbeddedBroker() as broker:
+        first = Watcher(broker.port)
+        first.publish("flexedge/a", "1", retain=True)
+        wait_for(lambda: first.messages)
+        second = Watcher(broker.port, "meters/#")
+        first.publish("meters/a", "2")
+        wait_for(lambda: second.payloads("meters/a"))
+        assert [message.topic for message in second.messages] == ["meters/a"]
+        first.close()
+        second.close()
+
+
+def test_it_stops_with_clients_connected_and_starts_again_on_its_port():
+    broker = EmbeddedBroker()
+    with broker:
+        port, watcher = broker.port, Watcher(broker.port)
+    assert not listening(port)
+    wait_for(lambda: not watcher.client.is_connected())
+    with broker:
+        assert broker.port == port
+        wait_for(watcher.client.is_connected)
+        watcher.close()
+
+
+def test_without_amqtt_it_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "amqtt.broker", None)
+    with pytest.raises(InputError, match=r"flexedge\[demo\]"):
+        EmbeddedBroker().start()
