@@ -11,7 +11,6 @@ Cuts = tuple[float, float]
 
 _TAGS: tuple[Tag | None, ...] = (*get_args(Tag), None)
 _BEST_FIRST: tuple[Potential, ...] = get_args(Potential)[::-1]
-_LEVELS_DOWN = {"high": 0, "middle": 1, "low": 2}
 
 
 def grades(scores: Floats, cuts: Cuts) -> Ints:
@@ -26,8 +25,16 @@ def tags_of(scores: Floats, cuts: Cuts) -> list[Tag | None]:
     return [_TAGS[grade] for grade in grades(scores, cuts).tolist()]
 
 
-def clcrp(load_level: Tag, cplrp: Tag, hplrb: Tag) -> Potential:
+def tag_of(score: float | None, cuts: Cuts) -> Tag | None:
+    return None if score is None else tags_of(np.array([score]), cuts)[0]
+
+
+def clcrp(
+    load_level: Tag, cplrp: Tag, hplrb: Tag, levels_down: tuple[int, int, int, int]
+) -> Potential:
     """Without load, or without flexible load, a good record counts for nothing."""
     if "low" in (load_level, cplrp):
         return "lowest"
-    return _BEST_FIRST[sum(_LEVELS_DOWN[tag] for tag in (load_level, cplrp, hplrb))]
+    faults = (load_level == "middle", cplrp == "middle", hplrb == "middle", hplrb == "low")
+    down = sum(levels for levels, fault in zip(levels_down, faults, strict=True) if fault)
+    return _BEST_FIRST[min(down, len(_BEST_FIRST) - 1)]

@@ -1,0 +1,31 @@
+"""Borrowing a set-point effect from similar buildings that were tested (Triolo et al.)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexedge.capacity.peers.features import feature_table, standardised
+from flexedge.capacity.peers.stanford import STANFORD
+from flexedge.capacity.peers.transfer import Tested, Tuning, borrow
+from flexedge.config.profile import BuildingSettings
+from flexedge.messages.guidance import Effect, TestedBuilding
+
+_LARGEST = 3.0
+
+
+def borrowed_effect(building: BuildingSettings, fleet: Sequence[TestedBuilding]) -> Effect | None:
+    """The effect to assume, with the transfer's own error in its `se`; None with no features."""
+    own = building.features
+    peers = [peer for peer in (*building.tested, *fleet) if own.keys() & peer.features.keys()]
+    # The built-in effects are whole-day and thermal, so they yield once a fleet has as many.
+    if not building.tested and len(peers) < len(STANFORD):
+        peers += STANFORD
+    if not own or not peers:
+        return None
+    points = standardised(feature_table([own, *(peer.features for peer in peers)]))
+    tested = Tested(points[1:], *np.array([(peer.beta, peer.se) for peer in peers]).T)
+    borrowed = borrow(points[:1], tested, Tuning(building.peers_alpha))
+    se = math.hypot(borrowed.noise_se[0], borrowed.transfer_se[0])
+    beta = np.clip(borrowed.beta[0], -_LARGEST, _LARGEST)
+    return Effect(beta=float(beta), se=min(se, _LARGEST))
