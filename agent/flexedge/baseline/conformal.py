@@ -16,6 +16,8 @@ from flexedge.state import State
 #: Lead times that share a window: each bucket starts at one of these hours.
 LEAD_BUCKETS_H = np.array([0, 1, 3, 8, 16, 25])
 _WINDOW = 28 * 24
+_SEEDS = 144
+_GOLDEN = (5**0.5 - 1) / 2
 _LEAD_RATE = 0.004
 _HOUR_RATE = 0.008
 _STEERING_LIMIT = 0.3
@@ -33,6 +35,23 @@ def _widths(raw: Floats) -> Floats:
 def scores(raw: Floats, load: Floats) -> Floats:
     """How far the load lay above each raw quantile, in units of the raw forecast's spread."""
     return np.clip((load[..., None] - raw) / _widths(raw), -50, 50)
+
+
+def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[list[float]]]:
+    """`ModelCard.residuals` from forecasts of hours that the model did not learn from.
+
+    `raw` is [rows, QUANTILES], with each row's load and lead. Rows whose load is unknown are left
+    out. Each bucket keeps evenly spaced order statistics, so a few stand for any number.
+    """
+    known = ~np.isnan(load)
+    residuals, buckets = scores(raw[known], load[known]), lead_buckets(leads_h[known])
+    # Windows drop their oldest rows first; in this order any run of rows spans all ranks.
+    ranks = (0.5 + _GOLDEN * np.arange(_SEEDS)) % 1
+    windows = [residuals[buckets == bucket] for bucket in range(len(LEAD_BUCKETS_H))]
+    return [
+        np.quantile(window.astype(float), ranks, axis=0).round(2).tolist() if len(window) else []
+        for window in windows
+    ]
 
 
 def conformal_ranks(count: int, probabilities: Floats) -> Ints:
