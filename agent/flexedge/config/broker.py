@@ -1,24 +1,86 @@
-"""[broker] and [uplink]: where MQTT goes."""
+"""[broker] and [uplink]: where MQTT goes, and how the agent proves who it is."""
 
+from typing import Any, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from flexedge.config.table import Table
+from flexedge.config.table import LocalPath, Table
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
+_FORM = "must look like mqtt://host:1883 or mqtts://host:8883"
 
 
 class BrokerSettings(Table):
-    url: str = Field("mqtt://localhost:1883", description="`mqtt://host:port` or `mqtts://…`.")
+    url: str = Field(
+        "mqtt://localhost:1883", description="`mqtt://host:port`, or `mqtts://host:port` for TLS."
+    )
+    username: str | None = Field(None, min_length=1, description="The name to log in with.")
+    password_file: LocalPath | None = Field(
+        None, description="A file that holds the password and nothing else."
+    )
+    password_credential: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$",
+        description="The name of a systemd credential that holds the password.",
+    )
+    ca_file: LocalPath | None = Field(
+        None, description="The authorities to trust (PEM); else those of the system."
+    )
+    cert_file: LocalPath | None = Field(None, description="The client certificate (PEM).")
+    key_file: LocalPath | None = Field(
+        None, description="Its private key (PEM, no passphrase), unless `cert_file` holds it too."
+    )
+    verify: bool = Field(
+        True, description="Check the broker's certificate and name. Without it anyone can pose."
+    )
+    client_id: str | None = Field(
+        None,
+        min_length=1,
+        max_length=128,
+        description="Else `flexedge-local-ID` on `[broker]` and `flexedge-uplink-ID` on `[uplink]`.",
+    )
+    keepalive_s: int = Field(
+        60,
+        ge=1,
+        le=65535,
+        description="Seconds between pings; a silent link is given up after twice as long.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _holds_no_password(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "password" in data:
+            raise ValueError("keep the password in a file of its own, and set password_file")
+        return data
 
     @field_validator("url")
     @classmethod
     def _is_mqtt(cls, url: str) -> str:
-        parts = urlsplit(url)
-        if parts.scheme not in _PORTS or not parts.hostname or parts.port == 0:
-            raise ValueError("must look like mqtt://host:1883 or mqtts://host:8883")
-        return url
+        if "@" in url:
+            raise ValueError("must hold no login; set username and password_file instead")
+        try:
+            parts = urlsplit(url.strip())
+            port = parts.port
+            (parts.hostname or "").encode("idna")
+        except ValueError:
+            raise ValueError(_FORM) from None
+        extra = parts.path.strip("/") or parts.query or parts.fragment
+        if parts.scheme not in _PORTS or not parts.hostname or port == 0 or extra:
+            raise ValueError(_FORM)
+        return url.strip()
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.password_file and self.password_credential:
+            raise ValueError("set password_file or password_credential, not both")
+        if (self.password_file or self.password_credential) and not self.username:
+            raise ValueError("a password needs a username; add it")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file; add it")
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise ValueError("certificates need TLS; start the url with mqtts://")
+        return self
 
     @property
     def address(self) -> tuple[str, int]:

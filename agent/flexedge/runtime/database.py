@@ -1,0 +1,145 @@
+"""The database file: its schema, and how it is opened, checked and copied."""
+
+import contextlib
+import os
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+from sqlite_utils import Database, Migrations
+
+from flexedge.errors import InputError
+
+FILE_NAME = "flexedge.db"
+_BUSY_S = 20
+
+migrations = Migrations("flexedge")
+
+
+@migrations()
+def first_schema(db: Database) -> None:
+    # Spelled out, because a migration must do the same in every later release.
+    signals = """hvac_kw total_kw plug_kw ev_kw outdoor_temp_c humidity_pct dew_point_c solar_wm2
+        wind_ms occupancy indoor_temp_c setpoint_c price"""
+    columns = ", ".join(f"{signal} real" for signal in signals.split())
+    db.execute(
+        f"create table steps (start integer not null, step_s integer not null, {columns},"
+        " primary key (start, step_s)) without rowid"
+    )
+    db.execute("create table state (part text primary key, version integer, data blob not null)")
+    db.execute(
+        "create table outbox (id integer primary key, link text not null, topic text not null,"
+        " body blob not null, expires real)"
+    )
+    db.execute("create table meta (key text primary key, value) without rowid")
+
+
+class CorruptError(InputError):
+    def __init__(self, path: Path, cause: object) -> None:
+        self.cause = str(cause)
+        super().__init__(
+            f"{path}: the database is damaged ({cause}). Restore a backup, or start the daemon, "
+            "which sets it aside and keeps what can be read."
+        )
+
+
+def is_corruption(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+@contextlib.contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turns a fault of the disk or of the database into one message."""
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        if isinstance(error, sqlite3.Error) and is_corruption(error):
+            raise CorruptError(path, error) from None
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: {cause}. Check the free space, and run this as the folder's owner."
+        ) from None
+
+
+def open_to_write(path: Path) -> Database:
+    """Made if need be, and migrated. A database from a newer release is refused untouched."""
+    if path.exists():
+        with reading(path):
+            pass
+    else:
+        create_for_owner(path)
+    db = Database(sqlite3.connect(path, _BUSY_S))
+    try:
+        db.enable_wal()
+        db.execute("pragma synchronous = full")
+        db.execute("pragma cache_size = -500")
+        db.execute("pragma wal_autocheckpoint = 250")
+        db.execute("pragma journal_size_limit = 1100000")
+        migrations.apply(db)
+    except sqlite3.Error:
+        db.close()
+        raise
+    return db
+
+
+def create_for_owner(path: Path) -> None:
+    """An empty file of the folder's owner, so that a command run as root locks no daemon out."""
+    path.touch(0o640)
+    if os.geteuid() == 0:
+        folder = path.parent.stat()
+        os.chown(path, folder.st_uid, folder.st_gid)
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[Database]:
+    """Read-only, and safe while the daemon runs."""
+    # With no -wal there is no writer and the file is complete. Opened as immutable, it needs no
+    # files made beside it, so it can be read on a full disk, and by another user.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    address = f"{path.resolve().as_uri()}?{mode}"
+    with contextlib.closing(sqlite3.connect(address, _BUSY_S, uri=True)) as connection:
+        db = Database(connection)
+        _refuse_newer(db, path)
+        yield db
+
+
+def verify(db: Database, path: Path) -> None:
+    """Raises CorruptError."""
+    (verdict,) = db.execute("pragma quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise CorruptError(path, verdict.splitlines()[-1])
+
+
+def check_state(folder: Path) -> str:
+    """One line about a state folder that the daemon could use, or InputError. Changes nothing."""
+    path = folder / FILE_NAME
+    with explained(path):
+        nearest = next(place for place in (folder, *folder.resolve().parents) if place.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(
+                f"{folder}: cannot be written to. Run this as the daemon's user, "
+                "or set state_dir to a folder of its own."
+            )
+        free = f"{shutil.disk_usage(nearest).free / 1e6:,.0f} MB free"
+        if not path.exists():
+            return f"{folder}: nothing stored yet, {free}"
+        with reading(path) as db:
+            verify(db, path)
+            count = db.table("steps").count if db.table("steps").exists() else 0
+        return f"{path}: {count:,} steps in {path.stat().st_size / 1e6:.1f} MB, {free}"
+
+
+def _refuse_newer(db: Database, path: Path) -> None:
+    with contextlib.closing(Database(memory=True)) as empty:
+        known = {migration.name for migration in migrations.pending(empty)}
+    if any(migration.name not in known for migration in migrations.applied(db)):
+        raise newer_release(path, "the database")
+
+
+def newer_release(path: Path, what: str) -> InputError:
+    return InputError(
+        f"{path}: {what} was written by a newer release of flexedge, and is left as it is. "
+        "Install that release again, or restore a backup made by this one."
+    )
