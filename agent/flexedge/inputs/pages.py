@@ -1,0 +1,54 @@
+"""The kept readings as stored state, cut by time so that a step rewrites little of it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexedge.inputs.channel import KEPT_S, PAGE_S
+from flexedge.inputs.feed import Feed
+from flexedge.inputs.track import Track
+from flexedge.state import State
+
+PAGES = KEPT_S // PAGE_S + 3
+
+
+class Page:
+    """The readings of every `PAGES`-th stretch of time. Nearly always that is just one."""
+
+    def __init__(self, feeds: Sequence[Feed], slot: int) -> None:
+        self._feeds = feeds
+        self._slot = slot
+
+    def state(self) -> State:
+        stretches = [
+            [feed.key, name, _packed(rows)]
+            for feed in self._feeds
+            for name, device in feed.devices.items()
+            for start in self._starts(device.track)
+            if (rows := device.track.rows(start, start + PAGE_S)).size
+        ]
+        return {"version": 1, "stretches": stretches}
+
+    def restore(self, state: State) -> None:
+        for key, name, packed in state["stretches"]:
+            for feed in self._feeds:
+                if feed.key == key:
+                    feed.device(name).track.insert_rows(_unpacked(packed))
+
+    def _starts(self, track: Track) -> range:
+        if not track.times:
+            return range(0)
+        first = int(track.times[0] // PAGE_S)
+        first += (self._slot - first) % PAGES
+        return range(first * PAGE_S, math.floor(track.times[-1]) + 1, PAGES * PAGE_S)
+
+
+def _packed(rows: np.ndarray) -> list[np.ndarray]:
+    """Like bytes of the numbers side by side, which compresses far better."""
+    return [rows[:2].view(np.uint8).reshape(-1, 8).T.copy(), np.packbits(rows[2] > 0)]
+
+
+def _unpacked(packed: list[np.ndarray]) -> np.ndarray:
+    pairs = packed[0].T.copy().view(np.float64).reshape(2, -1)
+    return np.vstack((pairs, np.unpackbits(packed[1], count=pairs.shape[1])))

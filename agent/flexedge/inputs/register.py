@@ -1,0 +1,93 @@
+"""From the readings of a cumulative energy register to power."""
+
+import numpy as np
+
+from flexedge.arrays import Bools, Floats, Ints
+from flexedge.timeline.grid import HOUR_S
+
+_JITTER_KWH = 0.1001
+# What a meter that counts in 32-bit floats loses to rounding.
+_JITTER_SHARE = 2.5e-7
+_LONGEST_SPIKE = 8
+# A lone rise this many times the load around it is another meter's count, or a bad read.
+_JUMP_FACTOR = 30
+_JUMP_FLOOR_KW = 10.0
+# A coarse register ticks rarely, so a rise is judged as if it had taken at least this long.
+_JUMP_SPAN_S = 900.0
+
+
+def register_power(times: Floats, kwh: Floats) -> Floats:
+    """The mean kW between each reading and the next, so one value fewer than there are readings.
+
+    `times` rise strictly, and `kwh` is finite. Bad reads are bridged. The power is NaN across a
+    reset or a rollover, and after a fall that later readings have not yet confirmed. It is never
+    negative. How long a gap between readings may be is for the caller to say.
+
+    >>> register_power(np.arange(6) * 3600.0, np.array([50.0, 52, 0, 56, 1, 3])).tolist()
+    [2.0, 2.0, 2.0, nan, 2.0]
+    """
+    power = np.full(max(len(times) - 1, 0), np.nan)
+    levels, believed = _without_bad_reads(kwh)
+    places = np.flatnonzero(believed)
+    if len(places) < 2:
+        return power
+    rises, spans_s = np.diff(levels[places]), np.diff(times[places])
+    rates = np.where(rises >= 0, rises * HOUR_S / spans_s, np.nan)
+    rates[_jumps(rates, spans_s)] = np.nan
+    power[places[0] : places[-1]] = np.repeat(rates, np.diff(places))
+    return power
+
+
+def _without_bad_reads(kwh: Floats) -> tuple[Floats, Bools]:
+    """The levels with jitter flattened, and which of them to believe."""
+    levels, believed = kwh.astype(float), np.ones(len(kwh), dtype=bool)
+    falls: Ints = np.flatnonzero(np.diff(kwh) < 0) + 1
+    judged = 0
+    for fall in falls.tolist():
+        if fall >= judged:
+            judged = _judge_fall(levels, believed, fall)
+    return levels, believed
+
+
+def _judge_fall(levels: Floats, believed: Bools, fall: int) -> int:
+    """Mend the readings around one fall, and return the first that is still to be judged."""
+    high = levels[fall - 1]
+    if (spike := _start_of_spike(levels, believed, fall)) is not None:
+        believed[spike:fall] = False
+        return fall + 1
+    jitter = min(0.1 * abs(high), max(_JITTER_KWH, _JITTER_SHARE * high))
+    end, rises = fall, 0
+    while end < len(levels) and levels[end] < high and rises < 2:
+        rises += end > fall and levels[end - 1] < levels[end] < high - jitter
+        end += 1
+    returned = end < len(levels) and levels[end] >= high
+    if rises == 2 or (rises and not returned):
+        return fall + 1
+    if end - fall > 1 or not returned:
+        # A register that stands still and trembles has measured zero; it is not silent.
+        believed[fall:end] = levels[fall:end] >= high - jitter
+        levels[fall:end] = high
+    else:
+        believed[fall] = False
+    return end + 1
+
+
+def _start_of_spike(levels: Floats, believed: Bools, fall: int) -> int | None:
+    """Where the readings left the line that the fall comes back to, if that is what happened."""
+    if fall + 1 < len(levels) and levels[fall + 1] >= levels[fall - 1]:
+        return None
+    for before in range(fall - 2, max(fall - 2 - _LONGEST_SPIKE, -1), -1):
+        if believed[before] and levels[before] <= levels[fall]:
+            leap = levels[before + 1] - levels[before]
+            since_reset = before > 0 and levels[before] < levels[before - 1]
+            back_on_line = levels[fall] - levels[before] < leap / 4 and leap > _JITTER_KWH
+            return before + 1 if back_on_line and not since_reset else None
+    return None
+
+
+def _jumps(rates: Floats, spans_s: Floats) -> Bools:
+    known = np.nan_to_num(rates)
+    padded = np.concatenate(([0.0], known, [0.0]))
+    usual = max(float(np.quantile(known, 0.95, method="lower")), _JUMP_FLOOR_KW)
+    around = np.maximum(np.maximum(padded[:-2], padded[2:]), usual)
+    return known * np.minimum(spans_s / _JUMP_SPAN_S, 1) > _JUMP_FACTOR * around

@@ -1,0 +1,32 @@
+"""Why a message gives no reading."""
+
+from typing import Literal
+
+Reason = Literal[
+    "clock_behind",
+    "clock_not_set",
+    "duplicate",
+    "future_stamp",
+    "no_input",
+    "no_stamp",
+    "no_value",
+    "not_a_number",
+    "out_of_range",
+    "retained",
+    "too_deep",
+    "too_fast",
+    "too_large",
+    "too_many_devices",
+    "too_old",
+    "unknown_alias",
+    "unreadable",
+    "wrong_unit",
+]
+
+
+class SkipError(Exception):
+    """`reason` is what `status` counts by; `detail` tells a person more."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        self.reason = reason
+        self.detail = detail

@@ -1,0 +1,96 @@
+"""One device's readings in order of time, in bounded memory."""
+
+from array import array
+from bisect import bisect_left
+
+import numpy as np
+
+from flexedge.arrays import Floats
+from flexedge.timeline.grid import MINUTE_S
+
+# The newest readings stay as they came, so that those a little out of order are filed exactly.
+_KEPT_WHOLE = 256
+_THIN_EVERY = 1024
+
+
+class Track:
+    """Dense readings are thinned to two a minute in a way that keeps every step's mean.
+
+    Of a level, the first reading in the minute takes the mean up to the last one. Of a register,
+    the first and the last are enough. A step starts on a minute, so no pair straddles two steps.
+    """
+
+    def __init__(self, is_register: bool) -> None:
+        self.times = array("d")
+        self.values = array("d")
+        #: How many were added since the last thinning.
+        self.added = 0
+        # 1 where the readings between this one and the next were thinned away.
+        self._thinned = bytearray()
+        self._is_register = is_register
+
+    def add(self, time: float, value: float) -> int:
+        """The reading's place, or -1 if that instant is already accounted for."""
+        if self.added >= _THIN_EVERY:
+            self._thin()
+        times = self.times
+        place = len(times)
+        if not place or time > times[-1]:
+            times.append(time)
+            self.values.append(value)
+            self._thinned.append(0)
+        else:
+            place = bisect_left(times, time)
+            if times[place] == time or (place and self._thinned[place - 1]):
+                return -1
+            times.insert(place, time)
+            self.values.insert(place, value)
+            self._thinned.insert(place, 0)
+        self.added += 1
+        return place
+
+    def around(self, start: float, end: float, margin: int) -> tuple[Floats, Floats]:
+        """The times and values from `start` to `end`, with `margin` more on each side."""
+        first = max(bisect_left(self.times, start) - margin, 0)
+        last = bisect_left(self.times, end) + margin
+        return np.array(self.times[first:last]), np.array(self.values[first:last])
+
+    def forget(self, before: float, keep: int) -> None:
+        """Drop what is older than `before`, except for the last `keep` of it."""
+        count = max(bisect_left(self.times, before) - keep, 0)
+        del self.times[:count], self.values[:count], self._thinned[:count]
+
+    def rows(self, start: float, end: float) -> Floats:
+        """[3, count]: a stretch as `insert_rows` takes it."""
+        part = slice(bisect_left(self.times, start), bisect_left(self.times, end))
+        return np.array([self.times[part], self.values[part], self._thinned[part]], dtype=float)
+
+    def insert_rows(self, rows: Floats) -> None:
+        place = bisect_left(self.times, rows[0, 0])
+        self._replace(slice(place, place), rows[0], rows[1], rows[2])
+
+    def _thin(self) -> None:
+        self.added = 0
+        part = slice(0, max(len(self.times) - _KEPT_WHOLE, 0))
+        times, values = np.array(self.times[part]), np.array(self.values[part])
+        if len(times) < 3:
+            return
+        thinned = np.array(self._thinned[part])
+        unknown = np.isnan(values)
+        apart = (np.diff(times // MINUTE_S) > 0) | unknown[:-1] | unknown[1:]
+        firsts = np.flatnonzero(np.concatenate(([True], apart)))
+        lasts = np.append(firsts[1:], len(times)) - 1
+        crowded = lasts - firsts > 1
+        if not self._is_register:
+            areas = np.append(np.where(apart, 0.0, values[:-1] * np.diff(times)), 0.0)
+            sums = np.add.reduceat(areas, firsts)[crowded]
+            values[firsts[crowded]] = sums / (times[lasts] - times[firsts])[crowded]
+        thinned[firsts[crowded]] = 1
+        kept = np.zeros(len(times), dtype=bool)
+        kept[firsts] = kept[lasts] = True
+        self._replace(part, times[kept], values[kept], thinned[kept])
+
+    def _replace(self, part: slice, times: Floats, values: Floats, thinned: Floats) -> None:
+        self.times[part] = array("d", times.tobytes())
+        self.values[part] = array("d", values.tobytes())
+        self._thinned[part] = thinned.astype(np.uint8).tobytes()
