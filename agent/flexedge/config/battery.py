@@ -2,12 +2,20 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from flexedge.config.table import Table
 
+_Risks = Annotated[
+    tuple[Annotated[float, Field(ge=0.001, le=1)], ...],
+    Field(min_length=1, max_length=10),
+    AfterValidator(lambda risks: tuple(sorted(set(risks)))),
+]
+
 
 class BatterySettings(Table):
-    risk: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
-        (0.01, 0.5, 1.0), min_length=1, description="The envelope's risk levels; lower is safer."
+    risk: _Risks = Field(
+        (0.01, 0.5, 1.0),
+        description="The envelope's risk levels, from 0.001 to 1. Each plans for the mean of that "
+        "share of worst cases, so lower is safer and 1 plans for the average.",
     )
