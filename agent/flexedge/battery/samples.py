@@ -9,13 +9,13 @@ from flexedge.battery.response import Response, rise
 from flexedge.state import State
 
 #: Each event is fitted under all of these; the site's leak is the one that suits them best.
-LEAKS_PER_H = (0.0, 0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
+LEAKS_PER_H = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 6.0)
 #: With fewer samples than this in a direction, assumed ones make up the number.
 ENOUGH = 8
 _KEPT_EACH_WAY = 40
 #: The standard deviation of log a that is assumed about the RC model, and about events.
 _RC_SPREAD, _EVENT_SPREAD = 0.7, 0.4
-_USUAL_RECOVERY_PER_H = 1.0
+_USUAL_LEAK_PER_H = _USUAL_RECOVERY_PER_H = 1.0
 
 # The columns of the table, which has a row for each event.
 _SHEDS, _HOURS, _RECOVERY = 0, 1, 2
@@ -94,7 +94,7 @@ class Samples:
         table = self._table
         if not len(table):
             assumed = rc_c_per_kw * _lognormal(ENOUGH, _RC_SPREAD)
-            return Response(assumed, assumed, 0.0, 1.0, _USUAL_RECOVERY_PER_H)
+            return Response(assumed, assumed, _USUAL_LEAK_PER_H, 1.0, _USUAL_RECOVERY_PER_H)
         leak = int(table[:, _MISFITS].sum(axis=0).round(6).argmin())
         paces, sheds = table[:, _PACES][:, leak], table[:, _SHEDS] == 1
         recoveries = table[~np.isnan(table[:, _RECOVERY]), _RECOVERY]
