@@ -8,6 +8,7 @@ import click
 
 from flexedge.cli._options import FILE, config_option
 from flexedge.errors import InputError
+from flexedge.inputs.printable import printable
 from flexedge.timeline.stamps import iso
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def command(path: Path | None, config_path: Path, seconds: float | None) -> None
             intake.take(message)
     for number, report in enumerate(intake.health(now).inputs, 1):
         if report.problem or report.age_s is None:
-            problem = ascii(report.problem or "nothing came")[1:-1]
+            problem = printable(report.problem or "nothing came")
             log.warning("input %d, %s on %s: %s", number, report.signal, report.topic, problem)
 
 

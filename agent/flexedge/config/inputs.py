@@ -1,11 +1,12 @@
 """[[input]]: one signal from one device, or from each device behind a wildcard."""
 
-from typing import Any, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
 import jmespath
 from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from flexedge.config.table import Table, suggestion
 from flexedge.inputs.units import UNITS, unit_named, units_of
@@ -14,10 +15,20 @@ from flexedge.signals import POWER_SIGNALS, SIGNALS, WEATHER_SIGNALS, Signal
 _OWN_STAMPS = ("influx", "senml", "sparkplug")
 
 
+def check_filter(topic: str) -> str:
+    levels = topic.split("/")
+    mixed = any(len(level) > 1 and ("+" in level or "#" in level) for level in levels)
+    if mixed or "#" in levels[:-1]:
+        raise ValueError("'+' must be a whole level and '#' the last, as in 'floor/+/power'")
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", topic) or not 0 < len(topic.encode()) <= 65535:
+        raise ValueError("is empty, too long, or has a control character; copy it again")
+    return topic
+
+
 class InputSettings(Table):
     signal: Signal = Field(description="What the device measures.")
-    topic: str = Field(
-        min_length=1, description="An MQTT topic filter. Each topic that it matches is a device."
+    topic: Annotated[str, AfterValidator(check_filter)] = Field(
+        description="An MQTT topic filter. Each topic that it matches is a device."
     )
     format: Literal["auto", "form", "influx", "senml", "sparkplug"] = Field(
         "auto", description="`auto` is JSON, or a bare number or word; `form` is url-encoded."
@@ -71,17 +82,6 @@ class InputSettings(Table):
         if isinstance(signal, str) and signal not in SIGNALS:
             raise ValueError(f"{signal!r} is no signal; {suggestion(signal, list(SIGNALS))}")
         return signal
-
-    @field_validator("topic")
-    @classmethod
-    def _is_a_filter(cls, topic: str) -> str:
-        levels = topic.split("/")
-        mixed = any(len(level) > 1 and ("+" in level or "#" in level) for level in levels)
-        if mixed or "#" in levels[:-1]:
-            raise ValueError("'+' must be a whole level and '#' the last, as in 'floor/+/power'")
-        if not topic.isprintable() or len(topic.encode()) > 65535:
-            raise ValueError("is too long, or has a control character; copy it again")
-        return topic
 
     @field_validator("unit")
     @classmethod

@@ -18,6 +18,7 @@ from flexedge.errors import InputError
 from flexedge.inputs import limits
 from flexedge.inputs.device_time import parse_stamp
 from flexedge.inputs.intake import Intake
+from flexedge.inputs.printable import printable
 from flexedge.inputs.skips import SkipError
 from flexedge.messages.topics import Incoming
 from flexedge.signals import Step
@@ -92,7 +93,7 @@ def capture_steps(path: Path, config: SiteConfig) -> list[Step]:
     skipped = "".join(f", {n} {why}" for why, n in Counter(health.skipped).most_common())
     log.info("%s: a capture of %d messages: %d readings%s", path, count, health.readings, skipped)
     for problem in filter(None, (report.problem for report in health.inputs)):
-        log.warning("%s: %r", path, problem)
+        log.warning("%s: %s", path, printable(problem))
     known = ({k: v for k, v in rows[start].items() if not math.isnan(v)} for start in sorted(rows))
     return [Step(*step) for step in zip(sorted(rows), known, strict=True) if step[1]]
 

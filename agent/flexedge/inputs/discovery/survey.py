@@ -1,0 +1,66 @@
+"""Collects what a broker's messages and announcements reveal."""
+
+import contextlib
+import re
+from collections import Counter
+from dataclasses import replace
+from datetime import tzinfo
+
+from flexedge.inputs import limits
+from flexedge.inputs.discovery.finding import Finding
+from flexedge.inputs.discovery.home_assistant import announced, is_announcement
+from flexedge.inputs.discovery.payloads import findings_in
+from flexedge.inputs.formats.documents import parse_auto
+from flexedge.inputs.skips import SkipError
+from flexedge.messages.topics import PREFIX, Incoming
+
+MOST_TOPICS = 20_000
+_MOST_FINDINGS = 5000
+# Some devices send a different part of their state each time.
+_MESSAGES_PER_TOPIC = 20
+# Commands, and the messages of bridges and of flexedge itself.
+_IGNORED = re.compile(rf"^({PREFIX}|cmnd|zigbee2mqtt/bridge)/|/(set|get|cmd|command)(/|$)")
+
+_Place = tuple[str, str | None, tuple[tuple[str, str], ...]]
+
+
+class Survey:
+    def __init__(self, zone: tzinfo) -> None:
+        self.zone = zone
+        self.messages: Counter[str] = Counter()
+        self._heard: dict[_Place, tuple[Finding, Incoming]] = {}
+        self._announced: dict[_Place, Finding] = {}
+
+    def take(self, message: Incoming) -> None:
+        topic = message.topic
+        if topic not in self.messages and len(self.messages) >= MOST_TOPICS:
+            return
+        self.messages[topic] += 1
+        if self.messages[topic] > _MESSAGES_PER_TOPIC or _IGNORED.search(topic):
+            return
+        if len(message.payload) > limits.PAYLOAD_BYTES:
+            return
+        if is_announcement(topic):
+            with contextlib.suppress(SkipError):
+                for finding in announced(topic, parse_auto(message.payload)):
+                    if self._has_room() and not _IGNORED.search(finding.topic):
+                        self._announced[_place(finding)] = finding
+            return
+        for finding in findings_in(message, self.zone):
+            if self._has_room():
+                self._heard[_place(finding)] = (finding, message)
+
+    def findings(self) -> list[tuple[Finding, Incoming | None]]:
+        """Each with a message that shows it. What a device says of itself goes before a guess."""
+        found: dict[_Place, tuple[Finding, Incoming | None]] = dict(self._heard)
+        for place, finding in self._announced.items():
+            heard, message = self._heard.get(place, (finding, None))
+            found[place] = (replace(finding, time=heard.time, part=heard.part), message)
+        return sorted(found.values(), key=lambda pair: (pair[0].topic, pair[0].field or ""))
+
+    def _has_room(self) -> bool:
+        return len(self._heard) + len(self._announced) < _MOST_FINDINGS
+
+
+def _place(finding: Finding) -> _Place:
+    return finding.topic, finding.template or finding.field, finding.tags
