@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexedge.capacity.peers.features import feature_table, standardised
-from flexedge.capacity.peers.stanford import STANFORD
+from flexedge.capacity.peers.stanford import CAMPUS_DEVIATIONS, STANFORD
 from flexedge.capacity.peers.transfer import Tested, Tuning, borrow
 from flexedge.config.profile import BuildingSettings
 from flexedge.messages.guidance import Effect, TestedBuilding
@@ -19,11 +19,13 @@ def borrowed_effect(building: BuildingSettings, fleet: Sequence[TestedBuilding])
     own = building.features
     peers = [peer for peer in (*building.tested, *fleet) if own.keys() & peer.features.keys()]
     # The built-in effects are whole-day and thermal, so they yield once a fleet has as many.
-    if not building.tested and len(peers) < len(STANFORD):
+    built_in = not building.tested and len(peers) < len(STANFORD)
+    if built_in:
         peers += STANFORD
     if not own or not peers:
         return None
-    points = standardised(feature_table([own, *(peer.features for peer in peers)]))
+    table = feature_table([own, *(peer.features for peer in peers)])
+    points = standardised(table, CAMPUS_DEVIATIONS if built_in else None)
     tested = Tested(points[1:], *np.array([(peer.beta, peer.se) for peer in peers]).T)
     borrowed = borrow(points[:1], tested, Tuning(building.peers_alpha))
     se = math.hypot(borrowed.noise_se[0], borrowed.transfer_se[0])

@@ -23,8 +23,12 @@ def feature_table(buildings: Iterable[Mapping[str, float]]) -> Floats:
     return np.where((table >= least) & (table <= most), table, np.nan)
 
 
-def standardised(table: Floats) -> Floats:
-    """Each feature with mean 0 and deviation 1; unknown if it tells no two buildings apart."""
+def standardised(table: Floats, deviations: Floats | None = None) -> Floats:
+    """Each feature less its mean, over its deviation: the table's own, unless they are given.
+
+    A feature that tells no two buildings apart comes out unknown.
+    """
     centred = table - known_mean(table, axis=0)
-    varies = np.fmax.reduce(table) > np.fmin.reduce(table)
-    return ratio(centred, np.where(varies, np.sqrt(known_mean(centred**2, axis=0)), 0))
+    if deviations is None:
+        deviations = np.sqrt(known_mean(centred**2, axis=0))
+    return ratio(centred, np.where(np.fmax.reduce(table) > np.fmin.reduce(table), deviations, 0))

@@ -1,5 +1,9 @@
 """The six Stanford buildings of Triolo et al., tables 1 and 3."""
 
+from statistics import NormalDist
+
+import numpy as np
+
 from flexedge.capacity.peers.features import FEATURES
 from flexedge.messages.guidance import TestedBuilding
 
@@ -12,7 +16,11 @@ _ROWS = {
     "BLDG-5": (-0.044, 0.017, (6975, 0.196, 0.030, 0, 0.361, 4.267, 1965, 1.05, 0.061)),
     "BLDG-6": (-0.034, 0.0092, (7108, 0.297, 0, 0, 0.305, 1.912, 1963, 0.70, 0.061)),
 }
+# Of all 124 buildings on that campus. The paper gives these, but not the deviations that it used.
+_P10 = np.array([1143, 0, 0, 0, 0.022, 0.481, 1901, 0.63, 0.054])
+_P90 = np.array([15920, 0.439, 0.083, 0.051, 0.543, 5.115, 2013, 2.37, 0.142])
 
+CAMPUS_DEVIATIONS = (_P90 - _P10) / (2 * NormalDist().inv_cdf(0.9))
 STANFORD = tuple(
     TestedBuilding(name=name, beta=beta, se=se, features=dict(zip(FEATURES, values, strict=True)))
     for name, (beta, se, values) in _ROWS.items()

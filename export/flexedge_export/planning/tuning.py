@@ -1,0 +1,78 @@
+"""Choosing α and the feature weights by leaving one tested building out (section 4.1)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexedge.arrays import Floats
+from flexedge.capacity.peers.transfer import (
+    Tested,
+    Tuning,
+    distances,
+    distances_to_others,
+    similarity,
+)
+
+ALPHAS = (0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 14.0, math.inf)
+#: Table B.6, whose first row is the paper's choice, and then equal weights.
+WEIGHTINGS = (
+    *(
+        (area, *[use] * 4, intensity, year, peak, surface)
+        for use in (0.5, 0.25)
+        for area, intensity, year, peak, surface in (
+            (1.0, 2.0, 1.0, 1.5, 1.0),
+            (1.0, 1.0, 1.0, 1.0, 1.0),
+            (1.0, 1.5, 1.5, 1.5, 1.5),
+            (1.0, 1.5, 1.5, 2.0, 1.0),
+            (1.5, 1.0, 1.0, 2.0, 1.5),
+        )
+    ),
+    (1.0,) * 9,
+)
+#: With fewer, leaving one out to tune and another to test leaves no choice of peer.
+LEAST_TO_TUNE = 4
+_MOST_FOLDS = 10
+
+
+@dataclass(frozen=True)
+class Tuned:
+    tuning: Tuning
+    #: Leave-one-out RMSE, as [WEIGHTINGS, ALPHAS].
+    rmse: Floats
+    #: Each tested building's effect, from a transfer that was tuned and fitted without it.
+    held_out: Floats
+
+
+def tune(tested: Tested, alpha: float | None = None) -> Tuned:
+    """Of LEAST_TO_TUNE or more buildings. With `alpha`, only the feature weights are chosen."""
+    held_out = np.empty(len(tested))
+    folds = np.arange(len(tested)) % _MOST_FOLDS
+    for fold in np.unique(folds):
+        rest = tested.only(folds != fold)
+        tuning = _choose(rest, alpha)
+        distance = distances(tested.points[folds == fold], rest.points, tuning.feature_weights)
+        held_out[folds == fold] = similarity(distance, tuning.alpha) @ rest.beta
+    rmse = np.sqrt(_squared_errors(tested, ALPHAS).mean(axis=-1))
+    return Tuned(_choose(tested, alpha), rmse, held_out)
+
+
+def _choose(tested: Tested, alpha: float | None) -> Tuning:
+    """The best of a hundred candidates on a few buildings is mostly the luckiest.
+
+    So the paper's values stand unless the best beats them by a standard error.
+    """
+    usual = Tuning() if alpha is None else Tuning(alpha)
+    alphas = ALPHAS if alpha is None else (alpha,)
+    squares = _squared_errors(tested, alphas)
+    row, column = np.unravel_index(squares.mean(axis=-1).argmin(), squares.shape[:2])
+    gain = squares[0, alphas.index(usual.alpha)] - squares[row, column]
+    if gain.mean() > gain.std(ddof=1) / math.sqrt(len(gain)):
+        return Tuning(alphas[column], WEIGHTINGS[row])
+    return usual
+
+
+def _squared_errors(tested: Tested, alphas: tuple[float, ...]) -> Floats:
+    by_weighting = (distances_to_others(tested.points, weights) for weights in WEIGHTINGS)
+    guesses = [[similarity(d, alpha) @ tested.beta for alpha in alphas] for d in by_weighting]
+    return np.asarray((np.array(guesses) - tested.beta) ** 2)
