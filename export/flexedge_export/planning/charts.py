@@ -52,7 +52,7 @@ def duration_curves(plan: Plan) -> Markup:
 def cut_by_event_days(plan: Plan) -> Markup:
     year = plan.design_year
     most = max(days_needed(year.usual, year.bounds()[2]), plan.event_days) + 3
-    counts = np.arange(min(most, len(year.usual)) + 1)
+    counts = range(min(most, len(year.usual)) + 1)
     least, expected, best = 100 * np.array([year.peak_cut(n) for n in counts]).T / year.peak
     with drawing(10, 3) as figure:
         axes = figure.subplots()

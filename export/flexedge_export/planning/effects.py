@@ -56,7 +56,7 @@ def estimate_effects(
 ) -> Effects:
     """From the campus's tested buildings and `others`; from the built-in six if they are few."""
     names = [building.name for building in campus]
-    own = [tested for building in campus if (tested := building.tested())]
+    own = [peer for building in campus if (peer := building.tested())]
     own_names = {peer.name for peer in own}
     outside = [peer for peer in others if peer.name not in own_names]
     deviations = None

@@ -91,4 +91,4 @@ def _kwh_in(table: CsvTable, column: str, campus: Sequence[Building]) -> Floats:
                 f"{place}: {column} is by floor area. "
                 f"Give {shown(building.name)} a floor_area_m2 in the table of buildings."
             )
-    return _KWH_IN[named["unit"]] * np.array([b.features["floor_area_m2"] for b in campus])
+    return np.array([_KWH_IN[named["unit"]] * b.features["floor_area_m2"] for b in campus])

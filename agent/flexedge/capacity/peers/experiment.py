@@ -38,7 +38,7 @@ def fit_effect(days: Days) -> tuple[float, float]:
             f"It needs {_LEAST_DAYS_EACH_WAY} of each at least."
         )
     controls = [c for c in (days.outdoor_temp_c, days.weekend) if c.min() != c.max()]
-    design = np.column_stack([days.raised, np.ones(len(days.load)), *controls])
+    design = np.column_stack([days.raised, np.ones(len(days.load)), *controls]).astype(float)
     freedom = len(design) - design.shape[1]
     if freedom < 1 or np.linalg.matrix_rank(design) < design.shape[1]:
         raise InputError(

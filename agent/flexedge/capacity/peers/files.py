@@ -78,7 +78,7 @@ def read_experiment(path: Path, load: str | None = None) -> dict[str, Days]:
     usable = (loads > 0) & ~np.isnan(outdoor_c) & (np.array(table.texts("setpoint_raised")) != "")
     if not usable.all():
         log.warning(
-            "%s: days with an empty cell, or no %s above 0, are left out: %d, the first on line %d.",
+            "%s: days with an empty cell or no %s above 0 are left out: %d, the first on line %d.",
             *(table.name, column, (~usable).sum(), table.lines[usable.argmin()]),
         )
     owners = np.array(names)
