@@ -1,0 +1,69 @@
+"""fleet.toml: the settings of an aggregator."""
+
+from pathlib import Path
+from typing import Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, model_validator
+
+from flexedge.config.broker import BrokerSettings
+from flexedge.config.publish import PublishSettings, WebSettings
+from flexedge.config.storage import StorageSettings
+from flexedge.config.table import LocalPath, StepMinutes, Table, ZoneName, load_settings
+from flexedge.messages.topics import SiteId
+from flexedge.timeline.grid import Grid
+
+
+class FleetSettings(Table):
+    id: SiteId = Field(description="The fleet's name in every topic; no site may share it.")
+    timezone: ZoneName = Field(description="The IANA zone of the fleet's clocks.")
+    step_min: StepMinutes = Field(15, description="The length of a step: a divisor of 60.")
+    state_dir: LocalPath = Field(
+        Path("state"), validate_default=True, description="Where the database and plans are kept."
+    )
+    members: tuple[str, ...] = Field(
+        ("*",), min_length=1, description="The ids that may join, as patterns such as `north-*`."
+    )
+    max_site_kw: float = Field(
+        20_000, gt=0, description="A message that gives one building more than this is set aside."
+    )
+    pay_from: float = Field(
+        0.8, gt=0, le=1, description="Delivery below this share of the bid earns nothing."
+    )
+    pay_up_to: float = Field(
+        1.2, ge=1, le=10, description="Delivery above this share of the bid earns no more."
+    )
+
+
+class FleetConfig(Table):
+    """A whole fleet.toml."""
+
+    fleet: FleetSettings
+    broker: BrokerSettings = Field(default_factory=BrokerSettings)
+    uplink: BrokerSettings | None = None
+    publish: PublishSettings = Field(default_factory=PublishSettings)
+    storage: StorageSettings = Field(default_factory=StorageSettings)
+    web: WebSettings = Field(default_factory=WebSettings)
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        step_min = self.fleet.step_min
+        if self.period_s % (60 * step_min):
+            raise ValueError(f"publish.every_min must be a multiple of fleet.step_min ({step_min})")
+        return self
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.fleet.timezone)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.local(self.fleet.step_min, self.zone)
+
+    @property
+    def period_s(self) -> int:
+        return self.publish.period_s(self.fleet.step_min)
+
+
+def load_fleet(path: Path) -> FleetConfig:
+    return load_settings(FleetConfig, path)

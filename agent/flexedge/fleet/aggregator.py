@@ -1,0 +1,268 @@
+"""An aggregator as MQTT sees it: takes its members' messages, and returns the fleet's."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from flexedge import __version__
+from flexedge.config.fleet import FleetConfig
+from flexedge.fleet.baselines import Baselines
+from flexedge.fleet.guidance import make_guidance
+from flexedge.fleet.offers import sum_offers, usual_mode
+from flexedge.fleet.pace import Pace
+from flexedge.fleet.records import Records
+from flexedge.fleet.relay import Relay
+from flexedge.fleet.reports import SetAsideError
+from flexedge.fleet.results import read_result
+from flexedge.fleet.roster import Count, Roster
+from flexedge.messages.common import SeriesHead, bounds_by_level, level_key, number, numbers
+from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
+from flexedge.messages.guidance import Guidance
+from flexedge.messages.topics import Incoming, Outgoing, topic_of
+from flexedge.quantiles import LEVELS, MEDIAN
+from flexedge.signals import Step
+from flexedge.state import Stateful
+from flexedge.timeline.calendar import Calendar
+from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.stamps import utc
+
+MEMBER_TOPICS = ("status", "baseline", "capacity", "profile", "result")
+# A flag that this share of the buildings raise is the fleet's too.
+_FLAG_SHARE = 0.25
+_EVENTS_TO_LEARN = 5
+
+
+class Aggregator:
+    """The `Core` of a fleet."""
+
+    def __init__(self, config: FleetConfig) -> None:
+        self.id = config.fleet.id
+        self.config = config
+        self.roster = Roster(config.fleet)
+        self.grid = config.grid
+        self._calendar = Calendar(config.zone)
+        self._baselines = Baselines(self.grid, self._calendar, config.period_s)
+        self._records = Records()
+        self._relay = Relay(self.id)
+        self._pace = Pace(self.grid.step_s)
+        self._event_topic = topic_of(self.id, "event")
+        self._outbox: list[Outgoing] = []
+        self._step: int | None = None
+        self._period: int | None = None
+        #: Who is in the published totals, and when the first of their messages expires.
+        self._offering, self._forecasting = Count(), Count()
+        self._first_expiry = math.inf
+        self._guidance: Guidance | None = None
+        self._messages = 0
+
+    def local_topics(self) -> list[str]:
+        return [*(topic_of("+", kind) for kind in MEMBER_TOPICS), self._event_topic]
+
+    def uplink_topics(self) -> list[str]:
+        return [self._event_topic]
+
+    def receive(self, message: Incoming) -> None:
+        own = (self.id, "event") if message.topic == self._event_topic else None
+        sender = own or self.roster.sender(message.topic)
+        if sender is None:
+            return
+        site, kind = sender
+        self._messages += 1
+        try:
+            if own:
+                self._pass_on(message)
+            elif kind == "result":
+                self._take_result(site, message)
+            else:
+                self._take_report(site, kind, message)
+        except SetAsideError as fault:
+            self.roster.set_aside(site, kind, fault, message.arrival)
+
+    def advance(self, now: float, all_in: bool = False) -> list[Outgoing]:
+        """What is due. With `all_in`, as in a replay, no message up to `now` is still to come."""
+        messages, self._outbox = self._outbox, []
+        new_step = self.grid.floor(now) != self._step
+        if new_step:
+            self._begin_step(now)
+        if now >= self._first_expiry:
+            self._notice_expiries(now)
+        messages += self._relay.results(now, self._noise_correlation())
+        due = self._pace.is_due(now, all_in)
+        if due:
+            messages += self._series(now)
+        return [*messages, self.status(now)] if new_step or due else messages
+
+    def status(self, now: float, online: bool = True, flags: Sequence[str] = ()) -> Outgoing:
+        count = self.roster.count_offers(now)
+        far = self._baselines.far
+        coverage = zip(LEVELS, far.coverage(), strict=True)
+        status = FleetStatus(
+            site=self.id,
+            issued=utc(int(now)),
+            online=online,
+            version=__version__,
+            flags=sorted({*flags, *([] if count.counted else ["no_members"])}),
+            readings=self._messages,
+            skipped=dict(self.roster.skipped),
+            coverage={level_key(level): number(share) for level, share in coverage},
+            members=list(count.counted),
+            sites=count.sites,
+            absent=count.absent,
+            set_aside=dict(self.roster.faults),
+            correlation=number(far.mean_correlation) if far.calibrated else None,
+        )
+        return Outgoing(topic_of(self.id, "status"), status)
+
+    def parts(self) -> dict[str, Stateful]:
+        return {
+            "fleet_roster": self.roster,
+            "fleet_baselines": self._baselines,
+            "fleet_records": self._records,
+            "fleet_relay": self._relay,
+        }
+
+    def resume(self, steps: Iterable[Step]) -> None:
+        """A fleet has no steps of its own."""
+
+    def drain_steps(self) -> list[Step]:
+        return []
+
+    def _take_report(self, site: str, kind: str, message: Incoming) -> None:
+        before, capacity = self._standing(site, message.arrival), None
+        if member := self.roster.members.get(site):
+            capacity = member.capacity
+        if loads := self.roster.take(message):
+            self._baselines.take(site, loads)
+        member = self.roster.members.get(site)
+        if self._standing(site, message.arrival) != before:
+            self._pace.changed(site, message.arrival)
+        elif member and member.capacity is not capacity:
+            self._pace.offered(site, message.arrival)
+
+    def _standing(self, site: str, now: float) -> list[tuple[str, ...] | None]:
+        """The buildings that a member could bring to each total."""
+        member = self.roster.members.get(site)
+        if member is None or not member.online:
+            return [None, None]
+        reports = (member.capacity, member.baseline)
+        return [r.head.buildings if r and r.head.expires > now else None for r in reports]
+
+    def _take_result(self, site: str, message: Incoming) -> None:
+        limit_kw = self.roster.limit_kw(site)
+        result, delivery = read_result(site, message.payload, message.arrival, limit_kw)
+        self._relay.take(site, result, delivery, message.arrival)
+        twice = self._offering.absent.get(site) in ("counted_elsewhere", "loop")
+        if site in self.roster.members and not twice:
+            span = int(result.start.timestamp()), int(result.end.timestamp())
+            self._records.take(site, result.direction, span, delivery, message.arrival)
+
+    def _pass_on(self, message: Incoming) -> None:
+        reports = self.roster.capacities(self.roster.count_offers(message.arrival))
+        records = self._records.predict()
+        self._outbox += self._relay.call(message.payload, reports, records, message.arrival)
+
+    def _begin_step(self, now: float) -> None:
+        self._step = start = self.grid.floor(now)
+        self.roster.forget_the_silent(now)
+        self._baselines.keep_only(self.roster.members)
+        self._learn(now)
+        period = self._calendar.period_start(start, self.config.period_s)
+        if period != self._period:
+            self._period = period
+            heads = self.roster.count_offers(now).counted.items()
+            due = [name for name, head in heads if head.start + head.period_s <= start]
+            self._pace.begin_period(now, due)
+
+    def _notice_expiries(self, now: float) -> None:
+        """Members renew their messages between totals, so an expiry may have come to nothing."""
+        counts = self.roster.count_offers(now), self.roster.count_baselines(now)
+        for published, current in zip((self._offering, self._forecasting), counts, strict=True):
+            for gone in published.counted.keys() - current.counted.keys():
+                self._pace.changed(gone, now)
+        self._first_expiry = _first_expiry(counts)
+
+    def _learn(self, now: float) -> None:
+        periods = (head.period_s for head in self._forecasting.counted.values())
+        self._baselines.learn(now, max(periods, default=24 * HOUR_S) + 2 * HOUR_S)
+        self._records.learn(now, self._noise_correlation())
+
+    def _noise_correlation(self) -> float:
+        """A member measures its delivery against a forecast of its load, and errs as those do."""
+        near = self._baselines.near
+        return min(max(near.mean_correlation, 0.0), 1.0) if near.calibrated else 0.0
+
+    def _series(self, now: float) -> list[Outgoing]:
+        self._learn(now)
+        self._offering = self.roster.count_offers(now)
+        self._forecasting = self.roster.count_baselines(now)
+        self._first_expiry = _first_expiry([self._offering, self._forecasting])
+        self._pace.published(now, len(self.roster.members))
+        on_uplink = self.config.publish.baseline_on_uplink
+        topic = topic_of(self.id, "baseline")
+        return [
+            Outgoing(topic, self._baseline(now), route="both" if on_uplink else "local"),
+            Outgoing(topic_of(self.id, "capacity"), self._capacity(now)),
+            *self._guide(now),
+        ]
+
+    def _capacity(self, now: float) -> FleetCapacity:
+        reports = self.roster.capacities(self._offering).values()
+        records = self._records.predict()
+        learned = any(record.events >= _EVENTS_TO_LEARN for record in records)
+        return FleetCapacity(
+            **self._head(now, self._offering, [] if learned else ["few_events"]),
+            **dict(self._offering.membership()),
+            mode=usual_mode(reports),
+            offers=sum_offers(reports, self.grid.floor(now), records, self.config.fleet),
+            records=records,
+        )
+
+    def _baseline(self, now: float) -> FleetBaseline:
+        reports = self.roster.baselines(self._forecasting)
+        total = self._baselines.predict(reports, self.grid.floor(now))
+        signals = {report.signal for report in reports.values()}
+        flags = [*total.flags, *(["mixed_signals"] if len(signals) > 1 else [])]
+        if self._forecasting.sites < self._offering.sites:
+            flags.append("missing_baselines")
+        lower, upper = bounds_by_level(total.table, LEVELS)
+        return FleetBaseline(
+            **self._head(now, self._forecasting, flags),
+            **dict(self._forecasting.membership()),
+            signal="hvac_kw" if signals == {"hvac_kw"} else "total_kw",
+            median_kw=numbers(total.table[:, MEDIAN]),
+            lower_kw=lower,
+            upper_kw=upper,
+            ranks=total.ranks,
+        )
+
+    def _head(self, now: float, count: Count, flags: Sequence[str]) -> SeriesHead:
+        raised: Counter[str] = Counter()
+        for head in count.counted.values():
+            for flag in set(head.flags):
+                raised[flag] += head.sites
+        enough = _FLAG_SHARE * count.sites
+        common = [flag for flag, sites in raised.items() if sites >= enough]
+        return SeriesHead(
+            site=self.id,
+            issued=utc(int(now)),
+            start=utc(self.grid.floor(now)),
+            step_s=self.grid.step_s,
+            expires=utc(int(now) + 2 * self.config.period_s),
+            flags=sorted({*flags, *common, *([] if count.counted else ["no_members"])}),
+        )
+
+    def _guide(self, now: float) -> list[Outgoing]:
+        """Every site gets a copy, so guidance goes out only when it has changed, at most hourly."""
+        last = self._guidance
+        if last and now < last.issued.timestamp() + HOUR_S:
+            return []
+        profiles = {name: m.profile for name, m in self.roster.members.items() if m.profile}
+        guidance = make_guidance(self.id, profiles, int(now))
+        if not profiles or (last and guidance.model_copy(update={"issued": last.issued}) == last):
+            return []
+        self._guidance = guidance
+        return [Outgoing(topic_of(self.id, "guidance"), guidance, route="local")]
+
+
+def _first_expiry(counts: Iterable[Count]) -> float:
+    return min((h.expires for c in counts for h in c.counted.values()), default=math.inf)

@@ -1,0 +1,24 @@
+"""The aggregator's own core on recorded messages, in recorded time."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+from flexedge.fleet.aggregator import Aggregator
+from flexedge.fleet.reports import LONGEST_S
+from flexedge.messages.topics import Incoming, Outgoing
+
+
+def replay_fleet(aggregator: Aggregator, messages: Iterable[Incoming]) -> Iterator[Outgoing]:
+    """Messages come in order of arrival. What is issued at a time takes in all up to that time."""
+    grid, last = aggregator.grid, None
+    for arrival, together in itertools.groupby(messages, lambda message: message.arrival):
+        if last is not None:
+            # After a long silence every offer has expired, and there is nothing more to say.
+            silence = range(grid.ceil(last), grid.ceil(min(arrival, last + LONGEST_S)), grid.step_s)
+            for boundary in silence:
+                yield from aggregator.advance(boundary, all_in=True)
+        for message in together:
+            aggregator.receive(message)
+        last = arrival
+    if last is not None:
+        yield from aggregator.advance(last, all_in=True)
