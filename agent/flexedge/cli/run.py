@@ -1,28 +1,54 @@
-import signal
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from flexedge.cli._options import config_option
 from flexedge.errors import InputError
 
+if TYPE_CHECKING:
+    from flexedge.config import SiteConfig
+    from flexedge.runtime.clock import Clock
+    from flexedge.runtime.daemon import Daemon
+
 
 @click.command("run")
 @config_option
 def command(config_path: Path) -> None:
-    """Run the daemon."""
+    """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reloads the settings."""
     # sqlite-utils imports pandas wherever it is installed, at 40 MB that the daemon never uses.
     sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
-    from flexedge.agent import Agent
+    from flexedge.runtime.service import serve
+
+    serve(lambda: load_for_daemon(config_path), build_daemon)
+
+
+def load_for_daemon(path: Path) -> "SiteConfig":
     from flexedge.config import load_site
-    from flexedge.runtime.daemon import Daemon
     from flexedge.signals import LOAD_SIGNALS
 
-    config = load_site(config_path)
+    config = load_site(path)
     if not any(source.signal in LOAD_SIGNALS for source in config.input):
-        raise InputError(f"{config_path}: no meter. Add an [[input]] for hvac_kw or total_kw.")
-    daemon = Daemon(Agent(config), config.site.state_dir, config.broker, config.uplink)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: daemon.stop())
-    daemon.run()
+        raise InputError(f"{path}: no meter. Add an [[input]] for hvac_kw or total_kw.")
+    return config
+
+
+def build_daemon(config: "SiteConfig", clock: "Clock | None" = None) -> "Daemon":
+    from flexedge.agent import Agent
+    from flexedge.runtime.daemon import Daemon
+    from flexedge.runtime.model_watch import ModelWatch
+
+    watch = ModelWatch(config.forecast.model) if config.forecast.model else None
+    agent = Agent(config)
+    daemon = Daemon(
+        agent,
+        config.site.state_dir,
+        config.broker,
+        config.uplink,
+        clock=clock,
+        storage=config.storage,
+    )
+    if watch:
+        daemon.chores.append(lambda: watch.look(agent.site.forecaster.swap_model))
+    return daemon

@@ -38,7 +38,7 @@ class BrokerSettings(Table):
         None,
         min_length=1,
         max_length=128,
-        description="Else `flexedge-local-ID` on `[broker]` and `flexedge-uplink-ID` on `[uplink]`.",
+        description="Else `flexedge-local-ID`, or `flexedge-uplink-ID` on the uplink.",
     )
     keepalive_s: int = Field(
         60,

@@ -18,6 +18,8 @@ from flexedge.textfile import read_text
 
 # Where systemd looks for a credential, and so where a command run from a shell finds it.
 _CREDENTIAL_STORE = "/etc/credstore"
+_PROBE_S = 10
+UNSUPPORTED_PROTOCOL = 0x84
 
 
 class Credentials:
@@ -97,6 +99,27 @@ def connected(
         client.loop_stop()
 
 
+def speaks_mqtt_5(settings: BrokerSettings, credentials: Credentials) -> bool:
+    """Ask with a CONNECT so bare that an old broker cannot misread it. Raises OSError.
+
+    It holds no login. A refusal serves as well as a welcome, since it shows the broker's version.
+    """
+    client = credentials.client(protocol=mqtt.MQTTv5)
+    client.username_pw_set(None)
+    answers: list[ReasonCode] = []
+    client.on_connect = lambda _, __, ___, reason, ____: answers.append(reason)
+    client.connect_timeout = _PROBE_S
+    client.connect(*settings.address, clean_start=True)
+    deadline = time.monotonic() + _PROBE_S
+    try:
+        while not answers and not client.loop(0.5):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+    finally:
+        client.disconnect()
+    return bool(answers) and answers[0] != UNSUPPORTED_PROTOCOL
+
+
 def describe_failure(error: OSError) -> str:
     """Why a connection failed, and what to do about it."""
     if isinstance(error, ssl.SSLCertVerificationError):
@@ -164,4 +187,4 @@ def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
 
 def _authorities(path: Path | None) -> str | None:
     # Bundles carry names in any alphabet between their certificates, and `cadata` takes only ASCII.
-    return path and (read_text(path).encode("ascii", "ignore").decode() or "empty")
+    return (read_text(path).encode("ascii", "ignore").decode() or "empty") if path else None

@@ -1,24 +1,46 @@
-"""Runs a core against a broker, a store and a clock."""
+"""Runs a core against its brokers, its store and a clock.
+
+One thread owns the core and the database. Each broker has a network thread, which journals a
+message before it acknowledges it. About once a step, a checkpoint writes what the core has
+learned and empties the journal; only then is anything published.
+"""
 
 import contextlib
+import logging
 import queue
-import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-import paho.mqtt.client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion
-
+from flexedge import __version__
 from flexedge.config.broker import BrokerSettings
+from flexedge.config.storage import StorageSettings
 from flexedge.core import Core
-from flexedge.messages.topics import Incoming, Outgoing
-from flexedge.runtime.clock import Clock
-from flexedge.runtime.store import Store
-from flexedge.runtime.systemd import notify
-from flexedge.timeline.history import SPAN_S
+from flexedge.messages.topics import Incoming, Outgoing, topic_of
+from flexedge.runtime.clock import Clock, ClockGuard
+from flexedge.runtime.inbox import Held, Inbox
+from flexedge.runtime.keeper import Keeper, locked
+from flexedge.runtime.links import Links
+from flexedge.runtime.systemd import Watchdog, notify
+from flexedge.timeline.grid import DAY_S
+
+log = logging.getLogger(__name__)
 
 #: Sees each batch of the core's messages on the core's thread, and may return more to publish.
 Observer = Callable[[list[Outgoing]], list[Outgoing]]
+#: Called on the core's thread about twice a second; returns flags for `status`.
+Chore = Callable[[], Iterable[str]]
+
+_TICK_S = 0.5
+_SHORTEST_TICK_S = 0.005
+_CATCH_UP_S = 4
+_HUNG_S = 120
+# A clock that is wrong at boot is usually set within minutes, so a leap is not undone sooner.
+_UNDO_LEAP_AFTER_S = 600
+
+
+class NetworkThreadError(RuntimeError):
+    """The process must end, so that its service is restarted."""
 
 
 class Daemon:
@@ -30,58 +52,235 @@ class Daemon:
         uplink: BrokerSettings | None = None,
         *,
         clock: Clock | None = None,
+        storage: StorageSettings | None = None,
         observers: Sequence[Observer] = (),
+        chores: Sequence[Chore] = (),
+        services: Sequence[contextlib.AbstractContextManager[object]] = (),
     ) -> None:
+        """Opens nothing yet. `services`, such as a web server, are entered while it runs."""
+        self.observers = list(observers)
+        self.chores = list(chores)
+        self.services = list(services)
+        #: Whether `run` got past loading its state and opening its services.
+        self.started = False
+        #: Whether `run` returned because the stored state was replaced, and wants a new core.
+        self.outdated = False
+        if not hasattr(core, "grid"):
+            core.grid = core.config.grid
         self._core = core
         self._state_dir = state_dir
-        self._broker = broker
         self._clock = clock or Clock()
-        self._observers = observers
-        self._inbox: queue.SimpleQueue[Incoming] = queue.SimpleQueue()
-        self._stopping = threading.Event()
-        self._client = mqtt.Client(CallbackAPIVersion.VERSION2, f"flexedge-{core.id}")
+        self._keep_days = (storage or StorageSettings()).keep_days
+        self._links = Links(core, broker, uplink, self._clock)
+        self._status_topic = topic_of(core.id, "status")
+        # Unlike an Event, a SimpleQueue is safe to use in a signal handler.
+        self._alarm: queue.SimpleQueue[None] = queue.SimpleQueue()
+        self._stopping = False
+        self._goodbye = True
+        self._held = Held()
+        self._chore_flags: list[str] = []
+        self._told: tuple[bool, list[str]] | None = None
+        self._logged_flags: list[str] = []
+        self._faults: dict[str, float] = {}
+        self._ticked = time.monotonic()
 
-    def stop(self) -> None:
-        """Safe from any thread, and from a signal handler."""
-        self._stopping.set()
+    @property
+    def healthy(self) -> bool:
+        """Whether the core's thread is turning. Safe from any thread."""
+        return time.monotonic() - self._ticked < _HUNG_S
+
+    @property
+    def writes_fail(self) -> bool:
+        """Whether some of what the core knows is only in memory."""
+        return self._keeper.failing
+
+    def wake(self) -> None:
+        """Look at the clock and the inbox now. Safe from any thread, and from a signal handler."""
+        self._alarm.put(None)
+
+    def stop(self, successor: "Daemon | None" = None) -> None:
+        """Safe from any thread, and from a signal handler.
+
+        If a `successor` is about to speak for the same id, the status is left online.
+        """
+        self._goodbye = not successor or successor._links.identity != self._links.identity
+        self._stopping = True
+        self.wake()
 
     def run(self) -> None:
-        """Returns after `stop`. Any one thread may call it."""
-        core, clock, client = self._core, self._clock, self._client
-        store = Store(self._state_dir)
-        store.restore(core.parts())
-        core.resume(store.steps(clock.now() - SPAN_S))
-        subscribed = threading.Event()
-        topics = [(topic, 1) for topic in {*core.local_topics(), *core.uplink_topics()}]
-        will = core.status(clock.now(), online=False)
-        client.will_set(will.topic, will.body(), 1, retain=True)
+        """Returns after `stop`. Any one thread may call it, once."""
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(locked(self._state_dir))
+            self._keeper = Keeper(self._core, self._state_dir, self._keep_days)
+            stack.callback(self._keeper.close)
+            for service in self.services:
+                stack.enter_context(service)
+            self._start()
+            try:
+                self._loop()
+            finally:
+                self._finish()
+            if self.outdated:
+                self._keeper.undo_leap()
 
-        def subscribe(*_: object) -> None:
-            client.subscribe(topics)
-
-        client.on_connect = subscribe
-        client.on_subscribe = lambda *_: subscribed.set()
-        client.on_message = lambda _, __, message: self._inbox.put(
-            Incoming(message.topic, bytes(message.payload), clock.now(), message.retain)
+    def _start(self) -> None:
+        keeper, clock = self._keeper, self._clock
+        log.info(
+            "flexedge %s runs %s, with state in %s", __version__, self._core.id, self._state_dir
         )
-        client.connect_async(*self._broker.address)
-        client.loop_start()
+        self._ran_until: float = keeper.meta.get("time", 0)
+        self._guard = ClockGuard(clock, max(self._ran_until, keeper.newest_step))
+        self._inbox = Inbox(keeper.journal, self.wake)
+        heard = self._ran_until
+        for message in keeper.journal.replay():
+            heard = max(heard, message.arrival)
+            if message.arrival < self._guard.floor:
+                self._held.add([message])
+            else:
+                self._receive(message)
+        self._links.set_will(self._core.status(clock.now(), online=False))
+        self._links.start(
+            keeper, self._inbox.put, self.wake, abs(clock.now() - heard) / clock.speed
+        )
+        self.started = True
         notify("READY=1")
-        while not self._stopping.is_set():
-            notify("WATCHDOG=1")
-            if not subscribed.wait(0.2):
-                continue
-            with contextlib.suppress(queue.Empty):
-                core.receive(self._inbox.get(timeout=0.2 / clock.speed))
-            if messages := core.advance(clock.now()):
-                store.save(core.drain_steps(), core.parts())
-                extra = [more for observe in self._observers for more in observe(messages)]
-                for message in (*messages, *extra):
-                    client.publish(message.topic, message.body(), 1, message.retain)
-        store.save(core.drain_steps(), core.parts())
-        store.close()
-        last = core.status(clock.now(), online=False)
-        if client.is_connected():
-            client.publish(last.topic, last.body(), 1, retain=True).wait_for_publish(5)
-        client.disconnect()
-        client.loop_stop()
+
+    def _loop(self) -> None:
+        links, watchdog = self._links.all, Watchdog()
+        # The first offer waits for what the brokers have queued, but not for long.
+        patience = time.monotonic() + _CATCH_UP_S
+        while not self._stopping:
+            self._ticked = time.monotonic()
+            watchdog.feed()
+            for link in links:
+                if not link.alive:
+                    raise NetworkThreadError(f"the network thread of [{link.name}] has died")
+            if self._ticked > patience or all(link.settled for link in links):
+                patience = 0
+                self._tick()
+                self._sleep(max(_TICK_S / self._clock.speed, _SHORTEST_TICK_S))
+            else:
+                self._take_in()
+                self._sleep(0.02)
+
+    def _sleep(self, seconds: float) -> None:
+        with contextlib.suppress(queue.Empty):
+            self._alarm.get(timeout=seconds)
+            while True:
+                self._alarm.get_nowait()
+
+    def _tick(self) -> None:
+        messages: list[Outgoing] = []
+        now = self._take_in()
+        if now is not None:
+            with self._surviving("the core"):
+                self._keeper.take_imports()
+                messages = self._core.advance(now)
+        self._chore_flags = []
+        for chore in self.chores:
+            with self._surviving("a chore"):
+                self._chore_flags += chore()
+        self._links.report_to(self._keeper)
+        self._publish(messages, save=now is not None and (bool(messages) or self._keeper.due))
+
+    def _take_in(self) -> float | None:
+        """Hand the core what has come, and return the time; or None while the clock is behind."""
+        floor = self._guard.floor
+        now = self._guard.read()
+        if now is None:
+            self._held.add(self._inbox.take())
+            self._watch_for_return()
+            return None
+        if self._ran_until and now - self._ran_until > DAY_S * self._clock.speed:
+            self._keeper.mark_leap(self._ran_until, now)
+        self._ran_until = now
+        for message in self._held.release() + self._inbox.take():
+            # When such a message came is not known, so only a stamp of its own can place it.
+            wrong = message.arrival < floor
+            self._receive(message._replace(arrival=now, retained=True) if wrong else message)
+        return now
+
+    def _watch_for_return(self) -> None:
+        now, since = self._clock.now(), self._guard.behind_since or 0
+        if now - since >= _UNDO_LEAP_AFTER_S and self._keeper.lies_in_leap(since):
+            self.outdated = True
+            self.stop()
+
+    def _receive(self, message: Incoming) -> None:
+        try:
+            self._core.receive(message)
+        except Exception:
+            self._note_fault("reading a message")
+
+    def _publish(self, messages: list[Outgoing], save: bool) -> None:
+        news = [message for message in messages if message.topic != self._status_topic]
+        status = next((m for m in messages if m.topic == self._status_topic), None)
+        condition = (self._links.local.has_listened, self._flags())
+        if condition != self._told or (status and condition != (True, [])):
+            with self._surviving("the status"):
+                status = self._core.status(self._clock.now(), *condition)
+            self._told = condition
+        self._send([*news, status] if status else news, save)
+        if status:
+            self._links.set_will(status)
+            self._log_flags(getattr(status.payload, "flags", []))
+
+    def _send(self, messages: list[Outgoing], save: bool) -> None:
+        more: list[Outgoing] = []
+        for observe in self.observers if messages else ():
+            with self._surviving("an observer"):
+                more += observe(messages)
+        shares = self._links.pack(messages + more, self._keeper)
+        if save:
+            self._save()
+        for link, parcels in shares.items():
+            if parcels:
+                link.send(parcels)
+
+    def _save(self) -> None:
+        with self._inbox.lock, self._surviving("a checkpoint"):
+            if (now := self._take_in()) is not None:
+                self._keeper.checkpoint(now)
+
+    def _finish(self) -> None:
+        if self._goodbye:
+            with self._surviving("the status"):
+                self._take_in()
+                status = self._core.status(self._clock.now(), False, self._flags())
+                self._send([status], save=False)
+        self._links.stop(withdraw=self._goodbye)
+        self._inbox.close()
+        self._links.report_to(self._keeper)
+        self._save()
+        log.info("stopped")
+
+    def _flags(self) -> list[str]:
+        flags = [*self._keeper.flags(), *self._chore_flags]
+        flags += (flag for link in self._links.all for flag in link.flags())
+        if self._guard.behind_since is not None:
+            flags.append("clock_behind")
+        # Long enough for the next step to have met the same fault again.
+        lately = time.monotonic() - 2 * self._core.grid.step_s / self._clock.speed
+        if any(when > lately for when in self._faults.values()):
+            flags.append("internal_error")
+        return flags
+
+    def _log_flags(self, flags: list[str]) -> None:
+        if flags != self._logged_flags:
+            self._logged_flags = flags
+            log.info("flags: %s", ", ".join(flags) or "none")
+            notify(f"STATUS={', '.join(flags) or 'all is well'}")
+
+    @contextlib.contextmanager
+    def _surviving(self, what: str) -> Iterator[None]:
+        """A restart would meet the same fault, while the readings can still be kept."""
+        try:
+            yield
+        except Exception:
+            self._note_fault(what)
+
+    def _note_fault(self, what: str) -> None:
+        now = time.monotonic()
+        if what not in self._faults or now - self._faults[what] > 3600:
+            log.exception("%s failed; please report this", what)
+        self._faults[what] = now

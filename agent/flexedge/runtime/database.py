@@ -12,6 +12,7 @@ from sqlite_utils import Database, Migrations
 from flexedge.errors import InputError
 
 FILE_NAME = "flexedge.db"
+_WRITTEN = (".db", ".db-wal", ".db-shm", ".journal")
 _BUSY_S = 20
 
 migrations = Migrations("flexedge")
@@ -44,7 +45,7 @@ class CorruptError(InputError):
         )
 
 
-def is_corruption(error: sqlite3.Error) -> bool:
+def is_corruption(error: Exception) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
@@ -55,7 +56,7 @@ def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, OSError) as error:
-        if isinstance(error, sqlite3.Error) and is_corruption(error):
+        if is_corruption(error):
             raise CorruptError(path, error) from None
         cause = getattr(error, "strerror", None) or error
         raise InputError(
@@ -95,11 +96,7 @@ def create_for_owner(path: Path) -> None:
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[Database]:
     """Read-only, and safe while the daemon runs."""
-    # With no -wal there is no writer and the file is complete. Opened as immutable, it needs no
-    # files made beside it, so it can be read on a full disk, and by another user.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-    address = f"{path.resolve().as_uri()}?{mode}"
-    with contextlib.closing(sqlite3.connect(address, _BUSY_S, uri=True)) as connection:
+    with contextlib.closing(_connect_to_read(path)) as connection:
         db = Database(connection)
         _refuse_newer(db, path)
         yield db
@@ -112,16 +109,22 @@ def verify(db: Database, path: Path) -> None:
         raise CorruptError(path, verdict.splitlines()[-1])
 
 
+def require_writable(folder: Path) -> None:
+    files = [path for path in folder.glob("flexedge.*") if path.suffix in _WRITTEN]
+    for path in (folder, *files):
+        if not folder.is_dir() or not os.access(path, os.W_OK):
+            raise InputError(
+                f"{path}: cannot be written to. Run this as its owner, "
+                "or set state_dir to a folder that belongs to this user."
+            )
+
+
 def check_state(folder: Path) -> str:
     """One line about a state folder that the daemon could use, or InputError. Changes nothing."""
     path = folder / FILE_NAME
     with explained(path):
         nearest = next(place for place in (folder, *folder.resolve().parents) if place.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(
-                f"{folder}: cannot be written to. Run this as the daemon's user, "
-                "or set state_dir to a folder of its own."
-            )
+        require_writable(nearest)
         free = f"{shutil.disk_usage(nearest).free / 1e6:,.0f} MB free"
         if not path.exists():
             return f"{folder}: nothing stored yet, {free}"
@@ -129,6 +132,24 @@ def check_state(folder: Path) -> str:
             verify(db, path)
             count = db.table("steps").count if db.table("steps").exists() else 0
         return f"{path}: {count:,} steps in {path.stat().st_size / 1e6:.1f} MB, {free}"
+
+
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    address = path.resolve().as_uri()
+    if not Path(f"{path}-wal").exists():
+        # There is no writer and the file is complete, so no file need be made beside it.
+        return sqlite3.connect(f"{address}?immutable=1", uri=True)
+    connection = sqlite3.connect(f"{address}?mode=ro", _BUSY_S, uri=True)
+    try:
+        connection.execute("pragma schema_version")
+    except sqlite3.Error as error:
+        connection.close()
+        if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL):
+            raise
+        # On a full disk there is no room for the -shm file, which a sole user does without.
+        connection = sqlite3.connect(f"{address}?mode=rw", _BUSY_S, uri=True)
+        connection.execute("pragma locking_mode = exclusive")
+    return connection
 
 
 def _refuse_newer(db: Database, path: Path) -> None:

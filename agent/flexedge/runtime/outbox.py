@@ -1,0 +1,94 @@
+"""What waits to be published on one connection."""
+
+import threading
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+#: Of messages that are not retained: decades of results, or five events for 10,000 sites.
+KEPT_LIMIT = 50_000
+
+Key = str | int
+
+
+@dataclass(frozen=True, eq=False)
+class Parcel:
+    """A message as bytes. One with a `number` is kept until delivered; the others are retained."""
+
+    topic: str
+    body: bytes
+    expires: float | None = None
+    number: int | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.topic if self.number is None else self.number
+
+
+class Outbox:
+    """The newest of each retained topic, and every other message until the broker has it.
+
+    The core's thread fills it, and a network thread empties it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._retained: dict[Key, Parcel] = {}
+        self._unconfirmed: dict[Key, Parcel] = {}
+        self._due: dict[Key, Parcel] = {}
+        self._finished: list[int] = []
+
+    @property
+    def idle(self) -> bool:
+        return not self._due
+
+    def put(self, parcel: Parcel) -> None:
+        with self._lock:
+            self._add(parcel)
+            if len(self._unconfirmed) > KEPT_LIMIT:
+                self._finish(next(p for p in self._unconfirmed.values() if p.number is not None))
+
+    def take(self, now: float, busy: Collection[Key]) -> Parcel | None:
+        """The next one to send. A topic in `busy` waits, so a slow link gets only its newest."""
+        with self._lock:
+            while parcel := next((p for key, p in self._due.items() if key not in busy), None):
+                del self._due[parcel.key]
+                if parcel.expires is None or parcel.expires > now:
+                    return parcel
+                self._finish(parcel)
+        return None
+
+    def confirm(self, parcel: Parcel) -> None:
+        with self._lock:
+            if self._unconfirmed.get(parcel.key) is parcel:
+                self._finish(parcel)
+
+    def resend(self, topics: Collection[str] | None) -> None:
+        """Send again what was never confirmed, and these retained topics; None means all."""
+        with self._lock:
+            again = {k: p for k, p in self._retained.items() if topics is None or k in topics}
+            self._unconfirmed |= again
+            self._due = dict(self._unconfirmed)
+
+    def withdraw(self, expired_by: float) -> None:
+        """Clear expired topics with an empty message, for a broker that expires nothing itself."""
+        with self._lock:
+            for parcel in list(self._retained.values()):
+                if parcel.expires is not None and parcel.expires <= expired_by:
+                    self._add(replace(parcel, body=b"", expires=None))
+
+    def finished(self) -> list[int]:
+        """The numbers that need be kept no longer, since the last call."""
+        with self._lock:
+            numbers, self._finished = self._finished, []
+        return numbers
+
+    def _add(self, parcel: Parcel) -> None:
+        self._unconfirmed[parcel.key] = self._due[parcel.key] = parcel
+        if parcel.number is None:
+            self._retained[parcel.key] = parcel
+
+    def _finish(self, parcel: Parcel) -> None:
+        self._unconfirmed.pop(parcel.key, None)
+        self._due.pop(parcel.key, None)
+        if parcel.number is not None:
+            self._finished.append(parcel.number)
