@@ -1,6 +1,7 @@
 import csv
 import io
 import math
+import os
 import subprocess
 import sys
 from datetime import date, timedelta
@@ -105,11 +106,12 @@ def test_bad_input_gets_one_message(effect, lines, options, message):
     assert message in result.stderr
 
 
-def test_it_needs_none_of_the_workstations_libraries(tmp_path):
-    (tmp_path / "daily.csv").write_text("\n".join([HEADER, *experiment()]))
+def test_it_runs_in_an_ascii_locale_without_the_workstations_libraries(tmp_path):
+    (tmp_path / "daily.csv").write_bytes("\n".join([HEADER, *experiment("Hörsaal")]).encode())
     script = (
         "import sys; sys.modules.update(dict.fromkeys(['pandas', 'scipy', 'matplotlib', 'torch']));"
         "from flexedge.cli import main; main()"
     )
     command = [sys.executable, "-c", script, "effect", tmp_path / "daily.csv"]
-    assert "A,-0.2," in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "Hörsaal,-0.2," in printed.decode()

@@ -1,4 +1,4 @@
-import sys
+import io
 from pathlib import Path
 
 import click
@@ -49,4 +49,7 @@ def command(
         except InputError as error:
             raise InputError(f"{path}: building {name!r}: {error}") from None
         rows.append((name, round(beta, 4), round(se, 4), round(float(reduction_pct(beta)), 1)))
-    write_csv(sys.stdout, ("building", "beta", "se", "reduction_pct"), rows)
+    text = io.StringIO()
+    write_csv(text, ("building", "beta", "se", "reduction_pct"), rows)
+    # As bytes, so that any name survives any locale.
+    click.echo(text.getvalue().encode(), nl=False)

@@ -83,7 +83,7 @@ def estimate_effects(
     weights = borrowed.weights.copy()
     weights[is_tested] = np.eye(len(own), len(peers))
     beta = weights @ tested.beta
-    used = ~np.isnan(tested.points).all(axis=0)
+    used = np.asarray(~np.isnan(tested.points).all(axis=0))
     return Effects(names, is_tested, beta, weights, transfer_se, peers, used, tuning, tuned)
 
 
