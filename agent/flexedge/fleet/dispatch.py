@@ -1,5 +1,6 @@
 """Plans an event: which members move their set points, and how far, to meet a need."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -30,7 +31,10 @@ _TAG_PENALTY = 1.25
 
 
 class Need(Part):
-    kw: float = Field(gt=0, description="The least that the event must deliver.")
+    """So many kW; or else whatever all members give at up to a set-point step."""
+
+    kw: float | None = Field(None, gt=0, description="The least that the event must deliver.")
+    step_c: float | None = Field(None, gt=0, description="The furthest a set point may move.")
     start: AwareDatetime
     duration_s: int = Field(gt=0)
     confidence: float = Field(0.9, ge=LEVELS[0], le=LEVELS[-1], description="As in the offers.")
@@ -69,6 +73,7 @@ class Plan(Part):
     min_kw: float
     median_kw: float
     max_kw: float
+    committed_kw: float = Field(description="The need, or as much of it as can be promised.")
     bid_kw: float
     learned: bool = Field(description="Whether the total rests on a record of past events.")
 
@@ -134,22 +139,24 @@ def plan_event(
             terms[row, column] = offer_terms(option.table, need.direction, option.basis, records)
             costs[row, column] = option.discomfort
     selector = Selector(terms, costs, need.confidence)
-    choice = selector.cheapest(need.kw)
+    choice = selector.cheapest(need.kw) if need.kw else selector.dearest()
     chosen = {site: options[site][at - 1] for site, at in zip(options, choice, strict=False) if at}
     total = np.nan_to_num(selector.pool(choice).quantiles())
     least, most = interval(total, need.confidence)
     medians = sum(max(float(option.table[MEDIAN]), 0) for option in chosen.values())
-    share = min(need.kw, float(least)) / medians if medians else 0
+    committed_kw = max(min(need.kw or math.inf, float(least)), 0)
+    share = committed_kw / medians if medians else 0
     kinds = {(need.direction, option.basis == "events") for option in chosen.values()}
     return Plan(
         id=id_,
         need=need,
         notice=_notice(need.start_s - now),
-        met=bool(least >= need.kw * (1 - 1e-9)),
+        met=bool(least >= need.kw * (1 - 1e-9) if need.kw else chosen),
         calls=[_call(site, o, tags[site], need.confidence, share) for site, o in chosen.items()],
         min_kw=round(float(least), 3),
         median_kw=round(float(total[MEDIAN]), 3),
         max_kw=round(float(most), 3),
+        committed_kw=round(committed_kw, 3),
         bid_kw=round(float(best_bid(total[None], fleet.pay_from, fleet.pay_up_to)[0]), 3),
         learned=kinds <= {(record.direction, record.tested) for record in records},
     )
@@ -164,6 +171,7 @@ def _options(report: CapacityReport, need: Need, tag: Potential | None) -> list[
         _Option(sign * product.step_c, offer.basis, table, weight * offer.sites * product.step_c**2)
         for product, offer in report.offers.items()
         if (product.direction, product.duration_s) == (need.direction, need.duration_s)
+        and product.step_c <= (need.step_c or math.inf)
         and (table := offered_at(report, product, need.start_s)) is not None
     ]
 

@@ -40,6 +40,11 @@ class Selector:
         met = [self._trim(c, need_kw) for c, kw in zip(cuts, reached, strict=True) if kw >= need_kw]
         return min(met, key=lambda choice: float(self._costs[self._rows, choice].sum()))
 
+    def dearest(self) -> Choice:
+        """Each member's furthest option among those that are likely to give anything."""
+        useful = np.isfinite(self._costs) & (self._terms[..., MEDIAN] > 0)
+        return np.asarray(np.where(useful, self._costs, 0).argmax(axis=1))
+
     def _cut(self, caution: float, need_kw: float) -> Choice:
         """Take steps up in order of value for cost until the need is met, or no more is gained."""
         alone = self.sure_kw(self._terms)

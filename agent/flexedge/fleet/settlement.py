@@ -44,7 +44,7 @@ def settle(plan: Plan, results: Mapping[str, Result], fleet: FleetSettings) -> l
     """
     lines = [_member_line(plan, call, results.get(call.site)) for call in plan.calls]
     known = [line for line in lines if line.delivered_kw is not None]
-    committed_kw = min(plan.need.kw, plan.min_kw)
+    committed_kw = plan.committed_kw
     total = _blank(plan, fleet.id, None, committed_kw, plan.min_kw, plan.median_kw)
     if known:
         # How the errors of measuring move together is not known here, so their bounds add.

@@ -13,8 +13,9 @@ _HEADER = ("site", "set point", "tag", "basis", "least kW", "likely kW", "most k
 def describe(plan: Plan, zone: ZoneInfo) -> str:
     need = plan.need
     start = datetime.fromtimestamp(need.start_s, zone)
+    amount = f"{need.kw:,g} kW" if need.kw else f"at up to {need.step_c:g} °C"
     lines = [
-        f"Event {plan.id}: {need.direction} {need.kw:,g} kW for {need.duration_s // 60} min "
+        f"Event {plan.id}: {need.direction} {amount} for {need.duration_s // 60} min "
         f"from {start:%a %Y-%m-%d %H:%M %Z}, at confidence {need.confidence:g}"
     ]
     if plan.calls:

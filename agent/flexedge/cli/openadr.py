@@ -1,0 +1,112 @@
+import json
+import re
+import time
+from pathlib import Path
+
+import click
+
+from flexedge.cli._options import FILE, config_option
+from flexedge.errors import InputError
+
+_confidence_option = click.option(
+    "--confidence",
+    type=click.Choice(["0.5", "0.7", "0.8", "0.9", "0.95"]),
+    default="0.9",
+    show_default=True,
+    help="As in the offers: at 0.9, one event in twenty falls short.",
+)
+
+
+@click.group("openadr")
+def command() -> None:
+    """Write the fleet's offer as an OpenADR 3 report, or act on an OpenADR 3 event."""
+
+
+@command.command("report")
+@config_option
+@click.option("--event-id", required=True, metavar="ID", help="The event that asked for reports.")
+@click.option("--program-id", metavar="ID", help="Its program; OpenADR 3.0 needs it.")
+@click.option("--step-c", type=float, help="The set-point step; else the largest on offer.")
+@click.option("--duration-min", type=int, help="The event length; else the shortest on offer.")
+@_confidence_option
+def report(
+    config_path: Path,
+    event_id: str,
+    program_id: str | None,
+    step_c: float | None,
+    duration_min: int | None,
+    confidence: str,
+) -> None:
+    """Print what the fleet can shed, as the JSON to post to /reports."""
+    from flexedge.cli._fleet_link import retained
+    from flexedge.config.fleet import load_fleet
+    from flexedge.fleet.openadr import make_report
+    from flexedge.fleet.reports import SetAsideError, parse
+    from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
+    from flexedge.messages.topics import topic_of
+
+    for option, id_ in (("--event-id", event_id), ("--program-id", program_id)):
+        if id_ is not None and not re.fullmatch(r"[A-Za-z0-9_-]{1,128}", id_):
+            raise InputError(f"{option}: an OpenADR id is 1 to 128 letters, digits, '-' or '_'.")
+    config = load_fleet(config_path)
+    fleet, url = config.fleet.id, config.broker.url
+    topics = [topic_of(fleet, kind) for kind in ("status", "capacity", "baseline")]
+    bodies = {m.topic.rpartition("/")[2]: m.payload for m in retained(config.broker, topics)}
+    try:
+        online = parse(FleetStatus, fleet, bodies.get("status", b"")).online
+        capacity = parse(FleetCapacity, fleet, bodies.get("capacity", b""))
+        baseline = parse(FleetBaseline, fleet, body) if (body := bodies.get("baseline")) else None
+    except SetAsideError:
+        online = False
+    if not online or capacity.expires.timestamp() <= time.time():
+        raise InputError(f"{url}: holds no current offer of {fleet}. Start `flexedge aggregate`.")
+    sheds = [offer for offer in capacity.offers if offer.direction == "shed"]
+    fitting = [
+        offer
+        for offer in sheds
+        if step_c in (None, offer.step_c) and duration_min in (None, offer.duration_s / 60)
+    ]
+    if not fitting:
+        others = "; ".join(f"{o.step_c:g} °C for {o.duration_s // 60} min" for o in sheds)
+        raise InputError(f"{fleet} makes no such offer to shed. On offer: {others or 'nothing'}.")
+    offer = min(fitting, key=lambda offer: (offer.duration_s, -offer.step_c))
+    document = make_report(capacity, offer, baseline, float(confidence), event_id, program_id)
+    click.echo(json.dumps(document, indent=2))
+
+
+@command.command("event")
+@click.argument("path", metavar="EVENT.json", type=FILE)
+@config_option
+@_confidence_option
+@click.option("--send", is_flag=True, help="Send the events of each plan that meets its need.")
+def event(path: Path, config_path: Path, confidence: str, send: bool) -> None:
+    """Plan the dispatch that an OpenADR 3 event asks for.
+
+    Exits with 1 if some part of it cannot be met.
+    """
+    from pydantic import ValidationError
+
+    from flexedge.cli._dispatcher import Dispatcher
+    from flexedge.config.fleet import load_fleet
+    from flexedge.config.table import explain
+    from flexedge.fleet.openadr import OpenAdrError, OpenAdrEvent, needs_of
+    from flexedge.textfile import read_text
+
+    dispatcher = Dispatcher(load_fleet(config_path))
+    try:
+        asked = OpenAdrEvent.model_validate_json(read_text(path))
+        needs = needs_of(asked, float(confidence), time.time())
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}. Give one OpenADR 3 event, as JSON.") from None
+    except OpenAdrError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not needs:
+        click.echo(f"The event {asked.id} asks for nothing that is still to begin.")
+    met = True
+    for id_, need in needs.items():
+        plan = dispatcher.plan(need, id_)
+        met &= plan.met
+        if send and plan.met:
+            dispatcher.send(plan)
+    if not met:
+        raise SystemExit(1)
