@@ -4,6 +4,9 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+# Run from a service, the tests must not reach its state or its manager.
+os.environ.pop("STATE_DIRECTORY", None)
+os.environ.pop("NOTIFY_SOCKET", None)
 
 import pytest
 from hypothesis import settings

@@ -32,3 +32,9 @@ def sliding_mean(values: Floats, width: int) -> Floats:
     if width > len(values):
         return values[:0]
     return np.asarray(np.lib.stride_tricks.sliding_window_view(values, width, axis=0).mean(-1))
+
+
+def known_median(values: Floats) -> Floats:
+    """Along the first axis, the known value in the middle; of two, the lower."""
+    middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
+    return np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0]

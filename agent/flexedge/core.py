@@ -6,12 +6,14 @@ from typing import Protocol
 from flexedge.messages.topics import Incoming, Outgoing
 from flexedge.signals import Step
 from flexedge.state import Stateful
+from flexedge.timeline.grid import Grid
 
 
 class Core(Protocol):
     """Handed messages and the time; returns messages. It touches no socket, clock or database."""
 
     id: str
+    grid: Grid
 
     def local_topics(self) -> list[str]:
         """Filters to subscribe to on [broker]."""

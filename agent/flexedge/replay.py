@@ -1,19 +1,15 @@
 """The daemon's own core on recorded data, in recorded time."""
 
 import itertools
-import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from flexedge.agent import Agent
-from flexedge.events.log import EventRefusedError
 from flexedge.messages.event import Event
 from flexedge.messages.topics import Incoming, Outgoing
 from flexedge.signals import WEATHER_SIGNALS, Step
-
-log = logging.getLogger(__name__)
 
 
 class Replay:
@@ -59,7 +55,4 @@ class Replay:
     def _announce(self, before: int) -> None:
         while self._events and self._events[0].start_s < before:
             event = self._events.popleft()
-            try:
-                self._agent.site.add_event(event, event.start_s)
-            except EventRefusedError as error:
-                log.warning("refused the event %r: %s", event.id, error)
+            self._agent.take_event(event, event.start_s)

@@ -1,8 +1,9 @@
 """[offer] and [events]: what the site offers, and what it does when called."""
 
+import re
 from typing import Annotated, TypeVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
 from flexedge.config.table import Table
 from flexedge.quantiles import LEVELS
@@ -37,3 +38,25 @@ class EventSettings(Table):
     rebound_min: int = Field(
         120, ge=0, le=1440, description="How long after an event the load counts as rebound."
     )
+    high_x_of_y: tuple[int, int] = Field(
+        (4, 5), description="The market baseline that takes the X highest of the last Y like days."
+    )
+    control_topic: str | None = Field(
+        None, description="A local topic for the set-point offset in force; else none is sent."
+    )
+
+    @field_validator("high_x_of_y")
+    @classmethod
+    def _x_within_y(cls, rule: tuple[int, int]) -> tuple[int, int]:
+        if not 1 <= rule[0] <= rule[1] <= 20:
+            raise ValueError("must be [X, Y] with X at most Y and Y at most 20, such as [4, 5]")
+        return rule
+
+    @field_validator("control_topic")
+    @classmethod
+    def _is_one_topic(cls, topic: str | None) -> str | None:
+        if topic is not None and not (
+            re.fullmatch(r"[^$+#][^+#]{0,255}", topic) and topic.isprintable()
+        ):
+            raise ValueError("must be one topic with no wildcard, such as 'bms/flexedge/offset'")
+        return topic

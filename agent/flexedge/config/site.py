@@ -1,10 +1,11 @@
 """[site]: which building this is, and how it keeps time."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from flexedge.config.storage import default_state_dir
 from flexedge.config.table import LocalPath, StepMinutes, Table, ZoneName
 from flexedge.messages.topics import SiteId
 
@@ -17,7 +18,8 @@ class SiteSettings(Table):
     )
     step_min: StepMinutes = Field(15, description="The length of a step: a divisor of 60.")
     state_dir: LocalPath = Field(
-        Path("state"), validate_default=True, description="Where the database is kept."
+        Path("state"),
+        description="Where the database is kept; under systemd, the unit's own folder by default.",
     )
     mode: Literal["auto", "cooling", "heating"] = Field(
         "auto", description="Whether the HVAC cools or heats; `auto` judges by load and weather."
@@ -34,6 +36,13 @@ class SiteSettings(Table):
     aggregator: SiteId | None = Field(
         None, description="The id of the fleet whose `guidance` the site follows."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _state_has_a_home(cls, data: Any, info: ValidationInfo) -> Any:
+        if isinstance(data, dict) and info.context:
+            return {"state_dir": default_state_dir(info.context["folder"], "flexedge")} | data
+        return data
 
     @field_validator("country")
     @classmethod

@@ -41,7 +41,7 @@ def high_x_of_y(history: History, signal: str, times: Ints, x: int = 4, y: int =
 def _like_days(history: History, signal: str, times: Ints, anchor: int, count: int) -> Floats:
     """Load at `times` on the last days like that of `times[anchor]`, with no event or long gap."""
     like = history.like_times(times[anchor : anchor + 1], _REACH_DAYS)
-    midnights = like - history.calendar.local(like[::-1, 0])[::-1, None] % DAY_S
+    midnights = like - history.calendar.local(like) % DAY_S
     whole_days = midnights + history.grid.step_s * np.arange(DAY_S // history.grid.step_s)
     loads = history.normal_at(signal, like + (times - times[anchor]))
     calm = ~history.in_event(whole_days).any(axis=1)

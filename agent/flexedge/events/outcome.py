@@ -21,4 +21,4 @@ class Outcome:
 
     @property
     def sheds(self) -> bool:
-        return (self.event.setpoint_change_c > 0) == self.cooling
+        return self.event.sheds(self.cooling)

@@ -1,26 +1,47 @@
-"""`event`: a call to move the set point, sent to the agent."""
+"""`event`: a call to move the set point, sent to the agent; and the offset that it leads to."""
 
-from typing import Literal
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
 
-from pydantic import AwareDatetime, Field
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
 
-from flexedge.messages.common import Part
+from flexedge.messages.common import Part, Payload
 
 Notice = Literal["day_ahead", "short_notice", "real_time"]
 
 
+def _in_utc(time: datetime) -> datetime:
+    if not 2000 <= time.year < 2200:
+        raise ValueError("must lie between the years 2000 and 2200")
+    return time.astimezone(UTC).replace(microsecond=0)
+
+
+def _not_a_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+_Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
+_Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
+
+
 class Event(Part):
-    id: str = Field(min_length=1, max_length=128, description="Sent again, it changes the event.")
-    start: AwareDatetime
-    end: AwareDatetime
-    setpoint_change_c: float = Field(ge=-10, le=10, description="Signed, as the thermostat moves.")
-    notice: Notice = "day_ahead"
-    committed_kw: float | None = Field(default=None, ge=0, le=1e7, description="The bid.")
-    feedback: float | None = Field(default=None, ge=0, le=5, description="The buyer's rating.")
-    load_ratio: float | None = Field(
+    """Sent again under its id, it changes the event; keys left out then stay as they were."""
+
+    id: str = Field(min_length=1, max_length=128)
+    start: _Time
+    end: _Time
+    setpoint_change_c: _Number = Field(
+        ge=-10, le=10, description="Signed, as the thermostat moves."
+    )
+    notice: Notice = Field(default="day_ahead", description="How far ahead the site was told.")
+    committed_kw: _Number | None = Field(default=None, ge=0, le=1e7, description="The bid.")
+    feedback: _Number | None = Field(default=None, ge=0, le=5, description="The buyer's rating.")
+    load_ratio: _Number | None = Field(
         default=None, ge=0, le=1, description="Delivered over total load; else it is measured."
     )
-    cancelled: bool = False
+    cancelled: bool = Field(default=False, description="Withdraws the event, or ends it now.")
 
     @property
     def start_s(self) -> int:
@@ -33,3 +54,21 @@ class Event(Part):
     @property
     def duration_s(self) -> int:
         return self.end_s - self.start_s
+
+    def sheds(self, cooling: bool) -> bool:
+        return (self.setpoint_change_c > 0) == cooling
+
+    def same_call(self, other: "Event") -> bool:
+        """Whether both ask the same of the building, however they are scored."""
+        keys = ("start", "end", "setpoint_change_c")
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
+
+
+class Control(Payload):
+    """On `events.control_topic`: what the building's controls should add to their set point."""
+
+    offset_c: float = Field(description="Within the comfort band; 0 outside events.")
+    end: AwareDatetime | None = Field(
+        description="When to drop the offset, whatever else is heard."
+    )
+    event: str | None = Field(description="The id of the event in force.")

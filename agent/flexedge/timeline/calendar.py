@@ -50,12 +50,12 @@ class Calendar:
         return int(time) + _offset_s(self.zone, int(time))
 
     def local(self, times: Ints) -> Ints:
-        """`local_s` of ascending times; the zone is asked once a day, more at a clock change."""
-        if not len(times):
+        """`local_s` of many times; the zone is asked once a day, more at a clock change."""
+        if not times.size:
             return times
         days = times // DAY_S
-        first = int(days[0])
-        edges = np.array([_offset_s(self.zone, d * DAY_S) for d in range(first, days[-1] + 2)])
+        first, last = int(days.min()), int(days.max())
+        edges = np.array([_offset_s(self.zone, day * DAY_S) for day in range(first, last + 2)])
         local: Ints = times + edges[days - first]
         changing = edges[days - first] != edges[days - first + 1]
         local[changing] = [self.local_s(time) for time in times[changing].tolist()]

@@ -12,9 +12,9 @@ from flexedge.signals import LOAD_SIGNALS, WEATHER_SIGNALS, Step
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import DAY_S, Grid
 
-SPAN_S = 70 * DAY_S
+_SPAN_DAYS = 70
+SPAN_S = _SPAN_DAYS * DAY_S
 _UNMOVED_BY_EVENTS = (*WEATHER_SIGNALS, "occupancy", "price", "plug_kw", "ev_kw")
-_LIKE_DAYS_REACH = 45
 _CALM, _REBOUND, _EVENT = range(3)
 
 
@@ -117,19 +117,20 @@ class History:
     def like_times(self, times: Ints, count: int) -> Ints:
         """[count, len(times)]: each local time of day on earlier like days, the latest first.
 
-        Working days are alike, and so are days off.
+        Working days are alike, and so are days off. Where they run out, the times lie too far back
+        to be known.
         """
         local = self.calendar.local(times)
         days, places = np.unique(local // DAY_S, return_inverse=True)
-        earlier = days[:, None] - np.arange(_LIKE_DAYS_REACH + 1)
-        working = self.calendar.working(earlier.ravel()).reshape(earlier.shape)
-        back = 1 + np.argsort(working[:, 1:] != working[:, :1], axis=1, kind="stable")[:, :count]
-        wanted = local - back[places].T * DAY_S
+        span = np.arange(days[0] - _SPAN_DAYS, days[-1] + 1)
+        working = self.calendar.working(span)[days[:, None] - np.arange(_SPAN_DAYS + 1) - span[0]]
+        unlike = working[:, 1:] != working[:, :1]
+        order = np.argsort(unlike, axis=1, kind="stable")[:, :count]
+        back = np.where(np.take_along_axis(unlike, order, axis=1), _SPAN_DAYS + 7, order + 1)
+        back_s = back[places].T * DAY_S
         # The wall clock may have changed in between, so ask what it read on those days.
-        guess = times - back[places].T * DAY_S
-        distinct, where = np.unique(guess, return_inverse=True)
-        drift = wanted - self.calendar.local(distinct)[where].reshape(guess.shape)
-        return np.asarray(guess + drift // self.grid.step_s * self.grid.step_s)
+        drift = local - back_s - self.calendar.local(times - back_s)
+        return np.asarray(times - back_s + drift // self.grid.step_s * self.grid.step_s)
 
     def _slots(self, times: Ints) -> Ints:
         return times // self.grid.step_s % self._size

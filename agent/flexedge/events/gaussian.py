@@ -1,0 +1,55 @@
+"""Gaussian-process regression that learns how much each of its kernels matters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexedge.arrays import Bools, Floats
+
+_ROUNDS = 10
+_JITTER = 1e-5
+
+
+@dataclass(frozen=True)
+class Process:
+    """A covariance over all points, and the values at those that were seen."""
+
+    covariance: Floats
+    seen: Bools
+    values: Floats
+    precision: Floats
+
+    @classmethod
+    def fit(cls, kernels: Sequence[Floats], values: Floats) -> "Process":
+        """Weigh `kernels` by maximum likelihood. `values` have unit variance, NaN where unseen."""
+        seen = ~np.isnan(values)
+        known = values[seen]
+        parts = np.array([kernel[seen][:, seen].ravel() for kernel in kernels], dtype=np.float32)
+        weights = np.full(len(kernels), 0.03)
+        for round_ in range(_ROUNDS + 1):
+            covariance = (weights.astype(np.float32) @ parts).reshape(len(known), -1).astype(float)
+            covariance[np.diag_indices(len(known))] += _JITTER * (1 + weights.sum())
+            precision = np.linalg.inv(covariance)
+            if round_ == _ROUNDS:
+                break
+            # MacKay's fixed point: what each kernel explains, over what it was expected to.
+            pull = precision @ known
+            explained = parts @ np.outer(pull, pull).ravel().astype(np.float32)
+            expected = parts @ precision.ravel().astype(np.float32)
+            growth = np.maximum(explained, 0) / np.maximum(expected, 1e-9)
+            weights = np.clip(weights * np.clip(growth, 0.2, 5), 1e-6, 30)
+        whole = sum(weight * kernel for weight, kernel in zip(weights, kernels, strict=True))
+        return cls(np.asarray(whole, dtype=float), seen, known, precision)
+
+    def predict(self, wanted: Bools) -> tuple[Floats, Floats]:
+        """The mean and covariance at points that were not seen."""
+        cross = self.covariance[wanted][:, self.seen]
+        gain = cross @ self.precision
+        return gain @ self.values, self.covariance[wanted][:, wanted] - gain @ cross.T
+
+    def hold_out(self, hidden: Bools) -> tuple[Floats, Floats]:
+        """The error and its covariance at seen points, had they been hidden."""
+        rows = hidden[self.seen]
+        covariance = np.linalg.inv(self.precision[rows][:, rows])
+        return covariance @ (self.precision[rows] @ self.values), covariance
