@@ -68,16 +68,24 @@ def test_it_takes_a_week_of_data_and_a_thermometer_that_moves():
 
 
 def test_events_are_left_out():
-    hottest = MONDAY + int(WEATHER[:28].argmax()) * DAY
+    events = [
+        (t, t + 4 * HOUR, t + 4 * HOUR) for t in MONDAY + DAY * np.flatnonzero(WEATHER[:28] > 0)
+    ]
 
     def shed(times):
-        return load(4)(times) * ((times < hottest) | (times >= hottest + DAY))
+        return load(4)(times) - 60 * ((WEATHER[hour(times) // 24] > 0) & (hour(times) % 24 < 4))
 
     signals = {"total_kw": shed, "outdoor_temp_c": outdoor_c}
-    assert measured(signals).temperature < 3
-    assert measured(
-        signals, events=[(hottest, hottest + DAY, hottest + DAY)]
-    ).temperature == pytest.approx(4, 0.05)
+    assert measured(signals).temperature < 3.3
+    assert measured(signals, events=events).temperature == pytest.approx(4, rel=0.05)
+
+
+def test_a_closure_that_the_calendar_does_not_know_is_left_out():
+    def closed_when_hottest(times):
+        return np.where(hour(times) // 24 == WEATHER[:28].argmax(), 10, load(4)(times))
+
+    found = measured({"total_kw": closed_when_hottest, "outdoor_temp_c": outdoor_c})
+    assert found.temperature == pytest.approx(4, rel=0.05)
 
 
 def test_a_heated_building_is_as_sensitive_as_a_cooled_one():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints
+from flexedge.arrays import Bools, Floats, Ints, filled, ratio
 from flexedge.profile.hours import sampled_means
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
@@ -18,6 +18,8 @@ _LEAST_HOURS = 7 * 24
 # What must be left of a driver's variation, once the schedule and the weather are taken out.
 _LEAST_SPREAD_C = 0.3
 _LEAST_PRICE_SPREAD = 0.02
+# In median absolute deviations; this is over three standard deviations of a normal distribution.
+_ODD_DAY = 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ def sensitivity(history: History, signal: str, end: int) -> Sensitivity:
     )
     local = history.calendar.local(hours)
     slots = local % DAY_S // HOUR_S + 24 * history.calendar.working(local // DAY_S)
+    load[_on_odd_days(load, slots, local // DAY_S)] = np.nan
     temperature = _slope(load, outdoor_c, [], slots, _LEAST_SPREAD_C)
 
     by_price = None
@@ -45,6 +48,19 @@ def sensitivity(history: History, signal: str, end: int) -> Sensitivity:
         weather = [] if temperature is None else [outdoor_c, outdoor_c**2]
         by_price = _slope(load, -price / price_level.mean(), weather, slots, _LEAST_PRICE_SPREAD)
     return Sensitivity(None if temperature is None else 100 * temperature, by_price)
+
+
+def _on_odd_days(load: Floats, slots: Ints, days: Ints) -> Bools:
+    """One closure that the calendar does not know would outweigh four weeks of weather."""
+    known = ~np.isnan(load)
+    if not known.any():
+        return known
+    days = days - days[0]
+    usual = ratio(np.bincount(slots, filled(load)), np.bincount(slots, known))[slots]
+    excess = ratio(np.bincount(days, filled(load - usual)), np.bincount(days, known))
+    seen = ~np.isnan(excess)
+    distance = np.abs(excess - np.median(excess[seen]))
+    return np.asarray(distance[days] > _ODD_DAY * np.median(distance[seen]))
 
 
 def _slope(
