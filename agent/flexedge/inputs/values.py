@@ -19,7 +19,7 @@ _PRESENCE = {
 
 # What Modbus devices and weather stations send for "no value".
 _WIDE_CODES = frozenset({2**32 - 1, 2**31 - 1, -(2**31), -9999, -9999.9})
-_CODES = _WIDE_CODES | {65535, 32767, -32768, 6553.5, 3276.7, -3276.8}
+_CODES = _WIDE_CODES | {65535, 32767, 99999, 999999, -32768, 6553.5, 3276.7, -3276.8}
 
 _POWER_RANGE = (-500_000.0, 500_000.0)
 _REGISTER_RANGE = (-1e13, 1e13)

@@ -97,6 +97,8 @@ def _leaves(
 def _name(levels: list[str]) -> str:
     if levels[0] == "shellies" and levels[-1] == "total":
         return "energy"
+    if levels[-1] == "temperature" and levels[-3:-2] == ["climate"]:
+        return "setpoint"  # As Home Assistant's state stream has it.
     return " ".join(levels[-2:]) if levels[-1].lower() in _VAGUE else levels[-1]
 
 

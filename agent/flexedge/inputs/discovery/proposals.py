@@ -84,6 +84,8 @@ def _proposal(finding: Finding, message: Incoming | None, zone: tzinfo) -> Itera
     if finding.unit_is_guessed:
         doubts.append("the unit is a guess")
     value = outcome.value if isinstance(outcome, Reading) else None
+    if signal == "indoor_temp_c" and value is not None and not 12 < value < 35:
+        doubts.append("this may not be the air of a room")
     proposal = Proposal(finding, settings, value, doubts)
     if finding.template:
         proposal.left_out = f"write `field` and `scale` for the template {finding.template}"
@@ -180,7 +182,7 @@ def _settle_whole_building(proposals: list[Proposal]) -> None:
     main = max(sizes, key=lambda device: sizes[device], default=None)
     for proposal in totals:
         if _device_and_channel(proposal.finding)[0] != main:
-            proposal.left_out = "another meter is total_kw, and the two would be added up"
+            proposal.left_out = "it would be added to another total_kw. If it is HVAC, say hvac_kw"
 
 
 def has_load(proposals: list[Proposal]) -> bool:

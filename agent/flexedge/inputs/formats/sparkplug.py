@@ -85,7 +85,7 @@ class SparkplugDecoder(Decoder):
         super().__init__(settings)
         #: For each node or device whose birth named the metric: [alias, datatype].
         self._born: dict[str, Any] = {}
-        self._is_for_devices = settings.topic.count("/") == 4
+        self._is_for_devices = settings.topic.count("/") == 4 and not settings.topic.endswith("#")
 
     def memory(self) -> dict[str, Any]:
         return self._born
@@ -96,7 +96,7 @@ class SparkplugDecoder(Decoder):
         if len(levels) < 4:
             return [self._settings.topic]
         levels[2] = "+"
-        nodes = ["/".join(levels[:4])] if self._is_for_devices and levels[4] != "#" else []
+        nodes = ["/".join(levels[:4])] if self._is_for_devices else []
         return ["/".join(levels), *nodes]
 
     def decode(self, message: Incoming) -> list[Sample]:
@@ -111,7 +111,7 @@ class SparkplugDecoder(Decoder):
         metrics = parse_metrics(message.payload)
         if kind == "BIRTH":
             self._learn(device, metrics)
-        if len(levels) == 4 and len(self.filters()) == 2:
+        if len(levels) == 4 and self._is_for_devices:
             return []
         return self._samples(device, metrics)
 

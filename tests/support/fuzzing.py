@@ -1,0 +1,47 @@
+"""Sends one payload through every parser. The property tests and the fuzzer share it."""
+
+from datetime import UTC
+
+from flexedge.baseline.weather import WeatherForecast
+from flexedge.inputs.discovery.proposals import propose
+from flexedge.inputs.discovery.site_file import site_file
+from flexedge.inputs.discovery.survey import Survey
+from flexedge.inputs.feed import Reading
+from flexedge.inputs.intake import Intake
+from flexedge.messages.topics import Incoming
+from support.sites import MONDAY, config
+
+TOPICS = ("m", "spBv1.0/g/DBIRTH/n/d", "homeassistant/sensor/a/config", "shellies/a/power")
+_INPUTS = [
+    {},
+    {"signal": "occupancy"},
+    {"field": "v", "time": "t"},
+    {"field": "sum(v)", "time": "join('', [t, 'Z'])", "unit": "kWh"},
+    {"field": "[?v > `0`].v", "time": "[].t"},
+    {"field": "v", "time": "t", "signal": "outdoor_temp_c", "forecast": True},
+    {"field": "v", "time": "t", "format": "form"},
+    *({"field": "v", "format": name} for name in ("influx", "senml", "sparkplug")),
+]
+_SITE = config(
+    site={"timezone": "Europe/Berlin"},
+    input=[{"signal": "total_kw", "topic": "#"} | settings for settings in _INPUTS],
+)
+_BARE_SITE = config()
+
+
+def swallow(topic, payload):
+    """The readings that all the formats find in it."""
+    outcomes = []
+    intake = Intake(_SITE, WeatherForecast(), outcomes.append)
+    intake.take(Incoming(topic, payload, MONDAY))
+    readings = [outcome for outcome in outcomes if isinstance(outcome, Reading)]
+    if readings:
+        intake.flush(MONDAY + 3600)
+    intake.health(MONDAY).model_dump_json()
+    return readings
+
+
+def discovered(topic, payload):
+    survey = Survey(UTC)
+    survey.take(Incoming(topic, payload, MONDAY))
+    return site_file(_BARE_SITE, propose(survey), zone_is_guessed=False)
