@@ -6,22 +6,34 @@ or lower rank until the published bounds miss as often as they say.
 """
 
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
 from flexedge.arrays import Floats, Ints
-from flexedge.quantiles import MEDIAN, QUANTILES, spread
+from flexedge.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, spread
 from flexedge.state import State
 
 #: Lead times that share a window: each bucket starts at one of these hours.
 LEAD_BUCKETS_H = np.array([0, 1, 3, 8, 16, 25])
-_WINDOW = 28 * 24
+#: One more bucket, for steps at which the plant is all but surely at rest. Their easy hits must
+#: not pay for misses in the hours that offers are made for.
+AT_REST = len(LEAD_BUCKETS_H)
+GOLDEN = (5**0.5 - 1) / 2
+
+_WINDOW = 21 * 24
+_FEWEST = 39  # Fewer residuals cannot carry 95 %.
 _SEEDS = 144
-_GOLDEN = (5**0.5 - 1) / 2
-_LEAD_RATE = 0.004
-_HOUR_RATE = 0.008
-_STEERING_LIMIT = 0.3
+#: Windows count in hundredths of a spread, which keeps the saved state small.
+_PER_SPREAD = 100
+_LEAD_RATE = 0.012
+_HOUR_RATE = 0.05
+_STEERING_LIMIT = 1.5
 _COLUMNS = np.arange(len(QUANTILES))
+#: Steering works in normal scores, where a step means about as much in a tail as in the middle.
+#: Beyond the last of these, a window has too few residuals, and is extended in a straight line.
+_SCORES = np.sort([*NORMAL_SCORES, *np.linspace(-2.4, 2.4, 24)])
+_PROBABILITIES = np.array([NormalDist().cdf(score) for score in _SCORES])
 
 
 def lead_buckets(leads_h: Ints) -> Ints:
@@ -46,7 +58,7 @@ def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[li
     known = ~np.isnan(load)
     residuals, buckets = scores(raw[known], load[known]), lead_buckets(leads_h[known])
     # Windows drop their oldest rows first; in this order any run of rows spans all ranks.
-    ranks = (0.5 + _GOLDEN * np.arange(_SEEDS)) % 1
+    ranks = (0.5 + GOLDEN * np.arange(_SEEDS)) % 1
     windows = [residuals[buckets == bucket] for bucket in range(len(LEAD_BUCKETS_H))]
     return [
         np.quantile(window.astype(float), ranks, axis=0).round(2).tolist() if len(window) else []
@@ -64,57 +76,59 @@ def conformal_ranks(count: int, probabilities: Floats) -> Ints:
 class Calibrator:
     def __init__(self, seeds: Sequence[Sequence[Sequence[float]]] = ()) -> None:
         """`seeds` fill the windows until the site's own residuals push them out."""
-        seeds = seeds or [[]] * len(LEAD_BUCKETS_H)
-        self._windows = [np.array(s, np.float32).reshape(-1, len(QUANTILES)) for s in seeds]
-        self._by_lead = np.zeros((len(LEAD_BUCKETS_H), len(QUANTILES)))
+        seeds = [*(seeds or [[]] * len(LEAD_BUCKETS_H)), []]
+        self._windows = [_as_window(np.array(seed)) for seed in seeds]
+        self._by_bucket = np.zeros((len(seeds), len(QUANTILES)))
         self._by_hour = np.zeros((24, len(QUANTILES)))
-        self.hours_scored = 0
+        self._sorted: dict[int, Floats] = {}
 
-    def predict(self, raw: Floats, leads_h: Ints, hours: Ints) -> Floats:
-        """Calibrated quantiles for raw ones, given each row's lead and local hour."""
-        offsets = np.zeros_like(raw)
-        buckets = lead_buckets(leads_h)
-        for bucket in np.unique(buckets):
-            rows = buckets == bucket
-            asked = QUANTILES + self._by_lead[bucket] + self._by_hour[hours[rows]]
-            offsets[rows] = self._offsets(self._windows[bucket], asked)
+    def predict(self, raw: Floats, buckets: Ints, hours: Ints) -> Floats:
+        """Calibrated quantiles for raw ones, given each row's bucket and local hour."""
+        steering = self._by_bucket[buckets] + self._by_hour[hours] * (buckets != AT_REST)[:, None]
+        asked = NORMAL_SCORES + steering
+        probabilities = np.interp(asked, _SCORES, _PROBABILITIES)
+        beyond = asked - asked.clip(_SCORES[0], _SCORES[-1])
+        offsets = steering
+        for bucket in set(buckets.tolist()):
+            if (count := len(self._windows[bucket])) >= _FEWEST:
+                rows = buckets == bucket
+                ranks = conformal_ranks(count, probabilities[rows]).clip(1, count)
+                offsets[rows] = self._ordered(bucket)[_COLUMNS, ranks - 1] + beyond[rows]
         offsets[:, MEDIAN] = 0.0
         return np.sort(raw + offsets * _widths(raw), axis=1)
 
-    def learn(self, raw: Floats, published: Floats, load: Floats, leads_h: Ints, hour: int) -> None:
-        """Score every forecast that was made for one hour, now that its load is known."""
-        surprise = QUANTILES - _below(load, published)
-        buckets, residuals = lead_buckets(leads_h), scores(raw, load)
-        for bucket in np.unique(buckets):
-            rows = np.flatnonzero(buckets == bucket)
-            # Forecasts of one hour share most of their error, so one of them stands for all.
-            chosen = residuals[rows[self.hours_scored % len(rows)]].astype(np.float32)
-            self._windows[bucket] = np.vstack([self._windows[bucket][1 - _WINDOW :], chosen])
-            self._by_lead[bucket] += _LEAD_RATE * surprise[rows].mean(axis=0)
-        self._by_hour[hour] += _HOUR_RATE * surprise.mean(axis=0)
-        for steering in (self._by_lead, self._by_hour):
-            np.clip(steering, -_STEERING_LIMIT, _STEERING_LIMIT, out=steering)
-        self.hours_scored += 1
+    def learn(self, raw: Floats, published: Floats, load: Floats, buckets: Ints, hour: int) -> None:
+        """Score forecasts that were made for one hour, now that its load is known."""
+        surprise, residuals = QUANTILES - _below(load, published), _as_window(scores(raw, load))
+        # Forecasts of one hour share most of their error, so one in a bucket stands for all.
+        for bucket, row in dict(zip(buckets.tolist(), range(len(buckets)), strict=True)).items():
+            kept = self._windows[bucket][1 - _WINDOW :]
+            self._windows[bucket] = np.concatenate([kept, residuals[row, None]])
+            self._by_bucket[bucket] += _LEAD_RATE * surprise[row]
+        if (active := buckets != AT_REST).any():
+            self._by_hour[hour] += _HOUR_RATE * surprise[active].mean(axis=0)
+        for steering in (self._by_bucket, self._by_hour):
+            steering.clip(-_STEERING_LIMIT, _STEERING_LIMIT, out=steering)
+        self._sorted.clear()
 
-    @staticmethod
-    def _offsets(window: Floats, asked: Floats) -> Floats:
-        if len(window) < 39:  # Too few to carry 95 %.
-            return np.zeros_like(asked)
-        ranks = np.clip(conformal_ranks(len(window), asked), 1, len(window))
-        return np.asarray(np.sort(window, axis=0)[ranks - 1, _COLUMNS])
+    def _ordered(self, bucket: int) -> Floats:
+        if bucket not in self._sorted:
+            columns = self._windows[bucket].T.astype(np.float32, order="C")
+            self._sorted[bucket] = np.sort(columns) / _PER_SPREAD
+        return self._sorted[bucket]
 
     def state(self) -> State:
-        return {
-            "version": 1,
-            "windows": self._windows,
-            "by_lead": self._by_lead,
-            "by_hour": self._by_hour,
-            "hours_scored": self.hours_scored,
-        }
+        return {"windows": [*self._windows], "by_bucket": self._by_bucket, "by_hour": self._by_hour}
 
     def restore(self, state: State) -> None:
-        self._windows, self.hours_scored = state["windows"], state["hours_scored"]
-        self._by_lead, self._by_hour = state["by_lead"], state["by_hour"]
+        self._windows = [*state["windows"]]
+        self._by_bucket, self._by_hour = state["by_bucket"].copy(), state["by_hour"].copy()
+        self._sorted.clear()
+
+
+def _as_window(residuals: Floats) -> Ints:
+    counts = np.rint(residuals.reshape(-1, len(QUANTILES)).clip(-50, 50) * _PER_SPREAD)
+    return np.asarray(counts, dtype=np.int16)
 
 
 def _below(load: Floats, published: Floats) -> Floats:

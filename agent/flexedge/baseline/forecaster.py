@@ -1,186 +1,190 @@
-"""One site's baseline: the model's hourly quantiles, brought to the site's step and calibrated."""
+"""One site's baseline: the model's forecast, corrected by the site's errors and calibrated."""
+
+import logging
 
 import numpy as np
-from river import stats
 
-from flexedge.arrays import Floats, Ints, filled, known_mean
-from flexedge.baseline.conformal import Calibrator
-from flexedge.baseline.features import CONTEXT_H, HORIZON_H, Hourly, build_features
+from flexedge.arrays import Ints
+from flexedge.baseline.conformal import AT_REST, Calibrator, lead_buckets
+from flexedge.baseline.correction import Corrector
 from flexedge.baseline.forecast import Forecast
+from flexedge.baseline.hourly import HourlyForecast, fingerprint, forecast_hours
+from flexedge.baseline.ledger import Entries, Ledger, sample
 from flexedge.baseline.model import Model
+from flexedge.baseline.watch import Watch
 from flexedge.baseline.weather import WeatherForecast
 from flexedge.messages.common import level_key, number
 from flexedge.messages.forecast_health import ForecastHealth
-from flexedge.quantiles import LEVELS, MEDIAN, interval
-from flexedge.state import State
+from flexedge.quantiles import MEDIAN
+from flexedge.state import State, Stateful
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
+from flexedge.timeline.stamps import utc
 
+log = logging.getLogger(__name__)
+
+_VERSION = 2
+#: Until it has seen this many hours, a site has not shown a whole week.
 _WARM_H = 7 * 24
-_COVERAGE_MEMORY_H = 14 * 24
+#: A step is at rest when its spread is below this share of the site's usual error.
+_AT_REST_SHARE = 0.15
+_MODEL_FAULT = "the model gives no usable numbers, so the starter model stands in"
 
 
 class Forecaster:
+    """`learn` alone changes it, so what is learned never depends on what is published."""
+
     def __init__(self, model: Model, horizon_h: int, weather: WeatherForecast) -> None:
         self.model = model
+        #: Switches for measuring what each stage is worth.
+        self.correcting = self.calibrating = True
         self._horizon_h = horizon_h
         self._weather = weather
-        self._calibrator = Calibrator(model.card.residuals)
-        self._pending: list[State] = []
-        self._scored_until = 0
-        self._held = {level: stats.Mean() for level in LEVELS}
+        self._start_afresh()
 
     def swap_model(self, model: Model) -> None:
-        """Use another model from now on; the old one's residuals say nothing about it."""
+        """Use another model from now on; the old one's errors say nothing about it."""
+        changed = model.digest != self.model.digest
         self.model = model
-        self._calibrator = Calibrator(model.card.residuals)
-        self._pending = []
+        if changed:
+            self._start_afresh()
 
     def predict(self, history: History, start: int) -> Forecast | None:
         """The forecast from the step at `start`, or None with no load to go by."""
-        made = self._forecast(history.until(start), start)
-        return made[1] if made else None
+        history = history.until(start)
+        signal, origin = history.load_signal(), history.grid.hourly.floor(start)
+        if signal is None:
+            return None
+        made = self._made
+        if (
+            made is None
+            or (made.signal, made.origin) != (signal, origin)
+            or made.fingerprint != fingerprint(history, self._weather, signal, origin)
+        ):
+            made = forecast_hours(self.model, history, self._weather, signal, origin)
+        return self._forecast(made, history, start) if made else None
 
     def learn(self, history: History, hour: int) -> Forecast | None:
-        """At the top of an hour: score what has come true, and keep a new forecast to score."""
+        """At the top of an hour: score what has come true, and run the model for the new hour."""
         history = history.until(hour)
-        self._score(history, hour)
-        made = self._forecast(history, hour)
-        if made is None:
+        signal, last = history.load_signal(), self._made
+        if signal is None:
             return None
-        raw, forecast = made
-        # One step stands for each hour, a different one from forecast to forecast.
-        leads = np.arange(self._horizon_h)
-        rows = leads * history.grid.per_hour + (hour // HOUR_S + 2 * leads) % history.grid.per_hour
-        self._pending.append(
-            {
-                "signal": forecast.signal,
-                "start": hour,
-                "times": forecast.times[rows],
-                "raw": raw[rows],
-                "published": forecast.quantiles[rows],
-            }
-        )
-        return forecast
+        if signal != self._signal:
+            self._start_afresh()
+            self._signal = signal
+        elif last and last.origin < hour:
+            self._keep_sample(last, history, hour)
+        self._score(history, signal, hour)
+        self._made = made = forecast_hours(self.model, history, self._weather, signal, hour)
+        if made and made.by_starter_instead and not (last and last.by_starter_instead):
+            log.warning("%s: %s. Train it again.", self.model.path, _MODEL_FAULT)
+        return self._forecast(made, history, hour) if made else None
 
     def health(self) -> ForecastHealth:
-        coverage = {
-            level_key(level): number(held.get()) if held.n else None
-            for level, held in self._held.items()
-        }
-        return ForecastHealth(model=self.model.card.name, coverage=coverage)
+        reason = self._watch.retrain_reason(self.model.card.trained_on is not None)
+        if self._made and self._made.by_starter_instead:
+            reason = _MODEL_FAULT
+        drift = self._watch.drift()
+        return ForecastHealth(
+            model=self.model.card.name,
+            model_digest=self.model.digest,
+            coverage={level_key(k): number(held) for k, held in self._watch.coverage().items()},
+            skill=number(self._watch.skill()),
+            drift_detected=None if drift is None else utc(drift),
+            retrain=reason is not None,
+            retrain_reason=reason,
+        )
 
-    def _forecast(self, history: History, start: int) -> tuple[Floats, Forecast] | None:
-        signal = history.load_signal()
-        hourly = self._hourly_quantiles(history, signal, start) if signal else None
-        if signal is None or hourly is None:
-            return None
-        grid = history.grid
-        origin = grid.hourly.floor(start)
-        times = grid.starts(start, start + self._horizon_h * HOUR_S)
-        shape = _shape_within_hours(history, signal, origin)[(times - origin) // grid.step_s]
-        raw = hourly[(times - origin) // HOUR_S] + shape[:, None]
+    def _start_afresh(self) -> None:
+        self._signal: str | None = None
+        self._made: HourlyForecast | None = None
+        self._corrector = Corrector()
+        self._calibrator = Calibrator(self.model.card.residuals)
+        self._ledger = Ledger()
+        self._watch = Watch()
 
-        leads_h = (times - start) // HOUR_S
-        quantiles = self._calibrator.predict(raw, leads_h, history.calendar.hours(times))
-        past = history.normal(signal, origin - CONTEXT_H * HOUR_S, start)
-        cold = max(0.0, 1 - np.count_nonzero(~np.isnan(past)) / grid.per_hour / _WARM_H)
-        median = quantiles[:, MEDIAN : MEDIAN + 1]
-        quantiles = median + (quantiles - median) * (1 + cold)
-        if not (past < 0).any():
-            quantiles = np.maximum(quantiles, 0.0)
-
+    def _forecast(self, made: HourlyForecast, history: History, start: int) -> Forecast:
+        times = history.grid.starts(start, start + self._horizon_h * HOUR_S)
+        quantiles = self._issue(made, history, start, times, np.ones_like(times)).published_kw
         flags = {
-            "warming_up": cold > 0,
+            "warming_up": made.known_h < _WARM_H,
             "no_weather": history.latest("outdoor_temp_c", start, 6 * HOUR_S) is None,
+            "drift": self._watch.drift() is not None,
+            "model_fault": made.by_starter_instead,
         }
         raised = tuple(flag for flag, up in flags.items() if up)
-        return raw, Forecast(signal, start, grid.step_s, quantiles, raised)
+        return Forecast(made.signal, start, history.grid.step_s, quantiles, raised)
 
-    def _hourly_quantiles(self, history: History, signal: str, start: int) -> Floats | None:
-        origin = history.grid.hourly.floor(start)
-        first = origin - CONTEXT_H * HOUR_S
-        load = history.hourly(signal, first, origin)
-        if np.isnan(load).all():  # In its first hour, a site has only that hour to go by.
-            load[-1] = known_mean(history.normal(signal, origin, start))
-        signals: list[str] = [*self.model.card.signals]
-        others = {s: history.hourly(s, first, origin) for s in {"outdoor_temp_c", *signals}}
-        hours = origin + HOUR_S * np.arange(HORIZON_H)
-        features = build_features(
-            Hourly.of(first, load, others, history.calendar),
-            CONTEXT_H,
-            signals,
-            self._weather.over("outdoor_temp_c", hours, HOUR_S),
+    def _issue(
+        self, made: HourlyForecast, history: History, start: int, times: Ints, weights: Ints
+    ) -> Entries:
+        """Every stage of the forecast that is issued at `start`, for the steps at `times`."""
+        hours = history.calendar.hours(times)
+        draft = self._corrector.draft(made, history, start, times, hours)
+        corrected = draft.median_kw[:, None] + draft.fan_kw
+        if self.correcting:
+            corrected = self._corrector.predict(draft)
+        at_rest = draft.spread_kw < _AT_REST_SHARE * made.scale_kw
+        buckets = np.where(at_rest, AT_REST, lead_buckets((times - start) // HOUR_S))
+        published = corrected
+        if self.calibrating:
+            published = self._calibrator.predict(corrected, buckets, hours)
+            if made.known_h < _WARM_H:
+                median = published[:, MEDIAN, None]
+                published = median + (published - median) * (2 - made.known_h / _WARM_H)
+        if not made.exports:
+            published = np.maximum(published, 0.0)
+        unit = np.hypot(draft.spread_kw, 0.3 * made.scale_kw)
+        return Entries(
+            times, buckets, weights, draft.median_kw, draft.terms_kw, unit, corrected, published
         )
-        return None if features is None else self.model.predict(features)
 
-    def _score(self, history: History, now: int) -> None:
-        signal = history.load_signal()
-        self._pending = [made for made in self._pending if made["signal"] == signal]
-        if signal is None or not self._pending:
-            return
-        first = max(self._scored_until, self._pending[0]["start"])
-        for hour in range(first, now, HOUR_S):
-            # A slow meter's last hour may still come; a day later it is taken as lost.
-            late = np.isnan(history.series(signal, hour + HOUR_S - history.grid.step_s, now)).all()
-            if late and now - hour <= DAY_S:
-                break
-            self._score_hour(history, signal, hour)
-            self._scored_until = hour + HOUR_S
-        self._pending = [m for m in self._pending if m["times"][-1] >= self._scored_until]
+    def _keep_sample(self, made: HourlyForecast, history: History, now: int) -> None:
+        """Nothing has been learned since `made`, so this is what a step of its hour published."""
+        stands_for_h = (now - made.origin) // HOUR_S
+        start, times, weights = sample(history.grid, made.origin, self._horizon_h, stands_for_h)
+        if len(times):
+            self._ledger.add(self._issue(made, history, start, times, weights))
 
-    def _score_hour(self, history: History, signal: str, hour: int) -> None:
+    def _score(self, history: History, signal: str, now: int) -> None:
         span = self.model.card.trained_on
-        if span and span[0].timestamp() <= hour < span[1].timestamp():
-            return
-        due = [
-            (made, lead)
-            for made in self._pending
-            if 0 <= (lead := (hour - made["start"]) // HOUR_S) < len(made["times"])
-        ]
-        if not due:
-            return
-        times, raw, published = (
-            np.array([made[key][lead] for made, lead in due])
-            for key in ("times", "raw", "published")
-        )
-        load = history.normal_at(signal, times)
-        known = ~np.isnan(load)
-        if not known.any():
-            return
-        leads_h: Ints = np.array([lead for _, lead in due])[known]
-        local_hour = history.calendar.local_s(hour) % DAY_S // HOUR_S
-        self._calibrator.learn(raw[known], published[known], load[known], leads_h, local_hour)
-        for level, held in self._held.items():
-            low, high = interval(published[known], level)
-            held.n = min(held.n, _COVERAGE_MEMORY_H)
-            held.update(float(np.mean((low <= load[known]) & (load[known] <= high))))
+        for hour, entries, load in self._ledger.settle(history, signal, now):
+            if span and span[0].timestamp() - HOUR_S < hour < span[1].timestamp():
+                continue
+            day, local_hour = divmod(history.calendar.local_s(hour) // HOUR_S, DAY_S // HOUR_S)
+            unit = entries.unit_kw
+            errors = (load - entries.model_kw) / unit
+            self._corrector.learn(entries.terms_kw / unit[:, None], errors, local_hour)
+            self._calibrator.learn(
+                entries.corrected_kw, entries.published_kw, load, entries.buckets, local_hour
+            )
+            working = bool(history.calendar.working(np.array([day]))[0])
+            self._watch.learn(entries, load, hour, day, working)
+
+    def _parts(self) -> dict[str, Stateful]:
+        return {
+            "corrector": self._corrector,
+            "calibrator": self._calibrator,
+            "ledger": self._ledger,
+            "watch": self._watch,
+        }
 
     def state(self) -> State:
         return {
-            "version": 1,
-            "model": self.model.card.name,
-            "calibrator": self._calibrator.state(),
-            "pending": self._pending,
-            "scored_until": self._scored_until,
-            "held": [[held.get(), held.n] for held in self._held.values()],
+            "version": _VERSION,
+            "model": self.model.digest,
+            "signal": self._signal,
+            "made": vars(self._made) if self._made else None,
+            **{name: part.state() for name, part in self._parts().items()},
         }
 
     def restore(self, state: State) -> None:
-        if state["model"] != self.model.card.name:
+        """What was learned about another model is left behind."""
+        self._start_afresh()
+        if (state["version"], state["model"]) != (_VERSION, self.model.digest):
             return
-        self._calibrator.restore(state["calibrator"])
-        self._pending, self._scored_until = state["pending"], state["scored_until"]
-        for held, (mean, count) in zip(self._held.values(), state["held"], strict=True):
-            if count:
-                held.update(mean, count)
-
-
-def _shape_within_hours(history: History, signal: str, origin: int) -> Floats:
-    """How each step has differed from its hour's mean on like days."""
-    grid = history.grid
-    times = grid.starts(origin, origin + HORIZON_H * HOUR_S)
-    if grid.per_hour == 1:
-        return np.zeros(len(times))
-    loads = history.normal_at(signal, history.like_times(times, 10)).reshape(10, -1, grid.per_hour)
-    return filled(known_mean(loads - loads.mean(axis=2, keepdims=True), axis=0)).ravel()
+        self._signal = state["signal"]
+        self._made = HourlyForecast(**state["made"]) if state["made"] else None
+        for name, part in self._parts().items():
+            part.restore(state[name])

@@ -1,15 +1,17 @@
 """An ONNX forecaster, and the description that travels inside its file."""
 
+import hashlib
 from importlib.resources import files
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import onnxruntime
-from pydantic import AwareDatetime, BaseModel, ValidationError
+from pydantic import AwareDatetime, BaseModel, ValidationError, field_validator
 
 from flexedge.arrays import Floats
-from flexedge.baseline.features import FEATURES_VERSION, HORIZON_H, Features
+from flexedge.baseline.conformal import LEAD_BUCKETS_H
+from flexedge.baseline.features import FEATURES_VERSION, HORIZON_H, Features, example_features
 from flexedge.config.table import explain
 from flexedge.errors import InputError
 from flexedge.quantiles import QUANTILES
@@ -33,6 +35,14 @@ class ModelCard(BaseModel, frozen=True, allow_inf_nan=False):
     residuals: list[list[list[float]]] = []
     credit: str = ""
 
+    @field_validator("residuals")
+    @classmethod
+    def _fill_the_windows(cls, residuals: list[list[list[float]]]) -> list[list[list[float]]]:
+        widths = {len(row) for window in residuals for row in window}
+        if len(residuals) not in (0, len(LEAD_BUCKETS_H)) or widths - {len(QUANTILES)}:
+            raise ValueError("need a window for each range of leads, and a score for each quantile")
+        return residuals
+
 
 class Model:
     def __init__(self, path: Path | None = None) -> None:
@@ -43,24 +53,28 @@ class Model:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
         try:
+            content = self.path.read_bytes()
             self._session = onnxruntime.InferenceSession(
-                self.path.read_bytes(), options, providers=["CPUExecutionProvider"]
+                content, options, providers=["CPUExecutionProvider"]
             )
         except OSError as error:
             raise self._refusal(str(error.strerror)) from None
         except Exception:  # onnxruntime's errors share no base of their own.
             raise self._refusal("not an ONNX model, or a damaged one") from None
-        self._shapes = {given.name: given.shape[1:] for given in self._session.get_inputs()}
+        #: Tells models apart by content: two trainings give two models of one name.
+        self.digest = hashlib.sha256(content).hexdigest()[:12]
+        self._inputs = [given.name for given in self._session.get_inputs()]
         self.card = self._read_card()
         self._try_once()
 
     def predict(self, features: Features) -> Floats:
         """Quantiles of hourly load in kW, as [HORIZON_H, QUANTILES]."""
-        output = self._run({"past": features.past, "future": features.future})
-        return features.reference_kw[:, None] + features.scale_kw * np.sort(output, axis=1)
+        output = np.sort(self._run(features), axis=1)
+        return features.reference_kw[:, None] + features.scale_kw * output
 
-    def _run(self, inputs: dict[str, Floats]) -> Floats:
-        batch = {name: inputs[name][None] for name in self._shapes}
+    def _run(self, features: Features) -> Floats:
+        inputs = {"past": features.past, "future": features.future}
+        batch = {name: inputs[name][None] for name in self._inputs}
         return np.asarray(self._session.run(None, batch)[0][0], dtype=float)
 
     def _read_card(self) -> ModelCard:
@@ -77,9 +91,9 @@ class Model:
 
     def _try_once(self) -> None:
         try:
-            output = self._run({n: np.zeros(s, np.float32) for n, s in self._shapes.items()})
+            output = self._run(example_features(self.card.signals))
         except Exception:
-            raise self._refusal("it does not run") from None
+            raise self._refusal("it does not run on the features of this release") from None
         if output.shape != (HORIZON_H, len(QUANTILES)) or not np.isfinite(output).all():
             raise self._refusal("it does not give a number for each hour and quantile")
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexedge.arrays import Floats
+from flexedge.arrays import Floats, Ints, known_mean
 from flexedge.baseline.features import CONTEXT_H, HORIZON_H, Hourly, build_features
+from flexedge.baseline.weather_features import DRIVERS
 
-_ROWS_PER_ORIGIN = 12
+_ROWS_PER_ORIGIN = 14
+_FIRST_ORIGIN = 14 * 24
 # Most sites forecast one day ahead.
 _LEAD_ODDS = np.where(np.arange(HORIZON_H) < 25, 3.0, 1.0)
 
@@ -19,6 +21,25 @@ class Rows:
 
     future: Floats
     target: Floats
+    lead_h: Ints
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(
+            np.concatenate([part.future for part in parts]),
+            np.concatenate([part.target for part in parts]),
+            np.concatenate([part.lead_h for part in parts]),
+        )
+
+
+def blends(buildings: Sequence[Hourly], count: int, rng: np.random.Generator) -> list[Hourly]:
+    """Pairs of buildings behind one meter; they must share their hours and their weather."""
+    blended = []
+    for _ in range(count):
+        one, other = (buildings[place] for place in rng.integers(len(buildings), size=2))
+        share = rng.uniform(0.2, 1) * known_mean(one.load) / known_mean(other.load)
+        blended.append(replace(one, load=one.load + share * other.load))
+    return blended
 
 
 def _with_faults(hourly: Hourly, origin: int, rng: np.random.Generator) -> Hourly:
@@ -40,32 +61,39 @@ def _with_faults(hourly: Hourly, origin: int, rng: np.random.Generator) -> Hourl
     # The real buildings share one weather series; unshifted, it would give the date away.
     temperature = hourly.signals["outdoor_temp_c"]
     shifted = 15 + (temperature - 15) * rng.uniform(0.75, 1.15) + rng.normal(0, 2)
-    return replace(hourly, load=load, signals={"outdoor_temp_c": shifted})
+    return replace(hourly, load=load, signals={**hourly.signals, "outdoor_temp_c": shifted})
 
 
-def _weather_forecast(hourly: Hourly, origin: int, rng: np.random.Generator) -> Floats | None:
-    if "outdoor_temp_c" not in hourly.signals or rng.random() > 0.25:
-        return None
-    error = rng.uniform(0, 0.3) * np.cumsum(rng.standard_normal(HORIZON_H))
-    forecast = hourly.signals["outdoor_temp_c"][origin : origin + HORIZON_H] + error
-    forecast[rng.integers(12, 4 * HORIZON_H) :] = np.nan
-    return forecast
+def _weather_forecasts(hourly: Hourly, origin: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """What came, with an error that grows with the lead; most sites have no forecast."""
+    if rng.random() > (0.5 if len(hourly.signals) > 1 else 0.25):
+        return {}
+    forecasts = {}
+    unsure, reach_h = max(0, rng.uniform(-0.03, 0.14)), rng.integers(12, 4 * HORIZON_H)
+    for signal, series in hourly.signals.items():
+        if signal == "outdoor_temp_c" or rng.random() < 0.8:
+            came = series[origin : origin + HORIZON_H]
+            size = 0.4 * came if signal == "solar_wm2" else DRIVERS[signal][0]
+            forecasts[signal] = came + size * unsure * np.cumsum(rng.standard_normal(HORIZON_H))
+            forecasts[signal][reach_h:] = np.nan
+    return forecasts
 
 
 def draw_rows(buildings: Sequence[Hourly], origins: int, rng: np.random.Generator) -> Rows:
     """Rows from `origins` forecasts, each at a random hour of a random building."""
-    futures, targets = [], []
-    for _ in range(origins):
+    parts = []
+    # In order of time, forecasts that follow each other share the work on their calendar.
+    for moment in np.sort(rng.random(origins)):
         building = buildings[int(rng.integers(len(buildings)))]
-        origin = int(rng.integers(14 * 24, len(building.load) - HORIZON_H))
+        origin = _FIRST_ORIGIN + int(moment * (len(building.load) - HORIZON_H - _FIRST_ORIGIN))
         seen = _with_faults(building, origin, rng)
-        features = build_features(seen, origin, (), _weather_forecast(seen, origin, rng))
+        features = build_features(seen, origin, (), None, _weather_forecasts(seen, origin, rng))
         if features is None:
             continue
         truth = building.load[origin : origin + HORIZON_H]
-        target = (truth - features.reference_kw) / features.scale_kw
-        leads = rng.choice(HORIZON_H, _ROWS_PER_ORIGIN, False, _LEAD_ODDS / _LEAD_ODDS.sum())
+        target = np.clip((truth - features.reference_kw) / features.scale_kw, -30, 30)
+        leads = (rng.exponential(size=HORIZON_H) / _LEAD_ODDS).argsort()[:_ROWS_PER_ORIGIN]
         leads = leads[~np.isnan(target[leads])]
-        futures.append(features.future[leads].astype(np.float16))
-        targets.append(np.clip(target[leads], -30, 30).astype(np.float32))
-    return Rows(np.concatenate(futures), np.concatenate(targets))
+        future = features.future[leads].astype(np.float16)
+        parts.append(Rows(future, target[leads].astype(np.float32), leads))
+    return Rows.joined(parts)

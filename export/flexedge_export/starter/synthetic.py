@@ -34,8 +34,8 @@ def _wander(rng: np.random.Generator, memory_h: float) -> Floats:
     return np.asarray(noise / noise.std())
 
 
-def _weather(rng: np.random.Generator, hour: Floats) -> tuple[Floats, Floats]:
-    """Outdoor temperature, and sun from 0 to 1."""
+def _weather(rng: np.random.Generator, hour: Floats) -> tuple[Floats, Floats, Floats]:
+    """Outdoor temperature, sun from 0 to 1, and dew point."""
     mean_c = rng.uniform(6, 28)
     variability = (31 - mean_c) / 22
     season = np.sin(2 * np.pi * (np.arange(_HOURS) / 8760 + rng.random()))
@@ -44,7 +44,22 @@ def _weather(rng: np.random.Generator, hour: Floats) -> tuple[Floats, Floats]:
     swing = rng.uniform(2, 8) * (0.4 + 0.7 * clear) * np.cos((hour - 15) * np.pi / 12)
     temperature = mean_c + rng.uniform(4, 15) * variability * season + fronts + swing
     sun = clear * np.maximum(0, np.cos((hour - 12) * np.pi / 12) + 0.25 * season)
-    return temperature + 0.5 * _wander(rng, 2), sun
+    temperature = temperature + 0.5 * _wander(rng, 2)
+    dew_point = temperature - swing - rng.uniform(4, 12) + rng.uniform(1, 3) * _wander(rng, 20)
+    return temperature, sun, np.minimum(dew_point, temperature)
+
+
+def _sensors(
+    rng: np.random.Generator, temperature: Floats, sun: Floats, dew_point: Floats
+) -> dict[str, Floats]:
+    """The weather that the site measures: often the temperature alone."""
+    signals = {"outdoor_temp_c": temperature}
+    if rng.random() < 0.45:
+        signals["solar_wm2"] = 850 * sun
+    if rng.random() < (0.8 if "solar_wm2" in signals else 0.3):
+        humidity = 100 * np.exp((dew_point - temperature) / 16)
+        signals |= {"humidity_pct": humidity} if rng.random() < 0.8 else {"dew_point_c": dew_point}
+    return signals
 
 
 def _open_share(rng: np.random.Generator, hour: Floats, day: Floats, week: Floats) -> Floats:
@@ -92,8 +107,9 @@ def synthetic_building(rng: np.random.Generator) -> Hourly:
     running = _open_share(rng, hour, day.astype(float), np.minimum(week, 1)) * (week > 0)
     busy = _smoothed(running, 1.0) * week * np.exp(rng.uniform(0.02, 0.2) * _wander(rng, 12))
 
-    temperature, sun = _weather(rng, hour)
-    load = _hvac(rng, temperature, sun, running, busy)
+    temperature, sun, dew_point = _weather(rng, hour)
+    latent = rng.choice([0, 0.15, 0.4]) * np.maximum(0, dew_point - 10)
+    load = _hvac(rng, temperature + latent, sun, running, busy)
     if rng.random() < 0.5:
         load = load + rng.choice([0, 0.01, 0.3])
     else:
@@ -104,4 +120,4 @@ def synthetic_building(rng: np.random.Generator) -> Hourly:
     )
     noise = sum(rng.uniform(0.1, 1) * _wander(rng, memory_h) for memory_h in (0.3, 4, 60))
     load = load * np.exp(shifts + np.exp(rng.uniform(-4.5, -1.8)) * noise)
-    return Hourly.of(start, load, {"outdoor_temp_c": temperature}, calendar)
+    return Hourly.of(start, load, _sensors(rng, temperature, sun, dew_point), calendar)

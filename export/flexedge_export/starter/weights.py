@@ -1,0 +1,29 @@
+"""The starter's weights, read back from its ONNX file as a network that can go on learning."""
+
+from pathlib import Path
+
+import onnx
+import torch
+
+from flexedge.baseline.model import STARTER
+from flexedge_export.networks.dense import Dense
+from flexedge_export.networks.quantile import Ensemble
+
+
+def load_starter(path: Path = STARTER) -> Ensemble:
+    """An ensemble of `Dense` members that gives what the file gives."""
+    graph = onnx.load(path).graph
+    stored = {t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in graph.initializer}
+    weights = {name: tensor for name, tensor in stored.items() if name.startswith("members.")}
+    # The exporter transposes each matrix and drops its name; the bias added next still has one.
+    matrices = {n.output[0]: n.input[1] for n in graph.node if n.op_type == "MatMul"}
+    for node in graph.node:
+        if node.op_type == "Add" and node.input[0] in matrices:
+            layer = node.input[1].removesuffix(".bias")
+            weights[f"{layer}.weight"] = stored[matrices[node.input[0]]].T
+    members = sum(name.endswith(".entry.weight") for name in weights)
+    blocks = sum(name.endswith(".gate.weight") for name in weights) // members
+    width, columns = weights["members.0.entry.weight"].shape
+    ensemble = Ensemble(Dense(columns, width, blocks) for _ in range(members))
+    ensemble.load_state_dict(weights)
+    return ensemble
