@@ -18,14 +18,18 @@ if TYPE_CHECKING:
 def command(path: Path | None, config_path: Path, options: "FileOptions") -> None:
     """Print the aligned steps of INPUT, or the stored ones, as a tidy CSV."""
     from flexedge.config import load_site
-    from flexedge.inputs.files import read_steps
+    from flexedge.inputs.files import read_signals
     from flexedge.inputs.files.tidy import write_tidy
-    from flexedge.runtime.store import Store
-    from flexedge.signals import SIGNALS
 
     config = load_site(config_path)
-    steps = list(
-        read_steps(path, config, options) if path else Store(config.site.state_dir).steps()
-    )
-    signals = [signal for signal in SIGNALS if any(signal in step.values for step in steps)]
+    if path:
+        signals, steps = read_signals(path, config, options)
+    else:
+        from flexedge.runtime.steps import stored_signals, stored_steps
+
+        folder = config.site.state_dir
+        signals, steps = stored_signals(folder), stored_steps(folder, config.grid)
+        if not signals:
+            cure = "`flexedge run` and `flexedge import` store them"
+            click.echo(f"{folder}: no steps are stored yet. {cure}.", err=True)
     write_tidy(steps, signals, config.zone, sys.stdout)

@@ -7,7 +7,7 @@ of all its cells are then read as an array.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 
 import numpy as np
@@ -58,6 +58,9 @@ _SPELLINGS = [
     ),
     _CLOCK.format("[:h]"),
 ]
+_RANGE = re.compile(
+    r"(.*?\d[:h]\d\d(?::\d\d)?(?: ?[ap]m|z|[-+]\d\d:?\d\d)?) ?(?:[-~/]|to|bis|tot|a|al|do) ?(\d.*)"
+)
 _ZEROED = str.maketrans("123456789", "0" * 9)
 
 
@@ -93,6 +96,19 @@ def has_clock(cell: str) -> bool:
     return "hour" in _fields(cell)
 
 
+def split_range(cell: str) -> tuple[str, str]:
+    """The two ends of "00:00-00:15" and its like; or the cell and ""."""
+    match = _RANGE.fullmatch(folded(cell)) if len(cell) <= 2 * _LONGEST else None
+    return (match[1], match[2]) if match and has_clock(match[2]) else (cell, "")
+
+
+def abbreviations(zone: tzinfo) -> dict[str, float]:
+    """The zone's own names for its winter and summer time, with their offsets."""
+    seasons = (datetime(2025, month, 1, tzinfo=zone) for month in (1, 7))
+    offsets = ((season.tzname() or "", season.utcoffset() or timedelta()) for season in seasons)
+    return {name.lower(): offset.total_seconds() for name, offset in offsets}
+
+
 def parse_stamps(
     chunks: Iterable[Sequence[str]],
     zone: tzinfo,
@@ -104,11 +120,8 @@ def parse_stamps(
 
     With `consecutive`, the rows are known to run day after day, which settles most orders.
     """
-    seasons = (datetime(2025, month, 1, tzinfo=zone) for month in (1, 7))
     zones = {name: hours * float(HOUR_S) for name, hours in _ZONE_HOURS.items()}
-    zones |= {
-        (s.tzname() or "").lower(): o.total_seconds() for s in seasons if (o := s.utcoffset())
-    }
+    zones |= abbreviations(zone)
     parts, done, dotted = [np.empty((6, 0), np.float32)], 0, False
     for cells in chunks:
         try:

@@ -39,11 +39,119 @@ class Words:
         return self._pattern.sub(" ", " ".join(words_of(label)))
 
 
-TOTAL = Words(
-    "total totals totaal totale totalt gesamt* sum summe summa som somme suma subtotal razem celkem "
-    "yhteensa итого всего 合計 合计"
+TIME = Words(
+    "time times timestamp* datetime date* day ts epoch unix* utc stamp last_changed last_updated "
+    "hour hr he period* interval* start* end from to *zeit* *datum* tag stunde uhr *tijd* dag uur "
+    "horodat* heure jour fecha hora* dia data ora giorno orario tid tidpunkt dato aika* czas "
+    "godzina cas ido* дата время *日時* *時刻* *时间* *日期*"
 )
-_SUMMARY = Words("grand average mean avg max maximum min minimum")
+START = Words(
+    "start* begin* from von ab van vanaf debut desde inicio inizio dal dalle od fra fran alku* "
+    "начало *開始* *开始*"
+)
+END = Words(
+    "end ends ending ende enddat* endtime enduhr* endzeit* he to until till bis tot eind* fin fim "
+    "fine hasta ate alle do til slut* loppu* конец *終了* *结束*"
+)
+DURATION = Words(
+    "duration length interval* resolution messintervall dauer duur duree pas durata duracion"
+)
+ON_CHANGE = Words(
+    "last_changed last_updated last_reported"
+)
+
+IMPORT = Words(
+    "import imports imported importe importa* offtake delivered delivery purchased bought grid "
+    "forward fwd *bezug* bezogen* afname levering* geleverd* inkoop soutir* prelev* achat "
+    "comprad* pobor* pobran* odber* kop kopt kjop* uttag osto vetelez* импорт *買電*"
+)
+CONSUMPTION = Words(
+    "consum* consom* conso usage use used load demand *verbrauch* *verbruik* forbruk* forbrug* "
+    "*forbrukning* kulutus zuzycie spotreba fogyaszt* tarbimine потреблен* расход *使用量* *用电* "
+    "*사용량*"
+)
+NET = Words(
+    "net netto nette neto saldo balance"
+)
+#: Energy that leaves the building or is made in it.
+EXPORT = Words(
+    "export exports exported exporta* exporte* eksport* inject* injec* inyec* iniez* immess* "
+    "immission* return* ret received reverse rev sold surplus feed_in feedin to_grid *einspeis* "
+    "eingespeist* *lieferung abgabe uberschuss* terug* *teruglever* vertid* exced* oddan* dodav* "
+    "inmat* innmat* salg myynti betapl* экспорт *売電* generat* generac* produc* produk* produz* "
+    "prod produit* solar pv yield erzeug* *ertrag* opwek* opgewekt* zon* vyrob* tuotanto *発電* "
+    "*发电*"
+)
+#: Not the active electricity that the building draws, whatever the unit.
+OTHER = Words(
+    "gas gaz gaas kaasu plyn gas(?:verb|meter|zahl)* aardgas erdgas water* wasser* eau agua acqua "
+    "steam heat warmte* *warme thermal reactiv* reattiv* reaktiv* reactief blind* inducti* "
+    "induti* capaciti* apparent* aparent* schein* aprt factor pf cos cost* *kosten* price* "
+    "*preis* prijs* prix precio* prezzo cout* amount_due bedrag betrag cena pris € \\$ £ eur usd "
+    "gbp cents co2 carbon emission* max maxim* (?<!\\d_)min minim* peak_demand battery batter* "
+    "soc stored charged discharg* self autocons* eigen* forecast*"
+)
+#: Not a load, unless it has the unit of one.
+NO_QUANTITY = Words(
+    "volt* spannung spanning tension* current amp amps frequen* temp temperat* humidity weather "
+    "status state_class quality flag* id ean mpan mprn cups nmi pod prm serial number nummer "
+    "*nummer no nr code account rate year month week weekday unnamed table"
+)
+ENERGY = Words(
+    "energ* *energie* electricity elektricit* electricit* strom stroom usage consum* consom* "
+    "*verbrauch* *verbruik* forbru* *forbrukning* kulutus zuzycie spotreba volum* *menge "
+    "*levering* import* *bezug* afname offtake"
+)
+POWER = Words(
+    "power demand load *leistung* *vermogen puissance potencia potenza effekt teho moc vykon "
+    "мощность"
+)
+VALUE = Words(
+    "value* state reading quantity amount *wert waarde valeur valor valore varde verdi vaerdi "
+    "maara hodnota wartosc"
+)
+REGISTER = Words(
+    "cumul* kumul* acumul* accumul* counter index lifetime totalizer *stand *standen "
+    "meter_reading register_reading today daily"
+)
+PER_INTERVAL = Words(
+    "delta"
+)
+
+#: The parts of one supply, to be added up.
+TARIFF = Words(
+    "[tfp][1-6] tariff* tarif* *tarif *tarief tarief* rate ht nt vt hp hc hchp hchc peak offpeak "
+    "off on mid shoulder super day night low high normal* controlled dag nacht dal piek laag hoog "
+    "tag jour nuit pleines creuses punta llano valle ponta cheias vazio fascia"
+)
+PHASE = Words(
+    "l[123] [abc] phase* fase* ph[123abc]"
+)
+NUMBERED_DEVICE = Words(r"(?:meter|sensor|channel|device|block|zahler|building)_\d+")
+TOTAL = Words(
+    "total totals totaal totale totalt gesamt* sum summe summa som somme suma subtotal razem "
+    "celkem yhteensa итого всего 合計 合计"
+)
+
+UNIT = Words(
+    "unit units uom einheit *einheit eenheid unite unidad* unita enhet enhed yksikko jednotka "
+    "jednostka"
+)
+#: Columns that tell whose reading a row holds.
+IDENTITY = Words(
+    "entity* sensor* meter device channel register topic field measurement series tag point "
+    "statistic* obis* ean mpan mprn cups nmi pod prm serial zahler* zahlpunkt* compteur kanal"
+)
+REMARK = Words(
+    "status state quality qualit* valid* *status estado estimat* flag* note* comment* remark* "
+    "description omschrijving bemerkung* address adres* customer event* method* metodo ersatzwert"
+)
+ZONE = Words(
+    "timezone time_zone tz zeitzone"
+)
+_SUMMARY = Words(
+    "grand average mean avg max maximum min minimum"
+)
 
 
 def is_total(cell: str) -> bool:

@@ -1,0 +1,21 @@
+"""What a user can say to settle an ambiguous file."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Literal
+
+Edge = Literal["start", "end"]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """Whatever is left at its default is worked out from the file."""
+
+    #: Each is NAME or SIGNAL=NAME. Several for one power signal add up.
+    columns: tuple[str, ...] = ()
+    unit: str | None = None
+    register: bool | None = None
+    day_first: bool | None = None
+    stamps: Edge | None = None
+    #: The clock of stamps that have no offset, where it is not the site's.
+    zone: tzinfo | None = None

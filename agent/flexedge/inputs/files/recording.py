@@ -1,0 +1,96 @@
+"""Reads a tidy CSV or a meter export, and says how it was understood."""
+
+import logging
+from datetime import datetime
+from pathlib import Path
+
+from flexedge.config import SiteConfig
+from flexedge.errors import InputError
+from flexedge.inputs.files.blocks import Block, find_blocks
+from flexedge.inputs.files.cells import shown
+from flexedge.inputs.files.choice import choose
+from flexedge.inputs.files.nem12 import without_records
+from flexedge.inputs.files.options import FileOptions
+from flexedge.inputs.files.series import Reader, Series
+from flexedge.inputs.files.sheets import is_xml, open_data, read_sheets
+from flexedge.inputs.files.sources import Source, find_sources
+from flexedge.inputs.files.spans import Means, added, all_starts
+from flexedge.inputs.files.wide import lengthened
+from flexedge.signals import LOAD_SIGNALS, SIGNALS
+from flexedge.timeline.grid import HOUR_S
+
+log = logging.getLogger(__name__)
+
+
+def read_recording(path: Path, config: SiteConfig, options: FileOptions) -> dict[str, Means]:
+    """Each signal that the file holds, in the steps where it is known."""
+    name, zone = str(path), config.zone
+    blocks = _blocks(path)
+    if not blocks:
+        raise InputError(
+            f"{name}: no rows with a date. The file needs a header, and under it rows with a time "
+            "such as 2026-07-31 14:00 and a reading."
+        )
+    is_spread = len({block.name for block in blocks}) > 1
+    sources: list[Source] = []
+    for block in blocks:
+        sheet = block.name.removeprefix(f"{name}, ") if is_spread else ""
+        sources += find_sources(block, zone, options, sheet)
+    if not sources:
+        raise blocks[0].fault(0, "no column holds numbers. Export the file again with its readings.")
+    chosen = choose(sources, Reader(config.grid, zone, options), name)
+    signals = {s: added([part.means for part in chosen[s]]).known() for s in SIGNALS if s in chosen}
+    signals = {signal: means for signal, means in signals.items() if len(means.starts)}
+    if not signals:
+        raise InputError(
+            f"{name}: its readings do not cover half of any step of {config.site.step_min} min. "
+            "Export a longer period."
+        )
+    _tell(name, sources, chosen)
+    _sum_up(name, signals, config)
+    return signals
+
+
+def _blocks(path: Path) -> list[Block]:
+    with open_data(path) as stream:
+        if is_xml(stream):
+            from flexedge.inputs.files.green_button import read_green_button
+
+            return find_blocks(read_green_button(stream, str(path)))
+        sheets = map(without_records, read_sheets(stream, str(path)))
+        return [lengthened(block) for sheet in sheets for block in find_blocks(sheet)]
+
+
+def _tell(name: str, sources: list[Source], chosen: dict[str, list[Series]]) -> None:
+    used = [part for parts in chosen.values() for part in parts]
+    for timing in dict.fromkeys(part.source.timing.describe() for part in used):
+        log.info("%s: %s", name, timing)
+    named = [s for s, parts in chosen.items() if [p.source.name for p in parts] == [s]]
+    if named:
+        log.info("%s: %s; %s", name, ", ".join(named), chosen[named[0]][0].account.partition(", ")[2])
+    for signal, parts in chosen.items():
+        for account in dict.fromkeys(part.account for part in parts if signal not in named):
+            names = " + ".join(shown(p.source.name) for p in parts if p.account == account)
+            level = logging.WARNING if "assumed" in account else logging.INFO
+            log.log(level, "%s: %s is %s: %s", name, signal, names, account)
+    taken = {part.source for part in used}
+    if left := [shown(source.name) for source in sources if source not in taken]:
+        more = f" and {len(left) - 12} more" if len(left) > 12 else ""
+        log.info("%s: left out: %s%s", name, ", ".join(left[:12]), more)
+
+
+def _sum_up(name: str, signals: dict[str, Means], config: SiteConfig) -> None:
+    starts, step_s = all_starts(list(signals.values())), config.grid.step_s
+    count = (starts[-1] - starts[0]) // step_s + 1
+    first, end = (
+        datetime.fromtimestamp(time, config.zone).isoformat(timespec="minutes")
+        for time in (int(starts[0]), int(starts[-1]) + step_s)
+    )
+    loads = "".join(
+        f"; {signal} is known in {len(kw):,}, with a peak of {kw.max():,.1f} kW "
+        f"and {kw.sum() * step_s / HOUR_S:,.1f} kWh in all"
+        for signal in LOAD_SIGNALS
+        if signal in signals
+        for kw in [signals[signal].values]
+    )
+    log.info("%s: %s steps from %s to %s%s", name, f"{count:,}", first, end, loads)

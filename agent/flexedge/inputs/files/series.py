@@ -1,0 +1,260 @@
+"""Reads one series as power, interval energy or a register, and puts it on the grid."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from flexedge.arrays import Floats, Ints
+from flexedge.errors import InputError
+from flexedge.inputs.files import words
+from flexedge.inputs.files.cells import key, shown
+from flexedge.inputs.files.options import Edge, FileOptions
+from flexedge.inputs.files.quantities import is_energy, is_load, unit_in
+from flexedge.inputs.files.sources import Source
+from flexedge.inputs.files.spans import MAX_STEPS, Means, on_grid, row_lengths, usual_gap
+from flexedge.inputs.register import register_power
+from flexedge.inputs.units import UNITS, units_of
+from flexedge.signals import POWER_SIGNALS
+from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
+
+
+#: An export with rows further apart says nothing about the shape of a day.
+COARSEST_S = 4 * HOUR_S
+#: Under this many kW or kWh an hour, W or Wh would be too little for any building.
+_SURELY_KILO = 50
+#: What meters send for "no value".
+_SENTINELS = (-9999, -99999, -999999, 0xFFFFFFFF, 0x7FFFFFFF, -0x80000000)
+_HELD_FOR_A_DAY = ("occupancy", "setpoint_c", "price")
+
+
+class TooCoarseError(InputError):
+    """The series has daily or monthly rows."""
+
+
+@dataclass(frozen=True)
+class Series:
+    source: Source
+    means: Means
+    is_register: bool
+    #: How it was understood, in words.
+    account: str
+
+
+@dataclass(frozen=True)
+class Reader:
+    grid: Grid
+    zone: tzinfo
+    options: FileOptions
+
+    def read(self, source: Source, signal: str, *, beside_register: bool = False) -> Series:
+        values, written = source.numbers()
+        values = np.where(np.isin(values, _SENTINELS), np.nan, values)
+        unit = self._stated_unit(source, signal, written)
+        is_power = signal in POWER_SIGNALS
+        if is_power and self._is_register(source, values, unit, beside_register):
+            return self._register(source, values, unit)
+        edge, why = self._edge(source)
+        starts, lengths_s, order = self._spans(source, signal, values, edge)
+        values = values[order]
+        hours = lengths_s / HOUR_S
+        guess = ""
+        if is_power and not unit:
+            unit = self._likely_unit(source, values, hours)
+            guess = " (assumed; else pass --unit)"
+        if unit in UNITS:
+            values = values * UNITS[unit].factor + UNITS[unit].shift
+        kind = "energy per interval" if is_energy(unit) else "power" if is_power else "values"
+        account = f"{kind}{f' in {unit}' * bool(unit)}{guess}"
+        if len(starts):
+            account += f", every {_spoken(np.median(lengths_s))}, stamped at the {edge}{why}"
+        means = self._on_grid(source, starts, lengths_s, values / hours if is_energy(unit) else values)
+        return Series(source, means, False, account)
+
+    def _stated_unit(self, source: Source, signal: str, written: str) -> str:
+        if signal in POWER_SIGNALS and self.options.unit:
+            return self.options.unit
+        if source.signal:
+            stated = written or unit_in(source.column.more) or unit_in(source.signal)
+        else:
+            stated = written or source.unit
+        if stated and units_of(signal) and stated not in units_of(signal):
+            raise InputError(
+                f"{source.timing.block.name}: {shown(source.name)} is in {shown(stated)}, which is "
+                f"no unit of {signal}. Use one of {', '.join(units_of(signal))}; "
+                "--column chooses another column, and --unit sets the unit of a load."
+            )
+        return stated if units_of(signal) else ""
+
+    def _is_register(self, source: Source, values: Floats, unit: str, beside: bool) -> bool:
+        if unit and not is_energy(unit):
+            return False
+        if self.options.register is not None:
+            return self.options.register
+        known = values[np.argsort(source.timing.stamps.wall_s[source.rows], kind="stable")]
+        known = known[~np.isnan(known)]
+        if source.description in words.PER_INTERVAL or not known.any():
+            return False
+        moves = np.diff(known)
+        rises, falls = moves[moves > 0], int((moves < 0).sum())
+        is_named = source.description in words.REGISTER
+        if not len(rises) and not falls:
+            if beside or is_named or known[0] * UNITS[unit or "kWh"].factor < 1000:
+                return beside or is_named
+        elif not len(rises) or falls > 0.4 * len(rises):
+            return False
+        elif np.median(known) > 100 * np.median(rises) or is_named or beside:
+            return True
+        elif not falls and len(rises) >= 12:
+            return True
+        elif falls > 0.1 * len(rises):
+            return False
+        elif falls and np.all(known[1:][moves < 0] <= 0.2 * known[:-1][moves < 0]):
+            return True
+        elif len(rises) < 12 and source.timing.ends is not None:
+            return False
+        raise InputError(
+            f"{source.timing.block.name}: {shown(source.name)} may be a running total or the energy "
+            "of each interval. Say which with --register or --no-register."
+        )
+
+    def _register(self, source: Source, values: Floats, unit: str) -> Series:
+        timing = source.timing
+        times = timing.times(source.rows)
+        if timing.ends is not None and (lengths_s := timing.lengths(source.rows, times)) is not None:
+            times = times + lengths_s
+        skipped = values[np.isnan(times) & ~np.isnan(values)]
+        if len(np.unique(skipped)) > 1:
+            raise _other_clock(source, int(np.isnan(times).argmax()))
+        order = _in_order(times, values)
+        order = order[np.diff(times[order], append=np.inf) > 0]
+        times, values = times[order], values[order]
+        gaps_s = np.diff(times)
+        if not len(gaps_s):
+            return Series(source, on_grid(gaps_s, gaps_s, gaps_s, self.grid), True, "one reading")
+        median_s = float(np.median(gaps_s))
+        _require_fine(source, median_s)
+        guess = "" if unit else " (assumed; else pass --unit)"
+        if not unit and np.median(np.abs(np.diff(values)) / gaps_s) * HOUR_S >= _SURELY_KILO:
+            raise _no_unit(source)
+        unit = unit or "kWh"
+        power = register_power(times, values * UNITS[unit].factor)
+        # Across a gap the energy is known but not when it was used, unless there was next to none.
+        rises = np.diff(values)
+        tick = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
+        is_short = gaps_s <= 1.25 * max(HOUR_S, median_s)
+        is_idle = (np.abs(rises) <= 2 * tick) & (gaps_s <= 3 * DAY_S)
+        means = self._on_grid(source, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan))
+        account = f"a register in {unit}{guess}, read every {_spoken(median_s)}"
+        return Series(source, means, True, account)
+
+    def _edge(self, source: Source) -> tuple[Edge, str]:
+        timing = source.timing
+        if not timing.edge and (_is_tidy(source) or timing.title in words.ON_CHANGE):
+            return "start", ""
+        return timing.edge_of(source.rows, self.zone)
+
+    def _spans(
+        self, source: Source, signal: str, values: Floats, edge: Edge
+    ) -> tuple[Floats, Floats, Ints]:
+        """The start and the length of each row that counts, in order, and which rows they are."""
+        timing = source.timing
+        times = timing.times(source.rows, edge)
+        for row in np.flatnonzero(np.isnan(times) & (np.nan_to_num(values) != 0)):
+            raise _other_clock(source, row)
+        stated = timing.lengths(source.rows, times)
+        on_change = timing.title in words.ON_CHANGE
+        order = _without_repeats(source, times, values, last_wins=on_change)
+        sign = -1 if edge == "end" else 1
+        forward = sign * times[order][::sign]
+        usual_s = None if on_change else usual_gap(forward)
+        if stated is not None:
+            lengths_s = np.minimum(stated[order][::sign], np.diff(forward, append=np.inf))
+        elif len(order) < 3:
+            if not _is_tidy(source) and len(order) < 2:
+                raise source.fault(0, "one row does not show its interval. Export more of them.")
+            usual_s = min(usual_s or self.grid.step_s, HOUR_S if _is_tidy(source) else np.inf)
+            lengths_s = np.full(len(order), usual_s)
+        else:
+            hold_s = DAY_S if signal in _HELD_FOR_A_DAY else HOUR_S
+            lengths_s = row_lengths(forward, usual_s, hold_s)
+        lengths_s = lengths_s[::sign]
+        if signal in POWER_SIGNALS and not _is_tidy(source) and len(order):
+            has_rhythm = stated is not None or usual_s is not None or len(order) < 2
+            _require_fine(source, float(np.median(lengths_s if has_rhythm else np.diff(forward))))
+        return times[order] - lengths_s * (edge == "end"), lengths_s, order
+
+    def _likely_unit(self, source: Source, values: Floats, hours: Floats) -> str:
+        text = source.description
+        is_power = text in words.POWER
+        per_interval = text in words.ENERGY or source.timing.block.was_wide
+        if np.isnan(values).all():
+            return "kW"
+        # Over an hour, kW and kWh are the same number.
+        if is_power != per_interval or np.median(hours) == 1:
+            unit, rates = ("kW", values) if is_power else ("kWh", values / hours)
+            if np.nanmean(np.abs(rates)) < _SURELY_KILO:
+                return unit
+        raise _no_unit(source)
+
+    def _on_grid(self, source: Source, starts: Floats, lengths_s: Floats, values: Floats) -> Means:
+        if lengths_s[~np.isnan(values)].sum() / self.grid.step_s > MAX_STEPS:
+            name = source.timing.block.name
+            raise InputError(f"{name}: covers over {MAX_STEPS:,} steps. Split it into parts.")
+        return on_grid(starts, lengths_s, values, self.grid)
+
+
+def _is_tidy(source: Source) -> bool:
+    return source.signal is not None and key(source.timing.title).partition("_")[0] == "time"
+
+
+def _in_order(times: Floats, values: Floats) -> Ints:
+    rows = np.flatnonzero(~np.isnan(times + values))
+    return rows[np.argsort(times[rows], kind="stable")]
+
+
+def _without_repeats(source: Source, times: Floats, values: Floats, *, last_wins: bool) -> Ints:
+    """The rows in order of time, each time once. Downloads that overlap repeat their rows."""
+    order = _in_order(times, np.zeros(1))
+    if (np.diff(times[order]) > 0).all():
+        return order
+    order = order[np.lexsort((~np.isnan(values[order]), times[order]))]
+    repeats = np.diff(times[order]) == 0
+    if not last_wins:
+        for place in np.flatnonzero(repeats & (np.abs(np.diff(values[order])) > 0)):
+            raise source.fault(
+                order[place + 1],
+                f"{shown(source.name)} already has another value for this time. Delete one of the "
+                "two rows; if the clocks went back here, name the file's zone with --timezone.",
+            )
+    return order[np.append(~repeats, True)]
+
+
+def _require_fine(source: Source, length_s: float) -> None:
+    if length_s > COARSEST_S:
+        raise TooCoarseError(
+            f"{source.timing.block.name}: {shown(source.name)} has a row every {_spoken(length_s)}, "
+            "which hides the shape of the day. Download hourly or finer data."
+        )
+
+
+def _other_clock(source: Source, row: int) -> InputError:
+    return source.fault(
+        row,
+        f"the clocks of {source.timing.zone} skipped this time, so the file keeps another clock. "
+        "Name it with --timezone, such as UTC, or +01:00 for standard time all year.",
+    )
+
+
+def _no_unit(source: Source) -> InputError:
+    return InputError(
+        f"{source.timing.block.name}: nothing gives the unit of {shown(source.name)}. "
+        f"Say it with --unit: {', '.join(unit for unit in UNITS if is_load(unit))}."
+    )
+
+
+def _spoken(seconds: float) -> str:
+    for size, name in ((DAY_S, "d"), (HOUR_S, "h"), (60, "min")):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {name}"
+    return f"{seconds:.3g} s"
