@@ -34,7 +34,9 @@ _OPTIONS = (
         multiple=True,
         help="The series of INPUT to read as total_kw, or as SIGNAL. Repeat it to add series up.",
     ),
-    click.option("--unit", metavar="UNIT", callback=_unit, help="The load's unit, such as W or kWh."),
+    click.option(
+        "--unit", metavar="UNIT", callback=_unit, help="The load's unit, such as W or kWh."
+    ),
     click.option(
         "--register/--no-register",
         default=None,

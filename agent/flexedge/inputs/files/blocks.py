@@ -16,7 +16,13 @@ from flexedge.errors import InputError
 from flexedge.inputs.files import words
 from flexedge.inputs.files.cells import CellError, plain, shown
 from flexedge.inputs.files.columns import Column
-from flexedge.inputs.files.dates import has_clock, has_date, shape_of, split_range, stamps_of_numbers
+from flexedge.inputs.files.dates import (
+    has_clock,
+    has_date,
+    shape_of,
+    split_range,
+    stamps_of_numbers,
+)
 from flexedge.inputs.files.numbers import decimal_mark, is_number, parse_number, usual_mark
 from flexedge.inputs.files.quantities import unit_in
 from flexedge.inputs.files.sheets import Line, Sheet
@@ -163,7 +169,11 @@ class _Finder:
             filled = [cell for cell in cells if cell.strip()]
             is_named = anchor < len(cells) and cells[anchor] in words.TIME
             is_named = is_named and not re.search(r"\d{4}", cells[anchor])
-            if index and _is_units(cells, anchor) and len(self._undated[index - 1][1]) == len(cells):
+            if (
+                index
+                and _is_units(cells, anchor)
+                and len(self._undated[index - 1][1]) == len(cells)
+            ):
                 continue
             if is_settled and self._block and _titles(cells) == _titles_of(self._block):
                 return index
@@ -231,7 +241,9 @@ class _Finder:
             if at_end and not re.match(r"\W*\d", stamp):
                 log.info("%s: line %d has no date and is left out.", block.name, number)
             elif not block.flaw:
-                block.flaw = f"line {number}: {shown(stamp)} is not a date. Fix or delete that line."
+                block.flaw = (
+                    f"line {number}: {shown(stamp)} is not a date. Fix or delete that line."
+                )
         self._undated = []
 
 

@@ -70,7 +70,9 @@ def _read_all(sources: list[Source], signal: str, reader: Reader) -> list[Series
             read[source] = reader.read(source, signal)
         except InputError as error:
             read[source] = error
-    registers = [s for s, series in read.items() if isinstance(series, Series) and series.is_register]
+    registers = [
+        s for s, series in read.items() if isinstance(series, Series) and series.is_register
+    ]
     for source in sources:
         # The register of an unused tariff stands still, and so does not look like one.
         if source not in registers and any(_are_parts([source, r]) for r in registers):
@@ -183,7 +185,9 @@ def _is_net_of(net: Means, gross: Means) -> bool:
     """Net load equals the import whenever nothing is exported, and is less at other times."""
     a, b = _shared(net, gross)
     slack = _AGREEMENT * np.abs(b).mean() if len(b) else 0
-    return len(a) > 0 and bool((a <= b + slack).all() and ((a >= b - slack) & (b > 0)).sum() > 0.3 * (b > 0).sum())
+    return len(a) > 0 and bool(
+        (a <= b + slack).all() and ((a >= b - slack) & (b > 0)).sum() > 0.3 * (b > 0).sum()
+    )
 
 
 def _which(name: str, cause: str, sources: list[Source], form: str = "NAME") -> InputError:

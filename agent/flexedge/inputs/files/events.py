@@ -29,7 +29,9 @@ def read_events(path: Path, zone: ZoneInfo) -> list[Event]:
             raise table.fault(row, "the event ends before it starts. Fix that row.")
         fields: dict[str, Any] = {"id": ids[row] or iso(start), "cancelled": cancelled[row]}
         fields |= {"start": iso(start), "end": iso(end)}
-        fields |= {name: cells[row] for name, cells in numbers.items() if not math.isnan(cells[row])}
+        fields |= {
+            name: cells[row] for name, cells in numbers.items() if not math.isnan(cells[row])
+        }
         if notices[row]:
             fields["notice"] = key(notices[row])
         try:

@@ -171,4 +171,7 @@ def _rows(readings: "array[float]", number: int, kind: _Entry, name: str) -> Ite
     for index in range(0, len(readings), 4):
         line, start, duration, value = readings[index : index + 4]
         end = start + (duration or int(usual))
-        yield int(line), [f"{start:.0f}", f"{end:.0f}", series, unit, f"{value * 10 ** int(power):.9e}"]
+        yield (
+            int(line),
+            [f"{start:.0f}", f"{end:.0f}", series, unit, f"{value * 10 ** int(power):.9e}"],
+        )

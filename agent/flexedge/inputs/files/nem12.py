@@ -31,14 +31,18 @@ def _intervals(lines: Iterator[Line], name: str) -> Iterator[Line]:
         if cells[0] == "200":
             meter, suffix, unit, length = cells[1], cells[4].upper(), cells[7], cells[8]
             if length not in ("1", "5", "10", "15", "30", "60"):
-                raise InputError(f"{name}: line {number} has no interval length. Download it again.")
+                raise InputError(
+                    f"{name}: line {number} has no interval length. Download it again."
+                )
             length_min = int(length)
             stream = f"{meter} {_DIRECTIONS.get(suffix[:1], 'reactive')} tariff {suffix[1:]}"
         elif cells[0] == "300":
             count = _DAY_MIN // length_min
             values, quality = cells[2 : 2 + count], cells[2 + count : 3 + count]
             if not quality or is_number(quality[0]) or any(v[:1].isalpha() for v in values):
-                raise InputError(f"{name}: line {number} has not {count} values. Download it again.")
+                raise InputError(
+                    f"{name}: line {number} has not {count} values. Download it again."
+                )
             # Quality N stands for null data, which is written as zeros.
             for index, value in enumerate(values if quality != ["N"] else ()):
                 hour, minute = divmod(index * length_min, 60)

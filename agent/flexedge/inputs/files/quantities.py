@@ -7,10 +7,14 @@ from flexedge.inputs.files.words import words_of
 from flexedge.inputs.units import UNITS
 
 _PREFIXES = {"": "", "kilo": "k", "mega": "M"}
-_SPELT_OUT = re.compile(r"\b(kilo|mega|) ?(?:watts?|vatios?)( ?(?:hours?|stunden?|uur|heures?|hora))?\b")
+_SPELT_OUT = re.compile(
+    r"\b(kilo|mega|) ?(?:watts?|vatios?)( ?(?:hours?|stunden?|uur|heures?|hora))?\b"
+)
 _LOADS = {"w": "W", "kw": "kW", "mw": "MW", "wh": "Wh", "kwh": "kWh", "mwh": "MWh"}
 _CYRILLIC = {"квт ч": "kwh", "квтч": "kwh", "квт": "kw"}
-_OTHERS = re.compile(r"[km]?va(?:rh?|h)?|m3|ft3|[cm]cf|therms?|gal|gallons|lit(?:er|re)s?|[mg]j|hz|%")
+_OTHERS = re.compile(
+    r"[km]?va(?:rh?|h)?|m3|ft3|[cm]cf|therms?|gal|gallons|lit(?:er|re)s?|[mg]j|hz|%"
+)
 # Single letters are units only where they stand in brackets or alone.
 _MARKED = (
     (re.compile(r"[°º] ?c\b|deg ?c\b|celsius"), "degC"),

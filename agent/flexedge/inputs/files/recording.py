@@ -37,7 +37,9 @@ def read_recording(path: Path, config: SiteConfig, options: FileOptions) -> dict
         sheet = block.name.removeprefix(f"{name}, ") if is_spread else ""
         sources += find_sources(block, zone, options, sheet)
     if not sources:
-        raise blocks[0].fault(0, "no column holds numbers. Export the file again with its readings.")
+        raise blocks[0].fault(
+            0, "no column holds numbers. Export the file again with its readings."
+        )
     chosen = choose(sources, Reader(config.grid, zone, options), name)
     signals = {s: added([part.means for part in chosen[s]]).known() for s in SIGNALS if s in chosen}
     signals = {signal: means for signal, means in signals.items() if len(means.starts)}
@@ -67,7 +69,9 @@ def _tell(name: str, sources: list[Source], chosen: dict[str, list[Series]]) -> 
         log.info("%s: %s", name, timing)
     named = [s for s, parts in chosen.items() if [p.source.name for p in parts] == [s]]
     if named:
-        log.info("%s: %s; %s", name, ", ".join(named), chosen[named[0]][0].account.partition(", ")[2])
+        log.info(
+            "%s: %s; %s", name, ", ".join(named), chosen[named[0]][0].account.partition(", ")[2]
+        )
     for signal, parts in chosen.items():
         for account in dict.fromkeys(part.account for part in parts if signal not in named):
             names = " + ".join(shown(p.source.name) for p in parts if p.account == account)

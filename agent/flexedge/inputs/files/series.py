@@ -18,7 +18,6 @@ from flexedge.inputs.units import UNITS, units_of
 from flexedge.signals import POWER_SIGNALS
 from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
 
-
 #: An export with rows further apart says nothing about the shape of a day.
 COARSEST_S = 4 * HOUR_S
 #: Under this many kW or kWh an hour, W or Wh would be too little for any building.
@@ -68,7 +67,9 @@ class Reader:
         account = f"{kind}{f' in {unit}' * bool(unit)}{guess}"
         if len(starts):
             account += f", every {_spoken(np.median(lengths_s))}, stamped at the {edge}{why}"
-        means = self._on_grid(source, starts, lengths_s, values / hours if is_energy(unit) else values)
+        means = self._on_grid(
+            source, starts, lengths_s, values / hours if is_energy(unit) else values
+        )
         return Series(source, means, False, account)
 
     def _stated_unit(self, source: Source, signal: str, written: str) -> str:
@@ -103,9 +104,7 @@ class Reader:
                 return beside or is_named
         elif not len(rises) or falls > 0.4 * len(rises):
             return False
-        elif np.median(known) > 100 * np.median(rises) or is_named or beside:
-            return True
-        elif not falls and len(rises) >= 12:
+        elif np.median(known) > 100 * np.median(rises) or is_named or beside or (not falls and len(rises) >= 12):
             return True
         elif falls > 0.1 * len(rises):
             return False
@@ -121,7 +120,10 @@ class Reader:
     def _register(self, source: Source, values: Floats, unit: str) -> Series:
         timing = source.timing
         times = timing.times(source.rows)
-        if timing.ends is not None and (lengths_s := timing.lengths(source.rows, times)) is not None:
+        if (
+            timing.ends is not None
+            and (lengths_s := timing.lengths(source.rows, times)) is not None
+        ):
             times = times + lengths_s
         skipped = values[np.isnan(times) & ~np.isnan(values)]
         if len(np.unique(skipped)) > 1:
@@ -144,7 +146,9 @@ class Reader:
         tick = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
         is_short = gaps_s <= 1.25 * max(HOUR_S, median_s)
         is_idle = (np.abs(rises) <= 2 * tick) & (gaps_s <= 3 * DAY_S)
-        means = self._on_grid(source, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan))
+        means = self._on_grid(
+            source, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
+        )
         account = f"a register in {unit}{guess}, read every {_spoken(median_s)}"
         return Series(source, means, True, account)
 

@@ -150,7 +150,9 @@ def _groups(timing: Timing, varying: list[_Labels]) -> tuple[Ints, list[_Labels]
     is_mixed = usual_gap(np.sort(times)) is None
     splitting = []
     for labels in sorted(varying, key=lambda labels: not labels.tells_series_apart):
-        finer = np.unique(group.astype(int) * len(labels.texts) + labels.codes, return_inverse=True)[1]
+        finer = np.unique(
+            group.astype(int) * len(labels.texts) + labels.codes, return_inverse=True
+        )[1]
         is_needed = labels.tells_series_apart or is_mixed
         if is_needed or clashes(group) - clashes(finer) > len(times) / 20:
             group = finer

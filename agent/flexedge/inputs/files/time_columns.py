@@ -16,12 +16,12 @@ from flexedge.inputs.files.columns import Column
 from flexedge.inputs.files.dates import (
     DateOrderError,
     Stamps,
+    abbreviations,
     has_clock,
     has_date,
     parse_stamps,
     split_range,
     stamps_of_numbers,
-    abbreviations,
 )
 from flexedge.inputs.files.localtime import meanings
 from flexedge.inputs.files.options import Edge, FileOptions
@@ -125,9 +125,7 @@ def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> l
             column.mapped("start", lambda cell: split_range(cell)[0]),
             column.mapped("end", lambda cell: split_range(cell)[1]),
         ]
-    elif not (is_anchor or column.mostly(has_date) or column.mostly(has_clock)):
-        return []
-    elif column.title in words.DURATION and len(column.sample) < 3 and not is_anchor:
+    elif not (is_anchor or column.mostly(has_date) or column.mostly(has_clock)) or (column.title in words.DURATION and len(column.sample) < 3 and not is_anchor):
         return []
     day_first = options.day_first
     spelling = re.search(r"(dd|tt|jj|gg)\W?mm|mm\W?dd", folded(column.heading))
@@ -180,7 +178,9 @@ def _first_and_end(moments: list[_Told]) -> tuple[_Told, _Told | None]:
         for start, end in ((first, other), (other, first)):
             starts, ends = np.unique(start.stamps.wall_s), np.unique(end.stamps.wall_s)
             if len(starts) == len(ends) > 2 and np.mean(starts[1:] == ends[:-1]) > 0.8:
-                if np.isnan(start.stamps.offset_s[0]) and "utc" not in folded(start.title + end.title):
+                if np.isnan(start.stamps.offset_s[0]) and "utc" not in folded(
+                    start.title + end.title
+                ):
                     return start, end
     return first, None
 
@@ -191,7 +191,9 @@ def _lengths(columns: list[Column]) -> Floats | None:
         if column.title not in words.DURATION or not (labels := column.labels()):
             continue
         named = re.search(r"min|sec", folded(column.heading))
-        texts = (folded(text) + (named[0] if named and text.isdecimal() else "") for text in labels[0])
+        texts = (
+            folded(text) + (named[0] if named and text.isdecimal() else "") for text in labels[0]
+        )
         matches = [match for text in texts if (match := _LENGTH.fullmatch(text))]
         if len(matches) == len(labels[0]):
             columns.remove(column)

@@ -56,9 +56,7 @@ END = Words(
 DURATION = Words(
     "duration length interval* resolution messintervall dauer duur duree pas durata duracion"
 )
-ON_CHANGE = Words(
-    "last_changed last_updated last_reported"
-)
+ON_CHANGE = Words("last_changed last_updated last_reported")
 
 IMPORT = Words(
     "import imports imported importe importa* offtake delivered delivery purchased bought grid "
@@ -70,9 +68,7 @@ CONSUMPTION = Words(
     "*forbrukning* kulutus zuzycie spotreba fogyaszt* tarbimine потреблен* расход *使用量* *用电* "
     "*사용량*"
 )
-NET = Words(
-    "net netto nette neto saldo balance"
-)
+NET = Words("net netto nette neto saldo balance")
 #: Energy that leaves the building or is made in it.
 EXPORT = Words(
     "export exports exported exporta* exporte* eksport* inject* injec* inyec* iniez* immess* "
@@ -114,9 +110,7 @@ REGISTER = Words(
     "cumul* kumul* acumul* accumul* counter index lifetime totalizer *stand *standen "
     "meter_reading register_reading today daily"
 )
-PER_INTERVAL = Words(
-    "delta"
-)
+PER_INTERVAL = Words("delta")
 
 #: The parts of one supply, to be added up.
 TARIFF = Words(
@@ -124,9 +118,7 @@ TARIFF = Words(
     "off on mid shoulder super day night low high normal* controlled dag nacht dal piek laag hoog "
     "tag jour nuit pleines creuses punta llano valle ponta cheias vazio fascia"
 )
-PHASE = Words(
-    "l[123] [abc] phase* fase* ph[123abc]"
-)
+PHASE = Words("l[123] [abc] phase* fase* ph[123abc]")
 NUMBERED_DEVICE = Words(r"(?:meter|sensor|channel|device|block|zahler|building)_\d+")
 TOTAL = Words(
     "total totals totaal totale totalt gesamt* sum summe summa som somme suma subtotal razem "
@@ -146,12 +138,8 @@ REMARK = Words(
     "status state quality qualit* valid* *status estado estimat* flag* note* comment* remark* "
     "description omschrijving bemerkung* address adres* customer event* method* metodo ersatzwert"
 )
-ZONE = Words(
-    "timezone time_zone tz zeitzone"
-)
-_SUMMARY = Words(
-    "grand average mean avg max maximum min minimum"
-)
+ZONE = Words("timezone time_zone tz zeitzone")
+_SUMMARY = Words("grand average mean avg max maximum min minimum")
 
 
 def is_total(cell: str) -> bool:
