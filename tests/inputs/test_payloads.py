@@ -131,7 +131,11 @@ def test_senml_applies_its_base_fields():
     ]
     bench = Bench(METER | {"format": "senml", "field": "a/p"})
     bench.send(0, pack)
-    assert [(o.time - MONDAY, o.value) for o in bench.outcomes] == [(-100, 1.5), (-90, 1), (-30, 0.25)]
+    assert [(o.time - MONDAY, o.value) for o in bench.outcomes] == [
+        (-100, 1.5),
+        (-90, 1),
+        (-30, 0.25),
+    ]
 
 
 def test_a_senml_sum_is_a_register():

@@ -31,13 +31,17 @@ documents = st.recursive(
 )
 
 
-@given(st.integers(-(10**9), 10**9), st.sampled_from([",.", ".,"]), st.sampled_from(["", " W", "°C"]))
+@given(
+    st.integers(-(10**9), 10**9), st.sampled_from([",.", ".,"]), st.sampled_from(["", " W", "°C"])
+)
 def test_numbers_are_read_in_either_convention(cents, marks, unit):
     text = f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks))
     assert split_number(text + unit) == (cents / 100, unit.strip() or None)
 
 
-@given(st.integers(10**9, 4 * 10**9), st.sampled_from([1, 10**3, 10**6, 10**9]), st.integers(-48, 48))
+@given(
+    st.integers(10**9, 4 * 10**9), st.sampled_from([1, 10**3, 10**6, 10**9]), st.integers(-48, 48)
+)
 def test_stamps_are_read_in_any_precision_and_offset(time, per_s, quarters):
     text = datetime.fromtimestamp(time, timezone(timedelta(minutes=15 * quarters))).isoformat()
     for stamp in (time * per_s, str(time * per_s), text):

@@ -44,7 +44,9 @@ class Bench:
         self.intake.take(Incoming(topic, as_bytes(payload), self.now, retained))
 
     def stamped(self, minute, value, arrival=None, topic="m"):
-        self.send(minute if arrival is None else arrival, {"t": self.time(minute), "v": value}, topic)
+        self.send(
+            minute if arrival is None else arrival, {"t": self.time(minute), "v": value}, topic
+        )
 
     def series(self, values, first=0, every=1, topic="m"):
         for count, value in enumerate(values):

@@ -115,7 +115,9 @@ def _is_unsynchronised() -> bool:
     """Asks the kernel. With every field zero, adjtimex only reads."""
     if sys.platform != "linux":
         return False
-    return bool(ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) == _TIME_ERROR)
+    return bool(
+        ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) == _TIME_ERROR
+    )
 
 
 def _broker(settings: BrokerSettings) -> str:
@@ -152,7 +154,10 @@ def _judge(
     source: InputSettings, heard: list[tuple[Reading | Skipped, float]], listen_s: float
 ) -> tuple[Literal["ok", "warn", "FAIL"], str]:
     if not heard:
-        return "warn", f"nothing came in {listen_s:g} s. Check `topic`, or wait longer with --seconds."
+        return (
+            "warn",
+            f"nothing came in {listen_s:g} s. Check `topic`, or wait longer with --seconds.",
+        )
     last, arrival = heard[-1]
     readings = [outcome for outcome, _ in heard if isinstance(outcome, Reading)]
     if isinstance(last, Skipped) and not readings:

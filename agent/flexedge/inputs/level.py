@@ -65,5 +65,5 @@ class Level:
         """Only a whole building never idles. One with PV comes near zero slowly, not at once."""
         if settings.signal != "total_kw" or settings.max_kw or not self.least:
             return False
-        shifted = self.refused or 500 * size < self.last < 2000 * size
+        shifted = self.refused or 800 * size < self.last < 1250 * size
         return bool(shifted) and 0 < size < self.least / _FAR_BELOW

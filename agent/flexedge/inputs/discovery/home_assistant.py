@@ -38,7 +38,9 @@ _CLASSES: dict[str, Kind] = {
 _KEY = re.compile(r"""\.(\w+)|\[\s*'([^']*)'\s*\]|\[\s*"([^"]*)"\s*\]|\[\s*([0-9]{1,6})\s*\]""")
 # Filters that leave a number as it is, or nearly.
 _FILTER = r"\|\s*(?:float|int|round|default|is_defined)\s*(?:\([^()]*\)\s*)?"
-_TEMPLATE = re.compile(rf"\{{\{{\s*(?:value|value_json((?:{_KEY.pattern})*))\s*(?:{_FILTER})*\}}\}}")
+_TEMPLATE = re.compile(
+    rf"\{{\{{\s*(?:value|value_json((?:{_KEY.pattern})*))\s*(?:{_FILTER})*\}}\}}"
+)
 
 
 def is_announcement(topic: str) -> bool:
