@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flexedge.arrays import Floats, filled, known_mean
+from flexedge.arrays import Floats, Ints, filled, known_mean
 from flexedge.baseline.days import (
     CONTEXT_H,
     DAYS,
@@ -29,6 +29,7 @@ from flexedge.baseline.weather_features import weather_columns
 from flexedge.timeline.calendar import Calendar, date_of
 
 __all__ = [
+    "CALENDAR_COLUMNS",
     "CONTEXT_H",
     "FEATURES_VERSION",
     "HORIZON_H",
@@ -42,6 +43,8 @@ __all__ = [
 #: Raised with any change to what a feature means; a model file names the version it learned.
 FEATURES_VERSION = 2
 SEQUENCE_H = 14 * 24
+#: This many of the last columns of `future` describe the calendar and the lead.
+CALENDAR_COLUMNS = 25
 
 _LIMIT = 8.0
 _ANGLES = np.arange(24) * (np.pi / 12)
@@ -59,6 +62,8 @@ class Features:
     future: Floats  # [HORIZON_H, columns]
     reference_kw: Floats  # [HORIZON_H]
     scale_kw: float
+    #: [HORIZON_H], local hours since 1970: for a model that knows its site's year.
+    local_hours: Ints
 
 
 def _lag_columns(days: Days, profiles: Profiles) -> Floats:
@@ -199,7 +204,10 @@ def build_features(
     ]
     past = _sequence(days, profiles, [days.fold(hourly.signals.get(s)) for s in signals])
     future = np.concatenate(columns).T / 3
-    return Features(_as_input(past), _as_input(future), profiles.reference_kw, profiles.scale_kw)
+    local_hours = hourly.local_hours[origin : origin + HORIZON_H].astype(np.int64)
+    return Features(
+        _as_input(past), _as_input(future), profiles.reference_kw, profiles.scale_kw, local_hours
+    )
 
 
 def example_features(signals: Sequence[str] = ()) -> Features:

@@ -150,12 +150,12 @@ class Forecaster:
     def _score(self, history: History, signal: str, now: int) -> None:
         span = self.model.card.trained_on
         for hour, entries, load in self._ledger.settle(history, signal, now):
-            if span and span[0].timestamp() - HOUR_S < hour < span[1].timestamp():
-                continue
             day, local_hour = divmod(history.calendar.local_s(hour) // HOUR_S, DAY_S // HOUR_S)
             unit = entries.unit_kw
             errors = (load - entries.model_kw) / unit
             self._corrector.learn(entries.terms_kw / unit[:, None], errors, local_hour)
+            if span and span[0].timestamp() - HOUR_S < hour < span[1].timestamp():
+                continue  # The model has seen this hour, so its error flatters it.
             self._calibrator.learn(
                 entries.corrected_kw, entries.published_kw, load, entries.buckets, local_hour
             )

@@ -73,8 +73,7 @@ class Model:
         return features.reference_kw[:, None] + features.scale_kw * output
 
     def _run(self, features: Features) -> Floats:
-        inputs = {"past": features.past, "future": features.future}
-        batch = {name: inputs[name][None] for name in self._inputs}
+        batch = {name: getattr(features, name)[None] for name in self._inputs}
         return np.asarray(self._session.run(None, batch)[0][0], dtype=float)
 
     def _read_card(self) -> ModelCard:

@@ -25,14 +25,13 @@ _CREDIT = (
 def training_buildings(folder: Path) -> list[Hourly]:
     """Those whose role in buildings.csv is `train`, up to the cut-off date."""
     buildings = []
-    with (folder / "buildings.csv").open() as table:
-        for row in csv.DictReader(table):
-            if row["role"] == "train":
-                site = {key: row[key] for key in ("timezone", "country", "step_min")}
-                config = SiteConfig.model_validate({"site": site | {"id": row["name"]}})
-                until = datetime.fromisoformat(_UNTIL).replace(tzinfo=config.zone).timestamp()
-                steps = [s for s in read_steps(folder / row["file"], config) if s.start < until]
-                buildings.append(hourly_of(steps, config)[1])
+    for row in csv.DictReader(read_text(folder / "buildings.csv").splitlines()):
+        if row["role"] == "train":
+            site = {key: row[key] for key in ("timezone", "country", "step_min")}
+            config = SiteConfig.model_validate({"site": site | {"id": row["name"]}})
+            until = datetime.fromisoformat(_UNTIL).replace(tzinfo=config.zone).timestamp()
+            steps = [s for s in read_steps(folder / row["file"], config) if s.start < until]
+            buildings.append(hourly_of(steps, config)[1])
     return buildings
 
 
