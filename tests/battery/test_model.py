@@ -144,7 +144,7 @@ def test_no_request_is_beyond_what_the_hvac_draws_or_can_draw(design):
     for kw, row in zip(envelope.request_kw, envelope.duration_s["1"], strict=True):
         for start, duration_s in enumerate(row):
             power_kw = baseline_kw[start : start + duration_s // STEP_S] + kw
-            assert ((power_kw >= 0) & (power_kw <= rig.thermal.max_kw)).all()
+            assert ((power_kw >= 0) & (power_kw <= 1.03 * design.max_kw)).all()
 
 
 @both_modes

@@ -1,9 +1,6 @@
-import sys
-
-import pytest
+import paho.mqtt.client as mqtt
 
 from flexedge.demo.broker import EmbeddedBroker
-from flexedge.errors import InputError
 from support.brokers import Watcher, listening, wait_for
 
 
@@ -43,7 +40,13 @@ def test_it_stops_with_clients_connected_and_starts_again_on_its_port():
         watcher.close()
 
 
-def test_without_amqtt_it_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "amqtt.broker", None)
-    with pytest.raises(InputError, match=r"flexedge\[demo\]"):
-        EmbeddedBroker().start()
+def test_an_mqtt_5_client_with_a_will_is_told_to_use_an_older_version():
+    answers = []
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv5)
+    client.will_set("gone", "yes")
+    client.on_connect = lambda _, __, ___, reason, *____: answers.append(str(reason))
+    with EmbeddedBroker() as broker:
+        client.connect("127.0.0.1", broker.port)
+        client.loop_start()
+        assert wait_for(lambda: answers)[0] == "Unsupported protocol version"
+        client.loop_stop()

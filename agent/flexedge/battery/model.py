@@ -33,6 +33,7 @@ from flexedge.timeline.history import History
 _LEAST_SIGMAS = 2.0
 _LEAST_MEASURED = 0.75
 _BEFORE_EVENT_S = 1800
+_PEAK_SPAN_S = 28 * DAY_S
 
 
 class Battery:
@@ -41,6 +42,7 @@ class Battery:
         self._nominal: Nominal | None = None
         self._rc_c_per_kw: float | None = None
         self._working_c: float | None = None
+        self._peak_kw = 0.0
         self._samples = {"cooling": Samples(), "heating": Samples()}
         self._plotted: tuple[Situation, Response, Course | None] | None = None
 
@@ -49,6 +51,9 @@ class Battery:
         self._plotted = None
         self._nominal = fit_nominal(history, now)
         self._rc_c_per_kw = fit_c_per_kw(history, now, thermal) if self._nominal else None
+        # Absorbs and rebounds show the plant's reach better than ordinary days do.
+        load_kw = history.series(history.load_signal() or "hvac_kw", now - _PEAK_SPAN_S, now)
+        self._peak_kw = thermal.hvac_share * float(filled(load_kw).max())
         self._working_c = _while_working(history, now, "setpoint_c")
         if self._working_c is None:
             setpoint_c = self._config.site.setpoint_c
@@ -98,14 +103,15 @@ class Battery:
         if course is None:
             nothing: dict[str, list[list[int]]] = {level_key(risk): [] for risk in risks}
             return Envelope(**situation.head("no_indoor_temp"), state=None, duration_s=nothing)
-        band, max_kw, step_s = course.band, situation.thermal.max_kw, situation.forecast.step_s
+        band, step_s = course.band, situation.forecast.step_s
+        max_kw = max(situation.thermal.max_kw, self._peak_kw)
         hvac_kw = _hvac_kw(situation, 0.5)
         request_kw: list[float] = []
         held = []
         for sheds, most_kw in ((True, hvac_kw.max()), (False, max_kw - hvac_kw.min())):
             sizes_kw = round_requests(most_kw)[:: -1 if sheds else 1]
             request_kw += (-sizes_kw if sheds else sizes_kw).tolist()
-            room = _room(situation, course, response, sheds)
+            room = _room(situation, course, response, sheds, max_kw)
             held.append(
                 steps_held(room, sizes_kw, step_s / HOUR_S, response.leak_per_h, response.tested_h)
             )
@@ -125,6 +131,7 @@ class Battery:
             "nominal": self._nominal.state() if self._nominal else None,
             "rc_c_per_kw": self._rc_c_per_kw,
             "working_c": self._working_c,
+            "peak_kw": self._peak_kw,
             "samples": {mode: samples.state() for mode, samples in self._samples.items()},
         }
 
@@ -132,6 +139,7 @@ class Battery:
         self._plotted = None
         self._nominal = Nominal.restored(state["nominal"]) if state["nominal"] else None
         self._rc_c_per_kw, self._working_c = state["rc_c_per_kw"], state["working_c"]
+        self._peak_kw = state["peak_kw"]
         for mode, samples in self._samples.items():
             samples.restore(state["samples"][mode])
 
@@ -167,7 +175,9 @@ class Battery:
         return [flag for flag, holds in raised.items() if holds]
 
 
-def _room(situation: Situation, course: Course, response: Response, sheds: bool) -> Room:
+def _room(
+    situation: Situation, course: Course, response: Response, sheds: bool, max_kw: float
+) -> Room:
     """At each risk level: the worst case of a, of the nominal temperature and of the baseline."""
     risks = situation.config.battery.risk
     sigmas = [worst_sigmas(risk) for risk in risks]
@@ -177,7 +187,7 @@ def _room(situation: Situation, course: Course, response: Response, sheds: bool)
         power_kw = [_hvac_kw(situation, NormalDist().cdf(-sigma)) for sigma in sigmas]
     else:
         room_c, used_c = course.band.width_c - stored_c, course.displaced_c
-        samples, max_kw = response.absorb_c_per_kw, situation.thermal.max_kw
+        samples = response.absorb_c_per_kw
         power_kw = [max_kw - _hvac_kw(situation, NormalDist().cdf(sigma)) for sigma in sigmas]
     return Room(
         room_c - np.outer(sigmas, course.error_c),

@@ -5,11 +5,13 @@ import logging
 import socket
 import threading
 from concurrent.futures import Future
-from typing import Any, Self
+from typing import Any, Self, cast
 
-from flexedge.errors import InputError
+from amqtt.broker import Broker
 
 _HOST = "127.0.0.1"
+_CONNECT_5 = b"\x00\x04MQTT\x05"
+_UNSUPPORTED_VERSION = b"\x20\x02\x00\x01"
 _SETTINGS = {
     "listeners": {"default": {"type": "external"}},
     "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
@@ -29,12 +31,6 @@ class EmbeddedBroker:
 
     def start(self) -> None:
         """Returns once clients can connect."""
-        try:
-            import amqtt.broker  # noqa: F401
-        except ImportError:
-            raise InputError(
-                "the embedded broker is not installed; run: pip install 'flexedge[demo]'"
-            ) from None
         # It logs a traceback for each client that leaves in the middle of a message.
         for name in ("amqtt", "transitions"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -63,7 +59,8 @@ class EmbeddedBroker:
 
     async def _serve(self, listener: socket.socket, ready: Future[None]) -> None:
         clients: set[asyncio.StreamWriter] = set()
-        asyncio.get_running_loop().set_exception_handler(lambda *_: None)
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(lambda *_: None)
 
         async def welcome(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
             writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -76,9 +73,11 @@ class EmbeddedBroker:
 
         with listener:
             try:
-                broker = _new_broker()
+                broker = _StrictBroker(dict(_SETTINGS))
                 await broker.start()
-                server = await asyncio.start_server(welcome, sock=listener)
+                server = await loop.create_server(
+                    lambda: _Doorway(asyncio.StreamReader(), welcome), sock=listener
+                )
             except Exception as error:
                 ready.set_exception(error)
                 return
@@ -90,15 +89,27 @@ class EmbeddedBroker:
             await broker.shutdown()
 
 
-def _new_broker() -> Any:
-    from amqtt.broker import Broker
+class _Doorway(asyncio.StreamReaderProtocol):
+    """Refuses MQTT 5 at once, so that clients fall back; amqtt would wait for ever on a will."""
 
-    class StrictBroker(Broker):
-        # amqtt 0.12 greets a client with the retained messages of everyone else's subscriptions.
-        async def _publish_retained_messages_for_subscription(
-            self, subscription: tuple[str, int], session: Any
-        ) -> None:
-            if any(holder is session for holder, _ in self.subscriptions.get(subscription[0], ())):
-                await super()._publish_retained_messages_for_subscription(subscription, session)
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._unheard: asyncio.Transport | None = cast(asyncio.Transport, transport)
+        super().connection_made(transport)
 
-    return StrictBroker(dict(_SETTINGS))
+    def data_received(self, data: bytes) -> None:
+        transport, self._unheard = self._unheard, None
+        if transport and _CONNECT_5 in data[:12]:
+            transport.write(_UNSUPPORTED_VERSION)
+            transport.close()
+        else:
+            super().data_received(data)
+
+
+class _StrictBroker(Broker):
+    """amqtt 0.12 greets a client with the retained messages of everyone else's subscriptions."""
+
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Any
+    ) -> None:
+        if any(holder is session for holder, _ in self.subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
