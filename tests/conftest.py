@@ -11,7 +11,7 @@ os.environ.pop("NOTIFY_SOCKET", None)
 import pytest
 from hypothesis import settings
 
-from support.brokers import Mosquitto, Watcher
+from support.brokers import Watcher, any_broker
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def broker(tmp_path):
-    started = Mosquitto(tmp_path)
+    started = any_broker(tmp_path)
     started.start()
     yield started
     started.stop()

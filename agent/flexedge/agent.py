@@ -14,7 +14,7 @@ from flexedge.events.log import EventRefusedError
 from flexedge.inputs.intake import Intake
 from flexedge.messages.event import Event
 from flexedge.messages.guidance import Guidance
-from flexedge.messages.status import Booking, Refusal, Status
+from flexedge.messages.status import LISTED, Booking, Refusal, Status
 from flexedge.messages.topics import Incoming, Outgoing, topic_of
 from flexedge.signals import Step
 from flexedge.site import Site
@@ -23,7 +23,6 @@ from flexedge.timeline.stamps import iso, utc
 
 log = logging.getLogger(__name__)
 
-_LISTED = 10
 # A flood of events is answered by one status a second.
 _STATUS_GAP_S = 1
 
@@ -40,7 +39,8 @@ class Agent:
         self._event_topic = topic_of(self.id, "event")
         aggregator = config.site.aggregator
         self._guidance_topic = topic_of(aggregator, "guidance") if aggregator else None
-        self._refusals: deque[Refusal] = deque(maxlen=_LISTED)
+        self._refusals: deque[Refusal] = deque(maxlen=LISTED)
+        self._events_heard = self._events_refused = 0
         self._step = 0
         self._status_due = float("inf")
         self._unsaved: list[Step] = []
@@ -62,6 +62,7 @@ class Agent:
 
     def take_event(self, given: Event | bytes, now: float) -> None:
         """A refused event is logged and listed in `status`, with its reason."""
+        self._events_heard += 1
         try:
             event = self.site.events.read(given) if isinstance(given, bytes) else given
             if event and self.site.add_event(event, now) and isinstance(given, bytes):
@@ -70,6 +71,7 @@ class Agent:
         except EventRefusedError as error:
             if not self._refusals or self._refusals[-1].reason != str(error):
                 log.warning("refused an event: %s", error)
+            self._events_refused += 1
             self._refusals.append(Refusal(time=utc(int(now)), reason=str(error)))
 
     def _take_guidance(self, payload: bytes) -> None:
@@ -100,7 +102,9 @@ class Agent:
             online=online,
             version=__version__,
             flags=sorted({*flags, *self.intake.flags(now), *self.site.flags(int(now))}),
-            events=[Booking.model_validate(dict(event)) for event in coming[:_LISTED]],
+            events=[Booking.model_validate(dict(event)) for event in coming[:LISTED]],
+            events_heard=self._events_heard,
+            refusals=self._events_refused,
             refused_events=list(self._refusals),
             **dict(self.intake.health(now)),
             **dict(self.site.forecaster.health()),

@@ -31,7 +31,8 @@ def sliding_mean(values: Floats, width: int) -> Floats:
     """Means along the first axis over each run of `width`; unknown if any part of it is."""
     if width > len(values):
         return values[:0]
-    return np.asarray(np.lib.stride_tricks.sliding_window_view(values, width, axis=0).mean(-1))
+    count = len(values) - width + 1
+    return np.asarray(sum(values[shift : shift + count] for shift in range(width)) / width)
 
 
 def known_median(values: Floats) -> Floats:

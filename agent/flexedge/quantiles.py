@@ -1,5 +1,6 @@
 """The quantiles in which every forecast and offer is held, and how to read between them."""
 
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -12,12 +13,19 @@ MEDIAN = 5
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(q) for q in QUANTILES])
 
 
+@lru_cache(maxsize=256)
+def _place(probability: float) -> tuple[int, float]:
+    place = float(
+        np.interp(NormalDist().inv_cdf(probability), NORMAL_SCORES, range(len(QUANTILES)))
+    )
+    below = min(int(place), len(QUANTILES) - 2)
+    return below, place - below
+
+
 def quantile_at(table: Floats, probability: float) -> Floats:
     """Any quantile of a table whose last axis is QUANTILES, linear in normal scores."""
-    place = np.interp(NormalDist().inv_cdf(probability), NORMAL_SCORES, range(len(QUANTILES)))
-    below = min(int(place), len(QUANTILES) - 2)
-    step = table[..., below + 1] - table[..., below]
-    return np.asarray(table[..., below] + (place - below) * step)
+    below, between = _place(probability)
+    return np.asarray(table[..., below] + between * (table[..., below + 1] - table[..., below]))
 
 
 def interval(table: Floats, level: float) -> tuple[Floats, Floats]:

@@ -58,7 +58,7 @@ class Site:
         self.controller = Controller(config, self.events, self._normal_setpoint_c)
         self._response = Response()
         self._battery = Battery(config)
-        self._ranks = RankKeeper()
+        self._ranks = RankKeeper(config.offer.confidence)
         self._thermal: Thermal | None = None
         self._offers: Offers | None = None
         self._learned_hour = self._known_hours = self._fitted_day = 0

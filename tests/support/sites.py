@@ -13,6 +13,7 @@ from flexedge.config import SiteConfig
 from flexedge.messages.event import Event
 from flexedge.replay import Replay
 from flexedge.signals import Step
+from flexedge.timeline.history import History
 from flexedge.timeline.stamps import utc
 
 HOUR = 3600
@@ -74,6 +75,13 @@ def office(days, step_s=HOUR, start=MONDAY, seed=0, events=(), share_per_c=0.1):
 
 def only(steps, *signals):
     return [Step(s.start, {k: v for k, v in s.values.items() if k in signals}) for s in steps]
+
+
+def history_of(steps, site_config):
+    history = History(site_config.grid, site_config.calendar())
+    for step in steps:
+        history.put(step)
+    return history
 
 
 def replayed(site_config, steps, events=(), show_from=0):

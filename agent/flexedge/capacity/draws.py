@@ -49,7 +49,9 @@ def to_quantiles(draws: Floats, stretch: Floats | float = 1.0) -> Floats:
     places = np.clip(asked * COUNT - 0.5, 0, COUNT - 1.001)
     below = places.astype(int)
     ordered = np.sort(draws, axis=1)
-    return np.asarray(ordered[:, below] + (places - below) * np.diff(ordered)[:, below])
+    return np.asarray(
+        ordered[:, below] + (places - below) * (ordered[:, below + 1] - ordered[:, below])
+    )
 
 
 def happen(chances: Floats) -> Bools:

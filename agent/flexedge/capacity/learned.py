@@ -9,7 +9,8 @@ so does not end up in the offers.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from flexedge.capacity import draws
 from flexedge.capacity.calls import Call, Conditions
 from flexedge.capacity.prior import Prior
 from flexedge.capacity.sampler import sample
+from flexedge.state import State
 from flexedge.timeline.grid import HOUR_S
 
 _MOST_EVENTS = 80
@@ -95,9 +97,12 @@ class Learned:
         points = sample(blank._log_likelihood, draws.COUNT, len(_BELIEFS))
         return cls(sheds, evidence, share, points.astype(np.float32))
 
+    def state(self) -> State:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def draw(self, call: Call, conditions: Conditions) -> Floats:
         """Delivered kW, as [starts, draws]."""
-        parameters = self._parameters(self.points)
+        parameters = self._posterior
         load_kw = np.maximum(conditions.load_kw, 0)
         drive_c, hour = (
             v.astype(np.float32)[:, None] for v in (conditions.drive_c, conditions.hour)
@@ -109,7 +114,7 @@ class Learned:
     def familiarity(self, conditions: Conditions) -> Floats:
         """For each start, about how many of the events took place in conditions like it."""
         hours = (conditions.hour[:, None] - self._column("hour") + 12) % 24 - 12
-        margin_kw = 0.1 * self._usual("load_kw")
+        margin_kw = 0.1 * self._usual.load_kw
         here, there = np.maximum(conditions.median_kw, 0)[:, None], self._column("load_kw")
         loads = np.log((here + margin_kw) / (np.maximum(there, 0) + margin_kw))
         same_kind = conditions.working[:, None] == self._column("working")
@@ -118,10 +123,11 @@ class Learned:
 
     def share(self, call: Call) -> Floats:
         """Draws of the share of the usual load that a call moves, in the usual conditions."""
-        usual = [np.array(self._usual(name)) for name in ("load_kw", "drive_c", "hour")]
-        parameters = self._parameters(self.points)
-        return np.asarray(self._mean(parameters, call.step_c, call.duration_s, *usual) / usual[0])
+        usual = np.array([[self._usual.load_kw], [self._usual.drive_c], [self._usual.hour]])
+        moved_kw = self._mean(self._posterior, call.step_c, call.duration_s, *usual)
+        return moved_kw / self._usual.load_kw
 
+    @cached_property
     def correction(self) -> float:
         """How many times the prior's response the events showed."""
         return float(np.median(self.share(_REFERENCE)) / self.prior_share)
@@ -129,8 +135,13 @@ class Learned:
     def _column(self, name: str) -> Floats:
         return self.evidence[:, Evidence._fields.index(name)].astype(np.float32)
 
-    def _usual(self, name: str) -> float:
-        return max(float(np.abs(self._column(name)).mean()), 1e-3)
+    @cached_property
+    def _usual(self) -> Evidence:
+        return Evidence(*np.maximum(np.abs(self.evidence).mean(axis=0), 1e-3).tolist())
+
+    @cached_property
+    def _posterior(self) -> _Parameters:
+        return self._parameters(self.points)
 
     @staticmethod
     def _parameters(points: Floats) -> _Parameters:
@@ -146,17 +157,17 @@ class Learned:
         drive_c: Floats,
         hour: Floats,
     ) -> Floats:
-        usual_kw = self._usual("load_kw")
+        usual_kw = self._usual.load_kw
         step = np.log(np.float32(step_c) / _REFERENCE.step_c)
         # Past the hours that events have covered, the trend is not followed further.
         hours = self._column("hour")
-        later = (np.clip(hour, hours.min(), hours.max()) - self._usual("hour")) / 4
+        later = (np.clip(hour, hours.min(), hours.max()) - self._usual.hour) / 4
         exponent = (
             parameters.log_share
             + (parameters.step_power - parameters.saturation * np.tanh(step)) * step
             - parameters.fading * np.log(np.float32(duration_s) / _REFERENCE.duration_s)
             + parameters.daily_trend * later
-            - parameters.drive_power * np.log(drive_c / self._usual("drive_c"))
+            - parameters.drive_power * np.log(drive_c / self._usual.drive_c)
             + np.maximum(parameters.load_power, 0) * np.log(load_kw / usual_kw + 1e-4)
         )
         pull = self.prior_share * usual_kw * np.exp(exponent)
@@ -172,7 +183,7 @@ class Learned:
         )
         load_kw = np.maximum(load_kw, 0)
         mean = self._mean(parameters, step_c, duration_s, load_kw, drive_c, hour)
-        metering = error_kw**2 + (1e-3 * self._usual("load_kw")) ** 2
+        metering = error_kw**2 + (1e-3 * self._usual.load_kw) ** 2
 
         def density(centre: Floats) -> Floats:
             variance = _variance(parameters, centre, load_kw) + metering

@@ -102,6 +102,8 @@ class Offers:
         situation = self._situation
         change_c = call.step_c if call.sheds == situation.thermal.cooling else -call.step_c
         band_c = situation.config.site.comfort_c
+        if band_c is None:
+            return np.ones(1, dtype=bool)
         lacking_c = np.abs(
             change_c - allowed_offset_c(change_c, situation.outlook.setpoint_c, band_c)
         )

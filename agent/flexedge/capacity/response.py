@@ -83,7 +83,7 @@ class Response:
     def _draw(self, regime: Regime, call: Call, conditions: Conditions, prior: Prior) -> Floats:
         learned = self._learned.get(regime.key(call.sheds))
         if known := learned or self._learned.get(regime.key(not call.sheds)):
-            prior = replace(prior, correction=known.correction())
+            prior = replace(prior, correction=known.correction)
         delivered = prior.draw(call, conditions)
         if learned:
             unfamiliar = np.exp(-_TRUST * learned.familiarity(conditions))
@@ -93,7 +93,7 @@ class Response:
         return np.minimum(delivered, np.maximum(conditions.load_kw, 0)) if call.sheds else delivered
 
     def state(self) -> State:
-        learned = {key: vars(one) for key, one in self._learned.items()}
+        learned = {key: one.state() for key, one in self._learned.items()}
         return {"version": 1, "learned": learned, "stretch": self._stretch}
 
     def restore(self, state: State) -> None:

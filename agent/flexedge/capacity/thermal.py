@@ -21,7 +21,7 @@ _USUAL_DRIVE_C = 12.0
 _LEAST_DRIVE_C = 3.0
 _FEWEST_HOURS = 48
 # A set-point step first has to charge or drain the building's mass.
-_MASS_GAIN = 1.5
+_MASS_GAIN = 2.5
 _TIME_CONSTANT_H = 3.0
 _BALANCE_C = 14.0
 

@@ -5,6 +5,7 @@ daemon never loads the workstation's libraries.
 """
 
 import importlib
+import io
 import logging
 import pkgutil
 import sys
@@ -55,6 +56,9 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="flexedge")
 def main() -> None:
     """Tell an aggregator how much load a building can move, and how surely."""
+    # Results are data for other programs, so they are UTF-8 whatever the locale says.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     log = logging.getLogger("flexedge")
     log.handlers = [logging.StreamHandler(sys.stderr)]
     log.setLevel(logging.INFO)

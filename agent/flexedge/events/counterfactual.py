@@ -20,6 +20,7 @@ _BEFORE_S = (4 * HOUR_S, 2 * HOUR_S, HOUR_S, 30 * MINUTE_S, 15 * MINUTE_S)
 _LIKE_DAYS = 32
 _MOST_BLOCKS = 4
 _FEWEST_DAYS = 4
+_OPTIMISM_DAYS = 3
 # With too few days to learn from, the error is taken as this share of the load.
 _UNTRAINED_ERROR = 0.25
 
@@ -80,6 +81,8 @@ def counterfactual(
     steps = history.normal_at(signal, blocks.times)
     moved_steps = np.repeat(blocks.moved, blocks.sizes)
     steps[0, moved_steps] = np.nan
+    # A heavy building pays back a little for hours after its rebound; that would bias the fit.
+    steps[1:][np.logical_or.accumulate(history.disturbed(blocks.times[1:]), axis=1)] = np.nan
     load = blocks.means(steps)
     days = int((~np.isnan(load[:, blocks.during])).all(axis=1).sum())
     if days < _FEWEST_DAYS:
@@ -115,7 +118,8 @@ def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]
     used = wanted | ~np.isnan(load.ravel())
     day, block = day[used], block[used]
     kernels = [k.astype(np.float32) for k in _kernels(blocks, signal, day, block)]
-    process = Process.fit(kernels, ((load - usual) / scale).ravel()[used])
+    # The usual load was taken from these same days, so it stays free to be wrong.
+    process = Process.fit(kernels, 4.0 * (block[:, None] == block), ((load - usual) / scale).ravel()[used])
     mean, covariance = process.predict(wanted[used])
 
     shares = blocks.sizes * blocks.during / (blocks.sizes @ blocks.during)
@@ -126,7 +130,10 @@ def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]
         error, spread = process.hold_out(hidden)
         weights = shares[block[hidden]]
         squares.append(min((weights @ error) ** 2 / (weights @ spread @ weights), 12.0))
-    variance = max(shares[blocks.moved] @ covariance @ shares[blocks.moved], 0.0) * np.mean(squares)
+    # The kernels were weighed on the placebo days too, which flatters them, the more so if few.
+    optimism = 1 + _OPTIMISM_DAYS / len(squares)
+    variance = max(shares[blocks.moved] @ covariance @ shares[blocks.moved], 0.0)
+    variance *= np.mean(squares) * optimism
     return usual[blocks.moved] + scale * mean, scale * float(np.sqrt(variance))
 
 
@@ -165,7 +172,6 @@ def _kernels(blocks: _Blocks, signal: str, day: Ints, block: Ints) -> Iterator[F
     yield np.diag(1 / np.sqrt(blocks.sizes[block]))
     yield same_day * pairs(np.exp(-hours_apart / 6), block)
     yield same_day * pairs((1 + hours_apart) * np.exp(-hours_apart), block)
-    yield pairs(np.exp(-hours_apart / 2), block)
     yield pairs(np.exp(-days_apart / 10), day) * (0.5 + 0.5 * near_hour)
     yield pairs(kinds[:, None] == kinds, day) * near_hour
 

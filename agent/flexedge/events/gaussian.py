@@ -21,14 +21,18 @@ class Process:
     precision: Floats
 
     @classmethod
-    def fit(cls, kernels: Sequence[Floats], values: Floats) -> "Process":
-        """Weigh `kernels` by maximum likelihood. `values` have unit variance, NaN where unseen."""
+    def fit(cls, kernels: Sequence[Floats], fixed: Floats, values: Floats) -> "Process":
+        """Weigh `kernels` by maximum likelihood, and add `fixed` as it is.
+
+        `values` have about unit variance, and are NaN where unseen.
+        """
         seen = ~np.isnan(values)
         known = values[seen]
         parts = np.array([kernel[seen][:, seen].ravel() for kernel in kernels], dtype=np.float32)
+        base = fixed[seen][:, seen].astype(float)
         weights = np.full(len(kernels), 0.03)
         for round_ in range(_ROUNDS + 1):
-            covariance = (weights.astype(np.float32) @ parts).reshape(len(known), -1).astype(float)
+            covariance = (weights.astype(np.float32) @ parts).reshape(len(known), -1) + base
             covariance[np.diag_indices(len(known))] += _JITTER * (1 + weights.sum())
             precision = np.linalg.inv(covariance)
             if round_ == _ROUNDS:
@@ -39,7 +43,7 @@ class Process:
             expected = parts @ precision.ravel().astype(np.float32)
             growth = np.maximum(explained, 0) / np.maximum(expected, 1e-9)
             weights = np.clip(weights * np.clip(growth, 0.2, 5), 1e-6, 30)
-        whole = sum(weight * kernel for weight, kernel in zip(weights, kernels, strict=True))
+        whole = fixed + sum(weight * kernel for weight, kernel in zip(weights, kernels, strict=True))
         return cls(np.asarray(whole, dtype=float), seen, known, precision)
 
     def predict(self, wanted: Bools) -> tuple[Floats, Floats]:

@@ -53,7 +53,9 @@ class EventLog:
     def add(self, event: Event, now: float) -> bool:
         """Accept, change or cancel an event, and say whether that was news."""
         known = self._events.get(event.id)
-        if event.cancelled:
+        if known and known.cancelled:  # It was cut short, and stays so; it can still be scored.
+            event = event.model_copy(update={"end": known.end, "cancelled": True})
+        elif event.cancelled:
             return self._cancel(known, now) if known else False
         if event == known:
             return False
@@ -115,7 +117,7 @@ class EventLog:
         if now - event.start_s < MINUTE_S:
             self._forget(event.id)
         else:  # What has already moved the building stays on record.
-            self._put(event.model_copy(update={"end": utc(int(now))}))
+            self._put(event.model_copy(update={"end": utc(int(now)), "cancelled": True}))
         return True
 
     def _put(self, event: Event) -> None:

@@ -51,8 +51,8 @@ def level_key(level: float) -> str:
 
 def numbers(values: Floats, decimals: int = 3) -> Numbers:
     """Rounded for the wire, with None for what is not known."""
-    rounded: Numbers = (np.round(values.astype(float), decimals) + 0.0).tolist()
-    for place in np.flatnonzero(~np.isfinite(values)):
+    rounded: Numbers = (values.astype(float).round(decimals) + 0.0).tolist()
+    for place in (~np.isfinite(values)).nonzero()[0]:
         rounded[place] = None
     return rounded
 

@@ -1,0 +1,101 @@
+import json
+import time
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from flexedge.cli._between import Between
+from flexedge.cli._options import FILE, config_option, time_of
+from flexedge.errors import InputError
+
+if TYPE_CHECKING:
+    from flexedge.config import SiteConfig
+    from flexedge.messages.event import Event
+
+
+@click.group("event")
+def command() -> None:
+    """Schedule, report or cancel events on the running agent."""
+
+
+@command.command()
+@config_option
+@click.option("--start", metavar="TIME", help="The first; else 14:00 on the next working day.")
+@click.option("--weeks", type=click.IntRange(1, 52), default=1, help="Repeat for so many weeks.")
+@click.option("--step-c", type=Between(0.1, 10), default=2.0, show_default=True)
+@click.option("--duration-min", type=click.IntRange(1, 1440), default=60, show_default=True)
+@click.option(
+    "--direction", type=click.Choice(["shed", "absorb"]), default="shed", show_default=True
+)
+def test(
+    config_path: Path,
+    start: str | None,
+    weeks: int,
+    step_c: float,
+    duration_min: int,
+    direction: str,
+) -> None:
+    """Schedule a test event, once or weekly."""
+    from flexedge.cli._event_sender import is_cooling
+    from flexedge.config import load_site
+    from flexedge.events.schedule import next_test_time, weekly_tests
+
+    config, now = load_site(config_path), time.time()
+    calendar = config.calendar()
+    first = time_of(start, "--start", config.zone) if start else next_test_time(calendar, now)
+    if not -60 <= first - now <= 366 * 86400:
+        raise InputError(f"--start: {start} must lie in the coming year, in {config.zone.key}.")
+    change_c = step_c if (direction == "shed") == is_cooling(config) else -step_c
+    _send_events(config, weekly_tests(calendar, first, weeks, change_c, 60 * duration_min))
+    if config.events.control_topic is None:
+        click.echo("events.control_topic is not set: move the set point by other means.", err=True)
+
+
+@command.command()
+@click.argument("path", metavar="EVENTS.csv", type=FILE)
+@config_option
+def send(path: Path, config_path: Path) -> None:
+    """Send the events in a CSV, past or coming."""
+    from flexedge.config import load_site
+    from flexedge.inputs.files.events import read_events
+
+    config = load_site(config_path)
+    _send_events(config, read_events(path, config.zone))
+
+
+@command.command()
+@click.argument("name", metavar="ID")
+@config_option
+def cancel(name: str, config_path: Path) -> None:
+    """Withdraw an event, or end a running one now."""
+    from flexedge.cli._event_sender import send
+    from flexedge.config import load_site
+
+    _raise_refusals(send(load_site(config_path), [json.dumps({"id": name, "cancelled": True})]))
+
+
+def _send_events(config: "SiteConfig", events: Sequence["Event"]) -> None:
+    from flexedge.cli._event_sender import send
+    from flexedge.inputs.printable import printable
+
+    if not events:
+        raise InputError("there are no events to send. Add a row below the header.")
+    reasons = send(config, [event.model_dump_json(exclude_unset=True) for event in events])
+    for event in events:
+        if not any(reason.startswith(f"{event.id!r}:") for reason in reasons):
+            start = datetime.fromtimestamp(event.start_s, config.zone)
+            click.echo(
+                f"{printable(event.id)}: {event.setpoint_change_c:+g} °C "
+                f"for {event.duration_s // 60} min from {start:%a %Y-%m-%d %H:%M %Z}"
+            )
+    _raise_refusals(reasons)
+
+
+def _raise_refusals(reasons: Sequence[str]) -> None:
+    from flexedge.inputs.printable import printable
+
+    if reasons:
+        raise InputError(f"the agent refused {'; '.join(map(printable, reasons))}.")
