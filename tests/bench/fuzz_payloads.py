@@ -57,7 +57,9 @@ def main():
         with tempfile.NamedTemporaryFile(buffering=0) as file:
             file.write(payload)
             try:
-                assert all(message.arrival >= 0 for message in read_capture(Path(file.name), UTC))
+                assert all(
+                    math.isfinite(message.arrival) for message in read_capture(Path(file.name), UTC)
+                )
             except InputError:
                 return
 

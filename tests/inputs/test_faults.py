@@ -223,3 +223,10 @@ def test_a_gateway_clock_that_jumps_forward_leaves_a_gap():
     bench.series([6] * 15, first=years)
     assert bench.steps(years + 15, first=years - 15) == [None, 6]
     assert [step.start for step in bench.given] == [bench.time(0), bench.time(years)]
+
+
+def test_a_thermometer_that_reports_on_change_may_be_quiet_for_an_hour():
+    bench = Bench(ROOM)
+    for minute in (0, 1, 4, 5, 12, 15, 75):
+        bench.send(minute, 21)
+    assert bench.steps(180, "indoor_temp_c") == [21] * 10 + [None] * 2

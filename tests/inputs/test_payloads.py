@@ -62,6 +62,7 @@ def test_a_value_comes_out_in_its_signals_unit(payload, settings, value):
         ("0x1F", {}, "not_a_number"),
         ("192.168.1.20", {}, "not_a_number"),
         ("[1]", {}, "not_a_number"),
+        ("230 V", {}, "wrong_unit"),
         ("3 kWh", {}, "wrong_unit"),
         ("unknown", {"signal": "occupancy"}, "not_a_number"),
         ('{"p": 1', {"field": "p"}, "unreadable"),

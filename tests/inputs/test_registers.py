@@ -117,3 +117,9 @@ def test_no_run_of_counts_gives_negative_energy_or_more_than_it_rose(levels):
     assert len(power) == max(len(levels) - 1, 0)
     assert not (power < 0).any()
     assert np.nansum(power) <= np.maximum(np.diff(levels), 0).sum() * (1 + 1e-9) + 1e-9
+
+
+@pytest.mark.parametrize("day", [[0, 5, 10], [0, 0, 0, 5, 10]])
+def test_a_register_that_starts_each_day_at_zero_is_no_spike(day):
+    levels = np.array(day * 3, dtype=float)
+    assert np.nansum(register_power(3600.0 * np.arange(len(levels)), levels)) == 30

@@ -47,7 +47,8 @@ def test_an_alias_means_what_the_last_birth_said_also_after_a_restart():
     send(bench, 5, "DDATA", {"alias": 1, "int": 9}, {"alias": 0, "int": 5})
     send(bench, 6, "NBIRTH", to="n")
     send(bench, 7, "DDATA", {"alias": 0, "int": 9})
-    assert bench.said() == ["unknown_alias", 2, -3, "unknown_alias", 4, 5, "unknown_alias"]
+    forgotten = ["no_value", "unknown_alias"]
+    assert bench.said() == ["unknown_alias", 2, -3, "unknown_alias", 4, 5, *forgotten]
 
 
 def test_births_and_data_are_one_device_and_commands_are_no_readings():

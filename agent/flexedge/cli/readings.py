@@ -54,7 +54,8 @@ def command(path: Path | None, config_path: Path, seconds: float | None) -> None
             intake.take(message)
     for number, report in enumerate(intake.health(now).inputs, 1):
         if report.problem or report.age_s is None:
-            problem = printable(report.problem or "nothing came")
+            lack = "every message was skipped" if report.skipped else "nothing came"
+            problem = lack if report.age_s is None else printable(report.problem or "")
             log.warning("input %d, %s on %s: %s", number, report.signal, report.topic, problem)
 
 

@@ -22,6 +22,7 @@ from flexedge.inputs.printable import printable
 from flexedge.inputs.skips import SkipError
 from flexedge.messages.topics import Incoming
 from flexedge.signals import Step
+from flexedge.timeline.grid import DAY_S
 
 log = logging.getLogger(__name__)
 
@@ -126,7 +127,7 @@ def _message(record: dict[str, Any], zone: ZoneInfo) -> tuple[Incoming, bool]:
     """The message, and whether its payload is shorter than it was."""
     stamp, topic = record["tst"], record["topic"]
     arrival = parse_stamp(_FALSE_Z.sub("", stamp) if isinstance(stamp, str) else stamp, zone, 0)
-    if not isinstance(topic, str) or not 0 <= arrival < _YEAR_3000:
+    if not isinstance(topic, str) or not -DAY_S < arrival < _YEAR_3000:
         raise ValueError("no topic or no time")
     is_cut = False
     if "payload_base64" in record:

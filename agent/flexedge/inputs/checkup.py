@@ -76,7 +76,7 @@ def _doubts(config: SiteConfig) -> Iterator[str]:
         if one.signal != other.signal:
             continue
         if one.forecast and other.forecast:
-            yield f"inputs {i} and {j} both forecast {one.signal}; the later message wins. Keep one."
+            yield f"inputs {i} and {j} both forecast {one.signal}, and take turns. Keep one."
         elif one.signal in (*POWER_SIGNALS, "occupancy") and _read_the_same(one, other):
             yield f"inputs {i} and {j} seem to read the same device, and are added up. Keep one."
     if not any(s.signal == "outdoor_temp_c" and not s.forecast for s in config.input):

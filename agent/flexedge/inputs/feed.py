@@ -14,7 +14,7 @@ from flexedge.inputs import limits
 from flexedge.inputs.device import Device
 from flexedge.inputs.device_time import EARLIEST_TIME, parse_stamp, refuse_stamp
 from flexedge.inputs.formats import decoder_for
-from flexedge.inputs.formats.decoder import OFFLINE, ON_ARRIVAL, Sample
+from flexedge.inputs.formats.decoder import OFFLINE, ON_ARRIVAL, Sample, is_within
 from flexedge.inputs.skips import SkipError
 from flexedge.inputs.values import Converter
 from flexedge.messages.topics import Incoming
@@ -58,7 +58,6 @@ class Feed:
         self.touched: list[tuple[float, float]] = []
         self.taken = 0
         self.skipped: Counter[str] = Counter()
-        self.last_skip: SkipError | None = None
         self._convert = Converter(settings).convert
         self._zone = zone
         self._witness = witness
@@ -72,7 +71,6 @@ class Feed:
 
     def skip(self, message: Incoming, skip: SkipError) -> None:
         self.skipped[skip.reason] += 1
-        self.last_skip = skip.with_traceback(None)
         if self._witness:
             self._witness(Skipped(message.topic, self.settings.signal, skip.reason, skip.detail))
 
@@ -99,8 +97,9 @@ class Feed:
         name, raw, unit, stamp, zone = sample
         device, arrival = self.devices.get(name), message.arrival
         if raw is OFFLINE:
-            self._touch(device.end(arrival, closed_until) if device else None)
-            return
+            for dead in (d for known, d in self.devices.items() if is_within(known, name)):
+                self._touch(dead.end(arrival, closed_until))
+            raise SkipError("no_value", "the device says that it is offline")
         value = self._convert(raw, unit)
         if stamp is ON_ARRIVAL:
             time = self._arrival_time(message, device, closed_until)

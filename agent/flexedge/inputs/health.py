@@ -8,6 +8,8 @@ from flexedge.messages.input_health import InputHealth, InputReport
 from flexedge.signals import LOAD_SIGNALS
 from flexedge.timeline.grid import HOUR_S
 
+_LONGEST_NAME = 200
+
 
 def health_of(feeds: Sequence[Feed], now: float) -> InputHealth:
     reports = [_report(feed, now) for feed in feeds]
@@ -40,8 +42,9 @@ def flags_of(feeds: Sequence[Feed], now: float) -> list[str]:
 def _report(feed: Feed, now: float) -> InputReport:
     newest = feed.newest()
     problem = next(iter(_problems(feed, now).values()), None)
-    if newest is None and feed.last_skip:
-        problem = f"no reading yet: {feed.last_skip.detail}"
+    if newest is None and feed.skipped:
+        # The details quote payloads, which are not to leave the building.
+        problem = "every message so far was skipped; `flexedge readings` shows why"
     return InputReport(
         signal=feed.settings.signal,
         topic=feed.settings.topic,
@@ -55,7 +58,8 @@ def _report(feed: Feed, now: float) -> InputReport:
 def _problems(feed: Feed, now: float) -> dict[str, str]:
     """A sentence for each flag, about the first device that raises it."""
     problems: dict[str, str] = {}
-    for name, device in feed.devices.items():
+    for full_name, device in feed.devices.items():
+        name = full_name[:_LONGEST_NAME]
         if cause := device.wrong_unit():
             problems.setdefault("wrong_unit", f"{name} reads {cause}")
         if device.is_silent(now):

@@ -12,6 +12,8 @@ STANDING_S = {"setpoint_c": 7 * DAY_S, "occupancy": DAY_S, "price": DAY_S}
 
 _MISSED_REPORTS = 3.2
 _SLOWEST_PACE_S = HOUR_S
+# A battery sensor that reports on change still calls in about once an hour.
+_ON_CHANGE_S = 75 * MINUTE_S
 
 
 def least_hold_s(settings: InputSettings) -> float:
@@ -27,14 +29,25 @@ def hold_s(settings: InputSettings, times: Floats) -> float:
 
     A pace is three gaps in a row. So neither an outage nor a burst of reports sets it.
     """
-    gaps = np.diff(times)
-    if settings.hold_min or not len(gaps):
-        return least_hold_s(settings)
+    gaps, least_s = np.diff(times), least_hold_s(settings)
+    if settings.hold_min:
+        return least_s
+    if settings.signal not in POWER_SIGNALS and not _is_periodic(gaps):
+        least_s = max(least_s, _ON_CHANGE_S)
+    if not len(gaps):
+        return least_s
     if len(gaps) < 3:
         pace_s = gaps.min()
     else:
         pace_s = np.minimum(np.minimum(gaps[:-2], gaps[1:-1]), gaps[2:]).max()
-    return max(least_hold_s(settings), _MISSED_REPORTS * min(float(pace_s), _SLOWEST_PACE_S))
+    return max(least_s, _MISSED_REPORTS * min(float(pace_s), _SLOWEST_PACE_S))
+
+
+def _is_periodic(gaps: Floats) -> bool:
+    if len(gaps) < 3:
+        return False
+    usual_s = np.sort(gaps)[len(gaps) // 2]
+    return bool(np.mean(np.abs(gaps - usual_s) <= 0.2 * usual_s) >= 0.75)
 
 
 def step_means(starts: Floats, spans_s: Floats, values: Floats, edges: Ints) -> Floats:

@@ -61,7 +61,8 @@ def _judge_fall(levels: Floats, believed: Bools, fall: int) -> int:
         rises += end > fall and levels[end - 1] < levels[end] < high - jitter
         end += 1
     returned = end < len(levels) and levels[end] >= high
-    if rises == 2 or (rises and not returned):
+    leaps_back = returned and levels[end] - levels[end - 1] > 4 * (levels[end - 1] - levels[fall])
+    if rises == 2 or (rises and not leaps_back):
         return fall + 1
     if end - fall > 1 or not returned:
         # A register that stands still and trembles has measured zero; it is not silent.
@@ -74,14 +75,16 @@ def _judge_fall(levels: Floats, believed: Bools, fall: int) -> int:
 
 def _start_of_spike(levels: Floats, believed: Bools, fall: int) -> int | None:
     """Where the readings left the line that the fall comes back to, if that is what happened."""
-    if fall + 1 < len(levels) and levels[fall + 1] >= levels[fall - 1]:
+    high, low, following = levels[fall - 1], levels[fall], levels[min(fall + 1, len(levels) - 1)]
+    if following >= high:
         return None
     for before in range(fall - 2, max(fall - 2 - _LONGEST_SPIKE, -1), -1):
-        if believed[before] and levels[before] <= levels[fall]:
+        if believed[before] and levels[before] <= low:
             leap = levels[before + 1] - levels[before]
             since_reset = before > 0 and levels[before] < levels[before - 1]
-            back_on_line = levels[fall] - levels[before] < leap / 4 and leap > _JITTER_KWH
-            return before + 1 if back_on_line and not since_reset else None
+            counted = max(low - levels[before], high - levels[before + 1], following - low)
+            stands_out = leap > max(4 * counted, _JITTER_KWH)
+            return before + 1 if stands_out and not since_reset else None
     return None
 
 

@@ -1,7 +1,8 @@
 """One device's readings in order of time, in bounded memory."""
 
+import zlib
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 
@@ -65,9 +66,13 @@ class Track:
         part = slice(bisect_left(self.times, start), bisect_left(self.times, end))
         return np.array([self.times[part], self.values[part], self._thinned[part]], dtype=float)
 
+    def checksum(self, start: float, end: float) -> int:
+        part = slice(bisect_left(self.times, start), bisect_left(self.times, end))
+        return zlib.crc32(self.values[part], zlib.crc32(self.times[part]))
+
     def insert_rows(self, rows: Floats) -> None:
-        place = bisect_left(self.times, rows[0, 0])
-        self._replace(slice(place, place), rows[0], rows[1], rows[2])
+        part = slice(bisect_left(self.times, rows[0, 0]), bisect_right(self.times, rows[0, -1]))
+        self._replace(part, rows[0], rows[1], rows[2])
 
     def _thin(self) -> None:
         self.added = 0

@@ -41,6 +41,8 @@ _SPELLINGS = {name.lower(): name for name in UNITS if not name.startswith("M")} 
     "ºf": "degF",
     "℉": "degF",
     "f": "degF",
+    "watt": "W",
+    "watts": "W",
     "%rh": "%",
     "w/m²": "W/m2",
     "mp/h": "mph",

@@ -12,6 +12,8 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[-+]?[0-9]{1,3}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
 _LONGEST_TEXT = 64
+# Any other word after a number is taken for a spelling of the unit in the settings.
+_FOREIGN_UNITS = {"V", "A", "VA", "kVA", "var", "kvar", "Hz", "mW", "GW", "kn", "lx", "hPa"}
 _PRESENCE = {
     **dict.fromkeys(("true", "on", "occupied", "yes", "present", "detected"), 1.0),
     **dict.fromkeys(("false", "off", "vacant", "no", "unoccupied", "absent", "clear"), 0.0),
@@ -99,6 +101,8 @@ class Converter:
 
     def _conversion(self, spelling: str) -> tuple[float, float]:
         name = unit_named(spelling)
+        if spelling in _FOREIGN_UNITS:
+            raise SkipError("wrong_unit", f"the value is in {spelling}, which is not read")
         if name is None or self._quantity is None:
             return self._factor, self._shift
         unit = UNITS[name]

@@ -9,7 +9,7 @@ from flexedge.messages.topics import Incoming
 
 #: The stamp of a value that came without one. None is a stamp that should be there and is not.
 ON_ARRIVAL = object()
-#: The value of a device that has announced its own death.
+#: The value of a device that has announced its death, and that of the devices within it.
 OFFLINE = object()
 
 #: (device, value, unit, stamp, zone). The device tells apart those behind one wildcard. The unit
@@ -23,7 +23,7 @@ class Decoder(ABC):
 
     @abstractmethod
     def decode(self, message: Incoming) -> list[Sample]:
-        """Raises SkipError. Empty for a message that only keeps up a protocol."""
+        """Raises SkipError. The list is never empty."""
 
     def filters(self) -> list[str]:
         """The topics that it must hear."""
@@ -32,6 +32,10 @@ class Decoder(ABC):
     def memory(self) -> dict[str, Any]:
         """What it has learned from earlier messages, as JSON values that may be updated."""
         return {}
+
+
+def is_within(device: str, parent: str) -> bool:
+    return f"{device}/".startswith(f"{parent}/")
 
 
 def text_of(payload: bytes) -> str:

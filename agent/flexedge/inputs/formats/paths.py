@@ -24,7 +24,7 @@ def compile_path(expression: str) -> Finder:
     def search(document: Any) -> Any:
         try:
             return compiled.search(document)
-        except (ValueError, TypeError, ArithmeticError, RecursionError):
+        except Exception:  # Its functions pass on whatever Python raises for an odd value.
             return None
 
     return follow if keys else search

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from flexedge.config.inputs import InputSettings
 from flexedge.inputs import limits
-from flexedge.inputs.formats.decoder import OFFLINE, ON_ARRIVAL, Decoder, Sample
+from flexedge.inputs.formats.decoder import OFFLINE, ON_ARRIVAL, Decoder, Sample, is_within
 from flexedge.inputs.formats.protobuf import fields
 from flexedge.inputs.skips import SkipError
 from flexedge.messages.topics import Incoming
@@ -107,19 +107,16 @@ class SparkplugDecoder(Decoder):
         device = "/".join([levels[1], *levels[3:]])
         if kind == "DEATH":
             # The aliases stay: the will of an old session may come after the next one's birth.
-            return [(dead, OFFLINE, None, ON_ARRIVAL, None) for dead in self._under(device)]
+            return [(device, OFFLINE, None, ON_ARRIVAL, None)]
         metrics = parse_metrics(message.payload)
         if kind == "BIRTH":
             self._learn(device, metrics)
         if len(levels) == 4 and self._is_for_devices:
-            return []
+            raise SkipError("no_value", "this is about the edge node, not one of its devices")
         return self._samples(device, metrics)
 
-    def _under(self, parent: str) -> list[str]:
-        return [device for device in self._born if f"{device}/".startswith(f"{parent}/")]
-
     def _learn(self, device: str, metrics: list[Metric]) -> None:
-        for reborn in self._under(device):
+        for reborn in [name for name in self._born if is_within(name, device)]:
             del self._born[reborn]
         for metric in metrics:
             if metric.name == self._settings.field and len(self._born) < limits.DEVICES_PER_INPUT:
