@@ -60,7 +60,9 @@ class Mosquitto:
         )
 
     def start(self):
-        self._process = subprocess.Popen([self._program, "-c", self._settings])
+        self._process = subprocess.Popen(
+            [self._program, "-c", self._settings], stderr=subprocess.DEVNULL
+        )
         wait_for(lambda: self._process.poll() is not None or listening(self.port))
         assert self._process.poll() is None, "Mosquitto did not start"
 
