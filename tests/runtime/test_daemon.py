@@ -158,3 +158,20 @@ def test_a_backup_made_while_it_runs_can_take_the_database_s_place(gateway, brok
     assert newest(watcher, "capacity")["offers"] == offer["offers"]
     assert gateway.stored() == steps
     assert len(steps) == (8 * DAY + 12 * HOUR) // HOUR
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"input": []}, "site.toml: no meter"),
+        ({"forecast": {"model": "absent.onnx"}}, "absent.onnx"),
+        ({"forecast": {"model": "site.toml"}}, "site.toml"),
+        ({"site": {"state_dir": "site.toml/state"}}, "site.toml/state"),
+    ],
+)
+def test_bad_input_at_the_start_gets_one_message(tables, words, gateway):
+    gateway.configure(f"mqtt://127.0.0.1:{free_port()}", **tables).start()
+    assert gateway.wait() == 2
+    assert gateway.log == gateway.logged(words)
+    assert len(gateway.log) == 1
+    assert not gateway.state.exists()

@@ -135,8 +135,8 @@ def test_a_jump_forward_is_a_gap(gateway, broker, watcher):
 def test_when_the_clock_comes_back_from_a_leap_so_does_the_state(gateway, broker, watcher):
     gateway.configure(broker.url).seed().start_online(watcher)
     steps, baseline = gateway.stored(), wait_for(lambda: newest(watcher, "baseline"))
-    gateway.set_clock(NOON + 400 * DAY)
-    wait_for(lambda: newest(watcher, "status")["issued"].startswith("2027"))
+    gateway.set_clock(NOON + 7000 * DAY)
+    wait_for(lambda: newest(watcher, "status")["issued"].startswith("2045"))
     gateway.set_clock(NOON + 120)
     wait_for(lambda: flagged(watcher, "clock_behind"))
     seen = len(watcher.payloads("/baseline"))

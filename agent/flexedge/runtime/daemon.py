@@ -65,8 +65,6 @@ class Daemon:
         self.started = False
         #: Whether `run` returned because the stored state was replaced, and wants a new core.
         self.outdated = False
-        if not hasattr(core, "grid"):
-            core.grid = core.config.grid
         self._core = core
         self._state_dir = state_dir
         self._clock = clock or Clock()

@@ -1,0 +1,61 @@
+"""Every release opens what each earlier one stored. tests/fixtures/make.py writes the files."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from flexedge.baseline.model import Model
+from flexedge.fleet.aggregator import Aggregator
+from flexedge.runtime.keeper import Keeper
+from flexedge.runtime.steps import stored_steps
+from support.formats import FLEET, SITE, current_formats, sample_forecast
+from support.lifetime import Life
+from support.sites import DAY, HOUR
+
+RELEASES = sorted(path.parent for path in Path(__file__).parents[1].glob("fixtures/*/facts.json"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def facts_of(release):
+    return json.loads((release / "facts.json").read_text())
+
+
+def test_the_formats_of_this_release_have_their_fixtures():
+    stored = [facts_of(release)["formats"] for release in RELEASES]
+    assert current_formats() in stored, "run: python tests/fixtures/make.py"
+
+
+@each_release
+def test_a_site_carries_on_from_the_state_of(release, tmp_path):
+    facts, folder = facts_of(release), shutil.copytree(release / "site", tmp_path / "site")
+    life = Life(SITE, folder)
+    assert life.keeper.flags() == []
+    past = (s for s in stored_steps(folder, SITE.grid) if s.start < facts["imported_until"])
+    assert sum(step.values["hvac_kw"] for step in past) == pytest.approx(facts["imported_kwh"])
+    ((link, undelivered),) = life.keeper.parcels
+    assert (link, json.loads(undelivered.body)["id"]) == ("uplink", facts["events"][0])
+
+    first = {m.topic.rpartition("/")[2]: m.payload for m in life.advance(facts["stopped"] + 2)}
+    assert first["capacity"].offers
+    assert first["status"].readings > 0
+    (result,) = (m for m in life.advance(facts["stopped"] + DAY + 8 * HOUR) if not m.retain)
+    assert result.payload.id == facts["events"][1]
+    life.keeper.close()
+
+
+@each_release
+def test_an_aggregator_carries_on_from_the_state_of(release, tmp_path):
+    aggregator = Aggregator(FLEET)
+    keeper = Keeper(aggregator, shutil.copytree(release / "fleet", tmp_path / "fleet"), 70)
+    assert keeper.meta["time"] == facts_of(release)["stopped"]
+    assert aggregator.advance(keeper.meta["time"] + 1)
+    assert keeper.flags() == []
+    keeper.close()
+
+
+@each_release
+def test_a_model_gives_what_it_gave_in(release):
+    forecast_kw = sample_forecast(Model(release / "model.onnx"))
+    assert forecast_kw == pytest.approx(facts_of(release)["forecast_kw"], abs=0.01)
