@@ -122,7 +122,7 @@ def fit_thermal(history: History, now: int, site: SiteSettings) -> Thermal | Non
         hvac_share=share,
         conductance_kw_per_c=conductance,
         storage_kwh_per_c=conductance * _MASS_GAIN * _TIME_CONSTANT_H,
-        max_kw=share * max(float(np.nanmax(history.normal(names[0], end - _SPAN_S, end))), 0.0),
+        max_kw=share * max(float(np.nanmax(history.series(names[0], end - _SPAN_S, end))), 0.0),
         fitted=fitted,
         gains_c=sign * drive_c - float(filled(known_mean(explained_c[running]))),
         solar_c_per_wm2=solar_c,

@@ -81,8 +81,6 @@ def counterfactual(
     steps = history.normal_at(signal, blocks.times)
     moved_steps = np.repeat(blocks.moved, blocks.sizes)
     steps[0, moved_steps] = np.nan
-    # A heavy building pays back a little for hours after its rebound; that would bias the fit.
-    steps[1:][np.logical_or.accumulate(history.disturbed(blocks.times[1:]), axis=1)] = np.nan
     load = blocks.means(steps)
     days = int((~np.isnan(load[:, blocks.during])).all(axis=1).sum())
     if days < _FEWEST_DAYS:

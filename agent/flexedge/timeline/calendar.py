@@ -40,7 +40,8 @@ class Calendar:
             import holidays
 
             nation, _, region = country.partition("-")
-            self._holidays = holidays.country_holidays(nation, subdiv=region or None)
+            # Names must not follow the machine's locale.
+            self._holidays = holidays.country_holidays(nation, region or None, language="en_US")
             self._weekend = set(self._holidays.weekend)
         self._turn = REST_DAY - max(self._weekend)
         self._describe = lru_cache(maxsize=1024)(self._describe_day)
@@ -79,6 +80,13 @@ class Calendar:
     def closed(self, days: Ints) -> Bools:
         """Whether each local day is a holiday or closure that would otherwise be worked."""
         return self._table(days)[:, 2].astype(bool)
+
+    def holiday(self, day: int) -> tuple[str, str] | None:
+        """The country and name of the public holiday on a local day, unless the site is shut."""
+        today = date_of(day)
+        if self._holidays is None or today in self._closures or today not in self._holidays:
+            return None
+        return self._holidays.country, self._holidays[today]
 
     def period_start(self, time: int, period_s: int) -> int:
         """A label that changes at each multiple of `period_s` after local midnight."""
