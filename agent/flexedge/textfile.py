@@ -29,6 +29,7 @@ _MARKS = (
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _CYRILLIC_WORD = re.compile("[\udcc0-\udcff]{3}")
 _POLISH_LETTER = re.compile("[a-zA-Z][\udc9c\udc9f\udcb3\udcb9\udcbf][a-z]")
+_KEY = re.compile(r"^[\w. \xa0-]*+=[ \xa0]*", re.MULTILINE)
 _CODE_FENCE = re.compile(r"\A\s*```\w*\n(.*\n)```\s*\Z", re.DOTALL)
 
 
@@ -51,7 +52,9 @@ def read_text(path: Path) -> str:
         data = stream.read(MAX_WHOLE_BYTES + 1)
     if len(data) > MAX_WHOLE_BYTES:
         raise _too_large(path, MAX_WHOLE_BYTES)
-    return _CODE_FENCE.sub(r"\n\1", "".join(decode_lines(io.BytesIO(data), str(path))))
+    text = _CODE_FENCE.sub(r"\n\1", "".join(decode(io.BytesIO(data), str(path))))
+    # Settings copied from a web page come with no-break spaces around their keys.
+    return _KEY.sub(lambda key: key[0].replace("\xa0", " "), text)
 
 
 def read_lines(path: Path) -> Iterator[str]:
@@ -62,7 +65,7 @@ def read_lines(path: Path) -> Iterator[str]:
 
 def decode_lines(stream: BinaryIO, name: str) -> Iterator[str]:
     """The lines of a seekable stream, in whichever encoding it was saved."""
-    return chain.from_iterable(map(io.StringIO, _whole_lines(_decoded(stream, name), name)))
+    return chain.from_iterable(map(io.StringIO, _whole_lines(decode(stream, name), name)))
 
 
 def _too_large(path: Path, limit: int) -> InputError:
@@ -79,7 +82,8 @@ def _encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def _decoded(stream: BinaryIO, name: str) -> Iterator[str]:
+def decode(stream: BinaryIO, name: str) -> Iterator[str]:
+    """The text of a seekable stream, in pieces."""
     encoding = _encoding(stream.read(512))
     stream.seek(0)
     errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"

@@ -69,7 +69,10 @@ def power_stamped_at_the_end(meter):
         "Data de início;2026/01/01",
         "Potência contratada;6,9 kVA",
         "Data;Hora;Consumo registado, Ativa (kW);Injeção registada, Ativa (kW);Estado",
-        (f"{b:%Y/%m/%d;%H:%M};{comma(round(k * 60 / meter.minutes, 3))};0;Real" for _, b, k, _ in meter),
+        (
+            f"{b:%Y/%m/%d;%H:%M};{comma(round(k * 60 / meter.minutes, 3))};0;Real"
+            for _, b, k, _ in meter
+        ),
     )
 
 
@@ -203,7 +206,10 @@ def groups_above_and_units_below_the_header(meter):
 def register_beside_its_intervals(meter):
     return lines(
         "Start;Ende;Vorschub (kWh) - Verbrauch;Zählerstand (kWh) - Verbrauch",
-        (f"{a:%d.%m.%Y %R};{b:%d.%m.%Y %R};{comma(k)};{comma(round(t + k, 3))}" for a, b, k, t in meter),
+        (
+            f"{a:%d.%m.%Y %R};{b:%d.%m.%Y %R};{comma(k)};{comma(round(t + k, 3))}"
+            for a, b, k, t in meter
+        ),
     )
 
 
@@ -245,7 +251,9 @@ def dashboard_with_units_in_its_cells(meter):
     def cell(kw):
         return f"{kw:.3f} kW" if kw >= 1 else f"{kw * 1000:.0f} W"
 
-    return lines('"Time","Mains"', (f"{a:%F %T},{cell(k * 60 / meter.minutes)}" for a, _, k, _ in meter))
+    return lines(
+        '"Time","Mains"', (f"{a:%F %T},{cell(k * 60 / meter.minutes)}" for a, _, k, _ in meter)
+    )
 
 
 def no_header(meter):

@@ -49,6 +49,9 @@ _OPTIONS = (
         help="Which edge of its interval a time marks.",
     ),
     click.option(
+        "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, as in 1.234."
+    ),
+    click.option(
         "--timezone",
         "zone",
         metavar="ZONE",

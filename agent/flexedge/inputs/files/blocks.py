@@ -6,7 +6,6 @@ from array import array
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import accumulate, islice
 
 import numpy as np
@@ -23,7 +22,7 @@ from flexedge.inputs.files.dates import (
     split_range,
     stamps_of_numbers,
 )
-from flexedge.inputs.files.numbers import decimal_mark, is_number, parse_number, usual_mark
+from flexedge.inputs.files.numbers import DecimalMarkError, decimal_mark, is_number, parse_number
 from flexedge.inputs.files.quantities import unit_in
 from flexedge.inputs.files.sheets import Line, Sheet
 
@@ -49,25 +48,25 @@ class Block:
     preamble: list[str]
     lines: "array[int]" = field(default_factory=lambda: array("i"))
     #: Wherever the header comes again: the row, how often its time has begun a section, its notes.
-    sections: list[tuple[int, int, str]] = field(default_factory=list)
+    sections: list[tuple[int, int, list[str]]] = field(default_factory=list)
     #: The first row that cannot be read. It counts only if this proves to be a table.
     flaw: str = ""
     was_wide: bool = False
+    #: The decimal mark, if the user has named it.
+    mark: str | None = None
 
     def fault(self, row: int, message: str) -> InputError:
         return InputError(f"{self.name}: line {self.lines[row]}: {message}")
 
     def numbers(self, column: Column) -> tuple[Floats, str]:
-        shows_mark = self.delimiter != "," or any("," in cell for cell in column.sample)
+        table = (cell for other in self.columns for cell in other.sample)
         try:
-            return column.numbers((shows_mark and decimal_mark(column.sample)) or self._mark)
+            return column.numbers(self.mark or decimal_mark(column.sample, table, self.delimiter))
         except CellError as error:
             cure = "Write a plain number such as 1234.5, or leave the cell empty."
+            if isinstance(error.__cause__, DecimalMarkError):
+                cure = "Name the decimal mark with --decimal point or --decimal comma."
             raise self.fault(error.index, f"{shown(column.title)}: {error}. {cure}") from None
-
-    @cached_property
-    def _mark(self) -> str | None:
-        return usual_mark((c for column in self.columns for c in column.sample), self.delimiter)
 
 
 def find_blocks(sheet: Sheet) -> list[Block]:
@@ -204,8 +203,11 @@ class _Finder:
             self._blocks[titles] = block
         opening = id(block), cells[anchor]
         self._openings[opening] += 1
-        notes = " ".join(cell for row in rows[:header][-20:] for cell in row)
-        block.sections.append((len(block.lines), self._openings[opening], notes[:2000]))
+        notes = [" ".join(row)[:200] for row in rows[:header][-12:]]
+        block.sections.append((len(block.lines), self._openings[opening], notes))
+        if header is not None:
+            self._undated = self._undated[header + 1 :]
+            self._leave_out(block, at_end=False)
         self._block, self._undated, self._shapes = block, [], set()
         return block
 

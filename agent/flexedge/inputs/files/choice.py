@@ -88,7 +88,10 @@ def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
     """The sources whose words and units most suggest electricity drawn from the grid."""
 
     def could_be(source: Source) -> bool:
-        if source.description in words.EXPORT or source.description in words.OTHER:
+        text = source.description
+        if text in words.EXPORT or text in words.OTHER or text in words.MEDIUM:
+            return False
+        if text in words.EXTREME and not is_energy(source.unit):
             return False
         if source.unit and not is_load(source.unit):
             return False
@@ -109,7 +112,19 @@ def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
 
     candidates = list(filter(could_be, sources))
     best = max(map(rank, candidates), default=None)
-    return [source for source in candidates if rank(source) == best]
+    likeliest = [source for source in candidates if rank(source) == best]
+    if not any(source.name in words.TARIFF for source in likeliest):
+        return likeliest
+    # "Off-peak" beside "Peak usage" is a part of the load, though it does not say so.
+    directions = (words.IMPORT, words.CONSUMPTION, words.NET)
+    return likeliest + [
+        source
+        for source in candidates
+        if source not in likeliest
+        and source.unit == likeliest[0].unit
+        and source.column.heading in words.TARIFF
+        and not any(source.name in direction for direction in directions)
+    ]
 
 
 def _load(sources: list[Source], reader: Reader, name: str) -> list[Series]:
@@ -151,7 +166,9 @@ def _are_parts(sources: list[Source]) -> bool:
     """Whether their names differ only in a tariff or a phase."""
 
     def stem(source: Source) -> tuple[str, ...]:
-        rest = words.PHASE.removed_from(words.TARIFF.removed_from(source.name))
+        rest = source.name
+        for kind in (words.TARIFF, words.PHASE, words.CONSUMPTION):
+            rest = kind.removed_from(rest)
         return tuple(word for word in rest.split() if not (len(word) == 1 and word.isdecimal()))
 
     parts = {

@@ -108,7 +108,7 @@ class Column:
                         values[row] = careful(cell)
                     except ValueError as error:
                         index = sum(map(len, parts)) + row
-                        raise CellError(index, f"{shown(cell)} {error}") from None
+                        raise CellError(index, f"{shown(cell)} {error}") from error
             parts.append(np.where(np.abs(values) < _LARGEST, values, math.nan))
         return np.concatenate(parts), "".join(units)
 

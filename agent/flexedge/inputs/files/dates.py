@@ -59,7 +59,7 @@ _SPELLINGS = [
     _CLOCK.format("[:h]"),
 ]
 _RANGE = re.compile(
-    r"(.*?\d[:h]\d\d(?::\d\d)?(?: ?[ap]m|z|[-+]\d\d:?\d\d)?) ?(?:[-~/]|to|bis|tot|a|al|do) ?(\d.*)"
+    r"(.*?\d[:h]\d\d(?::\d\d)?(?: ?[ap]m|z|[-+]\d\d:?\d\d)?) ?(?:[-~/ ]|to|bis|tot|a|al|do) ?(\d.*)"
 )
 _ZEROED = str.maketrans("123456789", "0" * 9)
 

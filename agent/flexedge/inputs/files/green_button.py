@@ -14,10 +14,10 @@ from defusedxml.expatreader import create_parser
 
 from flexedge.errors import InputError
 from flexedge.inputs.files.sheets import Line, Sheet
-from flexedge.textfile import decode_lines
+from flexedge.textfile import decode
 
 MAX_DEPTH = 100
-_MAX_TAG_CHARS = 2**20
+_MAX_TAG_CHARS = 2**23
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"0": "", "1": "import", "4": "net", "19": "export", "20": "total"}
 _ELECTRICITY = ("0", "1", "2")
@@ -42,10 +42,10 @@ def read_green_button(stream: BinaryIO, name: str) -> Sheet:
     handler.setDocumentLocator(parser)
     try:
         # Fed as text, so that a file saved again in another encoding than it declares is read.
-        for piece in _pieces(decode_lines(stream, name)):
+        for number, piece in enumerate(decode(stream, name)):
             handler.quiet_chars += len(piece)
-            parser.feed(piece)
-            if handler.quiet_chars > 8 * _MAX_TAG_CHARS:
+            parser.feed(piece if number else re.sub(r"^\s*<\?xml[^>]{0,200}>", "", piece))
+            if handler.quiet_chars > _MAX_TAG_CHARS:
                 raise InputError(f"{name}: a tag or a comment has no end. Download it again.")
         parser.close()
     except DefusedXmlException:
@@ -61,20 +61,6 @@ def read_green_button(stream: BinaryIO, name: str) -> Sheet:
             "Download the usage data, or save the table as CSV or xlsx."
         )
     return Sheet(name, _table(handler.entries, name))
-
-
-def _pieces(lines: Iterator[str]) -> Iterator[str]:
-    piece: list[str] = []
-    size, is_first = 0, True
-    for line in lines:
-        if is_first:
-            line, is_first = re.sub(r"^\s*<\?xml[^>]{0,200}>", "", line), not line.strip()
-        piece.append(line)
-        size += len(line)
-        if size > _MAX_TAG_CHARS:
-            yield "".join(piece)
-            piece, size = [], 0
-    yield "".join(piece)
 
 
 class _Handler(ContentHandler):

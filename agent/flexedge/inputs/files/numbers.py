@@ -13,7 +13,12 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3})?(?:[.,' ][0-9]{3})*(?<=[0-9]{3})")
 #: "1,234" and "1.234": a little over one, or over a thousand.
 EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_OTHER_MARK = {".": ",", ",": "."}
 _LONGEST = 60
+
+
+class DecimalMarkError(ValueError):
+    """Nothing says whether "1.234" is a little over one."""
 
 
 def is_number(cell: str) -> bool:
@@ -38,7 +43,7 @@ def parse_number(cell: str, mark: str | None) -> tuple[float, str]:
     if not EITHER_WAY.fullmatch(digits):
         mark = _mark_shown(digits) or "."
     elif mark is None:
-        raise ValueError("may have a decimal or a thousands separator")
+        raise DecimalMarkError("may have a decimal or a thousands separator")
     whole, _, fraction = digits.partition(mark)
     if not (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)) or not (
         fraction.isdigit() or not fraction
@@ -50,27 +55,37 @@ def parse_number(cell: str, mark: str | None) -> tuple[float, str]:
     return value if math.isfinite(value) else math.nan, match["unit"] or match["currency"]
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that the numbers among `cells` show, if they show one."""
-    numbers = [match["digits"] for cell in cells if (match := _match(plain(cell)))]
-    doubtful = [digits for digits in numbers if EITHER_WAY.fullmatch(digits)]
-    marks = [_mark_shown(digits) for digits in numbers if not EITHER_WAY.fullmatch(digits)]
-    if any(marks):
-        return max(".,", key=marks.count)
+def decimal_mark(column: Iterable[str], table: Iterable[str], delimiter: str) -> str | None:
+    """The decimal mark for cells such as "1,234", or None if nothing settles it.
+
+    `column` and `table` are samples of the cells in that column and in all of them.
+    """
+    own = _digits(column)
+    doubtful = [digits for digits in own if EITHER_WAY.fullmatch(digits)]
+    if shown := _most_shown(own) or _most_shown(_digits(table)):
+        return shown
+    if not doubtful:
+        return "." if delimiter == "," else None
+    written = doubtful[0][-4]
+    # Semicolons part the cells where the comma is taken, and commas where it is not.
+    is_decimal = (written, delimiter) in ((".", ","), (",", ";"))
     # 987 beside 1,012 is a count that has grown by a digit.
-    hundreds = sum(len(digits) == 3 and digits.isdigit() for digits in numbers)
-    if doubtful and hundreds > len(doubtful) / 50 and min(map(len, doubtful)) == 5:
-        return "." if "," in doubtful[0] else ","
-    return None
+    hundreds = sum(len(digits) == 3 and digits.isdigit() for digits in own)
+    has_grown = hundreds > len(doubtful) / 50 and any(len(digits) == 5 for digits in doubtful)
+    if delimiter == "," and written == "," and len(own) > len(doubtful):
+        return "."
+    if has_grown and delimiter != ",":
+        return _OTHER_MARK[written]
+    return written if is_decimal else None
 
 
-def usual_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The decimal mark of a whole table: the one it shows, or the one its delimiter goes with."""
-    numbers = [cell for cell in cells if _match(plain(cell))]
-    certain = decimal_mark(c for c in numbers if not c.strip().isdigit())
-    if certain or delimiter == "," or not any("," in cell for cell in numbers):
-        return certain or "."
-    return "," if delimiter == ";" else None
+def _digits(cells: Iterable[str]) -> list[str]:
+    return [match["digits"] for cell in cells if (match := _match(plain(cell)))]
+
+
+def _most_shown(numbers: list[str]) -> str | None:
+    marks = [_mark_shown(digits) for digits in numbers if not EITHER_WAY.fullmatch(digits)]
+    return max(".,", key=marks.count) if any(marks) else None
 
 
 def _match(text: str) -> re.Match[str] | None:
@@ -85,4 +100,4 @@ def _mark_shown(digits: str) -> str | None:
     last = max(".,", key=digits.rfind)
     if last not in digits:
         return None
-    return last if digits.count(last) == 1 else {".": ",", ",": "."}[last]
+    return last if digits.count(last) == 1 else _OTHER_MARK[last]

@@ -17,5 +17,6 @@ class FileOptions:
     register: bool | None = None
     day_first: bool | None = None
     stamps: Edge | None = None
+    decimal: Literal["point", "comma"] | None = None
     #: The clock of stamps that have no offset, where it is not the site's.
     zone: tzinfo | None = None

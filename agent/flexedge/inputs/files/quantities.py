@@ -39,7 +39,7 @@ def unit_in(label: str) -> str:
     )
     for spelling, short in _CYRILLIC.items():
         spelt = spelt.replace(spelling, short)
-    words = re.sub(r"\b([km]?w) h\b", r"\1h", spelt).split()
+    words = re.sub(r"\b(?:([km]) ?)?w(?: ?(h))?\b", r"\1w\2", spelt).split()
     loads = {_LOADS[word] for word in words if word in _LOADS}
     if re.search(r"\bmWh?\b", label):
         return "mW"

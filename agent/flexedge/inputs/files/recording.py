@@ -1,7 +1,7 @@
 """Reads a tidy CSV or a meter export, and says how it was understood."""
 
 import logging
-from datetime import datetime
+from datetime import datetime, tzinfo
 from pathlib import Path
 
 from flexedge.config import SiteConfig
@@ -31,11 +31,7 @@ def read_recording(path: Path, config: SiteConfig, options: FileOptions) -> dict
             f"{name}: no rows with a date. The file needs a header, and under it rows with a time "
             "such as 2026-07-31 14:00 and a reading."
         )
-    is_spread = len({block.name for block in blocks}) > 1
-    sources: list[Source] = []
-    for block in blocks:
-        sheet = block.name.removeprefix(f"{name}, ") if is_spread else ""
-        sources += find_sources(block, zone, options, sheet)
+    sources = _sources(blocks, name, zone, options)
     if not sources:
         raise blocks[0].fault(
             0, "no column holds numbers. Export the file again with its readings."
@@ -63,24 +59,44 @@ def _blocks(path: Path) -> list[Block]:
         return [lengthened(block) for sheet in sheets for block in find_blocks(sheet)]
 
 
+def _sources(blocks: list[Block], name: str, zone: tzinfo, options: FileOptions) -> list[Source]:
+    is_spread = len({block.name for block in blocks}) > 1
+    most_rows = max(len(block.lines) for block in blocks)
+    sources: list[Source] = []
+    for block in blocks:
+        block.mark = {"point": ".", "comma": ",", None: None}[options.decimal]
+        sheet = block.name.removeprefix(f"{name}, ") if is_spread else ""
+        try:
+            sources += find_sources(block, zone, options, sheet)
+        except InputError as error:
+            # A summary beside the readings need not make sense.
+            if 20 * len(block.lines) > most_rows:
+                raise
+            log.warning("A small table is left out. %s", error)
+    return sources
+
+
 def _tell(name: str, sources: list[Source], chosen: dict[str, list[Series]]) -> None:
     used = [part for parts in chosen.values() for part in parts]
-    for timing in dict.fromkeys(part.source.timing.describe() for part in used):
-        log.info("%s: %s", name, timing)
+    timings = {id(part.source.timing): part.source.timing for part in used}
+    for account in dict.fromkeys(timing.describe() for timing in timings.values()):
+        _say(name, account)
+    # Columns that are named after their signals need no explaining one by one.
     named = [s for s, parts in chosen.items() if [p.source.name for p in parts] == [s]]
     if named:
-        log.info(
-            "%s: %s; %s", name, ", ".join(named), chosen[named[0]][0].account.partition(", ")[2]
-        )
+        _say(name, f"{', '.join(named)}: {chosen[named[0]][0].account.partition(', ')[2]}")
     for signal, parts in chosen.items():
         for account in dict.fromkeys(part.account for part in parts if signal not in named):
             names = " + ".join(shown(p.source.name) for p in parts if p.account == account)
-            level = logging.WARNING if "assumed" in account else logging.INFO
-            log.log(level, "%s: %s is %s: %s", name, signal, names, account)
+            _say(name, f"{signal} is {names}: {account}")
     taken = {part.source for part in used}
     if left := [shown(source.name) for source in sources if source not in taken]:
         more = f" and {len(left) - 12} more" if len(left) > 12 else ""
         log.info("%s: left out: %s%s", name, ", ".join(left[:12]), more)
+
+
+def _say(name: str, account: str) -> None:
+    log.log(logging.WARNING if "(assumed" in account else logging.INFO, "%s: %s", name, account)
 
 
 def _sum_up(name: str, signals: dict[str, Means], config: SiteConfig) -> None:

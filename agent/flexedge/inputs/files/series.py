@@ -56,6 +56,8 @@ class Reader:
         edge, why = self._edge(source)
         starts, lengths_s, order = self._spans(source, signal, values, edge)
         values = values[order]
+        if is_power and not _is_tidy(source):
+            values[lengths_s > COARSEST_S] = np.nan
         hours = lengths_s / HOUR_S
         guess = ""
         if is_power and not unit:
@@ -92,44 +94,36 @@ class Reader:
             return False
         if self.options.register is not None:
             return self.options.register
+        text = source.description
+        if text in words.PER_INTERVAL or (
+            not unit and text in words.POWER and text not in words.ENERGY
+        ):
+            return False
         known = values[np.argsort(source.timing.stamps.wall_s[source.rows], kind="stable")]
-        known = known[~np.isnan(known)]
-        if source.description in words.PER_INTERVAL or not known.any():
-            return False
-        moves = np.diff(known)
-        rises, falls = moves[moves > 0], int((moves < 0).sum())
-        is_named = source.description in words.REGISTER
-        if not len(rises) and not falls:
-            if beside or is_named or known[0] * UNITS[unit or "kWh"].factor < 1000:
-                return beside or is_named
-        elif not len(rises) or falls > 0.4 * len(rises):
-            return False
-        elif np.median(known) > 100 * np.median(rises) or is_named or beside or (not falls and len(rises) >= 12):
-            return True
-        elif falls > 0.1 * len(rises):
-            return False
-        elif falls and np.all(known[1:][moves < 0] <= 0.2 * known[:-1][moves < 0]):
-            return True
-        elif len(rises) < 12 and source.timing.ends is not None:
-            return False
-        raise InputError(
-            f"{source.timing.block.name}: {shown(source.name)} may be a running total or the energy "
-            "of each interval. Say which with --register or --no-register."
+        verdict = _counts_up(
+            known[~np.isnan(known)] * UNITS[unit or "kWh"].factor,
+            is_likely=beside or text in words.REGISTER,
+            has_ends=source.timing.ends is not None,
         )
+        if verdict is None:
+            raise InputError(
+                f"{source.timing.block.name}: {shown(source.name)} may be a running total or the "
+                "energy of each interval. Say which with --register or --no-register."
+            )
+        return verdict
 
     def _register(self, source: Source, values: Floats, unit: str) -> Series:
         timing = source.timing
         times = timing.times(source.rows)
-        if (
-            timing.ends is not None
-            and (lengths_s := timing.lengths(source.rows, times)) is not None
-        ):
-            times = times + lengths_s
+        # Beside a start and an end, a register is read at the end unless it says otherwise.
+        if timing.ends is not None and source.column.title not in words.START:
+            lengths_s = timing.lengths(source.rows, times)
+            times = times if lengths_s is None else times + lengths_s
         skipped = values[np.isnan(times) & ~np.isnan(values)]
         if len(np.unique(skipped)) > 1:
             raise _other_clock(source, int(np.isnan(times).argmax()))
-        order = _in_order(times, values)
-        order = order[np.diff(times[order], append=np.inf) > 0]
+        order = _without_repeats(source, times, values)
+        order = order[~np.isnan(values[order])]
         times, values = times[order], values[order]
         gaps_s = np.diff(times)
         if not len(gaps_s):
@@ -168,7 +162,7 @@ class Reader:
             raise _other_clock(source, row)
         stated = timing.lengths(source.rows, times)
         on_change = timing.title in words.ON_CHANGE
-        order = _without_repeats(source, times, values, last_wins=on_change)
+        order = _without_repeats(source, times, values)
         sign = -1 if edge == "end" else 1
         forward = sign * times[order][::sign]
         usual_s = None if on_change else usual_gap(forward)
@@ -208,37 +202,56 @@ class Reader:
         return on_grid(starts, lengths_s, values, self.grid)
 
 
+def _counts_up(kwh: Floats, *, is_likely: bool, has_ends: bool) -> bool | None:
+    """Whether the values are a running total, or None if they could as well not be."""
+    moves = np.diff(kwh)
+    rises, falls = int((moves > 0).sum()), int((moves < 0).sum())
+    if not kwh.any():
+        return False
+    if not rises and not falls:
+        return is_likely if is_likely or kwh[0] < 1000 else None
+    level = np.median(kwh) / np.median(np.abs(moves[moves != 0]))
+    if falls > 0.4 * rises:
+        # The register of a net meter runs both ways, but moves little beside its level.
+        return None if level > 500 and np.median(kwh) > 100 else False
+    if is_likely or level > 500:
+        return True
+    if falls > 0.1 * rises:
+        return False
+    only_resets = np.all(kwh[1:][moves < 0] <= 0.2 * kwh[:-1][moves < 0])
+    if level > 50 or (rises >= 12 and only_resets):
+        return True
+    return False if has_ends and rises < 12 else None
+
+
 def _is_tidy(source: Source) -> bool:
     return source.signal is not None and key(source.timing.title).partition("_")[0] == "time"
 
 
-def _in_order(times: Floats, values: Floats) -> Ints:
-    rows = np.flatnonzero(~np.isnan(times + values))
-    return rows[np.argsort(times[rows], kind="stable")]
-
-
-def _without_repeats(source: Source, times: Floats, values: Floats, *, last_wins: bool) -> Ints:
+def _without_repeats(source: Source, times: Floats, values: Floats) -> Ints:
     """The rows in order of time, each time once. Downloads that overlap repeat their rows."""
-    order = _in_order(times, np.zeros(1))
+    order = np.flatnonzero(~np.isnan(times))
     if (np.diff(times[order]) > 0).all():
         return order
     order = order[np.lexsort((~np.isnan(values[order]), times[order]))]
-    repeats = np.diff(times[order]) == 0
-    if not last_wins:
-        for place in np.flatnonzero(repeats & (np.abs(np.diff(values[order])) > 0)):
-            raise source.fault(
-                order[place + 1],
-                f"{shown(source.name)} already has another value for this time. Delete one of the "
-                "two rows; if the clocks went back here, name the file's zone with --timezone.",
-            )
-    return order[np.append(~repeats, True)]
+    gaps_s = np.diff(times[order])
+    clashes = np.flatnonzero((gaps_s == 0) & (np.abs(np.diff(values[order])) > 0))
+    # A logger that writes often will now and then write twice within one tick of its clock.
+    is_logger = np.median(gaps_s) <= 60 and len(clashes) < len(order) / 20
+    if len(clashes) and not is_logger and source.timing.title not in words.ON_CHANGE:
+        raise source.fault(
+            order[clashes[0] + 1],
+            f"{shown(source.name)} already has another value for this time. Delete one of the "
+            "two rows; if the clocks went back here, name the file's zone with --timezone.",
+        )
+    return order[np.append(gaps_s > 0, True)]
 
 
 def _require_fine(source: Source, length_s: float) -> None:
     if length_s > COARSEST_S:
         raise TooCoarseError(
-            f"{source.timing.block.name}: {shown(source.name)} has a row every {_spoken(length_s)}, "
-            "which hides the shape of the day. Download hourly or finer data."
+            f"{source.timing.block.name}: {shown(source.name)} has a row every "
+            f"{_spoken(length_s)}, which hides the shape of the day. Download hourly or finer data."
         )
 
 

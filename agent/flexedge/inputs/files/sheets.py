@@ -119,5 +119,5 @@ def _split(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Line]:
             number = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"{name}: line {number} has a quote that is never closed, or a huge cell. Fix that line."
+            f"{name}: line {number} has a quote that is never closed, or a huge cell. Fix it."
         ) from None

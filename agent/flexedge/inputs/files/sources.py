@@ -80,7 +80,7 @@ class _Labels:
 
     @property
     def tells_series_apart(self) -> bool:
-        kinds = (words.IMPORT, words.EXPORT, words.OTHER)
+        kinds = (words.IMPORT, words.EXPORT, words.OTHER, words.MEDIUM)
         meanings = {(unit_in(t), *(t in kind for kind in kinds)) for t in self.texts if t}
         return self.title in words.IDENTITY or len(meanings) > 1
 
@@ -88,7 +88,7 @@ class _Labels:
 def find_sources(block: Block, zone: tzinfo, options: FileOptions, sheet: str) -> list[Source]:
     """`sheet` labels them all, if there are other sheets to tell them from."""
     timing, columns = read_timing(block, zone, options)
-    numeric = [column for column in columns if column.is_numeric]
+    numeric = [column for column in columns if column.is_numeric and not _is_code(column)]
     labelled = list(_label_columns(block, columns))
     varying = [labels for labels in labelled if len(labels.texts) > 1]
     if timing.lengths_s is not None:
@@ -100,40 +100,57 @@ def find_sources(block: Block, zone: tzinfo, options: FileOptions, sheet: str) -
     shared = [labels for labels in labelled if not any(labels is other for other in splitting)]
     common = [(s.title, texts[0]) for s in shared if len(texts := [*filter(None, s.texts)]) == 1]
     context = tuple(text for title, text in common if key(title) != "name" and not is_number(text))
+    context += tuple(filter(words.MEDIUM.make_up, block.preamble))
     sources = []
     for rows in _members(group):
         own = [(s.title, s.texts[s.codes[rows][0]]) for s in splitting]
         unit = _labelled_unit([*own, *common]) or _preamble_unit(block)
         labels = tuple(filter(None, [*(text for _, text in own), sheet]))
-        values = (c for c in numeric if not any(c.title == s.title != "" for s in splitting))
-        sources += [Source(timing, column, rows, labels, context, unit) for column in values]
+        sources += [Source(timing, column, rows, labels, context, unit) for column in numeric]
     return sources
+
+
+def _is_code(column: Column) -> bool:
+    """Whether a column of digits holds the numbers of meters, not their readings."""
+    is_measured = column.title in words.VALUE or column.title in words.ENERGY
+    if is_measured or unit_in(column.heading) or column.title not in words.IDENTITY:
+        return False
+    return len(column.sample) < 10 and all(map(str.isdecimal, column.sample))
 
 
 def _label_columns(block: Block, columns: list[Column]) -> Iterator[_Labels]:
     for column in columns:
         if column.title in words.REMARK or not column.sample:
             continue
-        is_measured = column.title in words.VALUE or column.title in words.ENERGY
-        is_identity = column.title in words.IDENTITY and not is_measured
-        is_code = all(map(str.isdecimal, column.sample)) and len(column.sample) < 10
-        if column.is_numeric and not (is_identity and is_code and not unit_in(column.heading)):
+        if column.is_numeric and not _is_code(column):
             continue
         if labels := column.labels():
             yield _Labels(column.title, *labels)
-        elif is_identity:
+        elif column.title in words.IDENTITY:
             raise InputError(f"{block.name}: holds over {MAX_LABELS} series. Export fewer of them.")
+    if any(repeat > 1 for _, repeat, _ in block.sections):
+        yield _section_labels(block)
+
+
+def _section_labels(block: Block) -> _Labels:
+    """Sections that go over the same time again are other series, named by their own notes."""
     firsts, repeats, notes = zip(*block.sections, strict=True)
-    if max(repeats) > 1:
-        said = [[w for w in words.words_of(note) if not w.isdecimal()] for note in notes]
-        usual = set.intersection(*map(set, said))
-        texts = [
-            " ".join([f"block {n}", *(word for word in dict.fromkeys(own) if word not in usual)])
-            for n in range(1, max(repeats) + 1)
-            for own in [said[repeats.index(n)] if n <= MAX_LABELS else []]
-        ]
-        counts = np.diff(firsts, append=len(block.lines))
-        yield _Labels("series", texts, np.repeat(np.array(repeats) - 1, counts))
+    if max(repeats) > MAX_LABELS:
+        raise InputError(f"{block.name}: holds over {MAX_LABELS} series. Export fewer of them.")
+    own = [notes[repeats.index(n)] for n in range(1, max(repeats) + 1)]
+    # The first section's notes begin with those of the whole file.
+    depth = min(map(len, own))
+    said = [
+        [word for line in lines[len(lines) - depth :] for word in words.words_of(line)]
+        for lines in own
+    ]
+    usual = set.intersection(*map(set, said))
+    texts = [
+        " ".join([f"block {n}", *(w for w in dict.fromkeys(found) if w not in usual)])
+        for n, found in enumerate(said, 1)
+    ]
+    counts = np.diff(firsts, append=len(block.lines))
+    return _Labels("series", texts, np.repeat(np.array(repeats) - 1, counts))
 
 
 def _groups(timing: Timing, varying: list[_Labels]) -> tuple[Ints, list[_Labels]]:

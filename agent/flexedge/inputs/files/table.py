@@ -14,7 +14,7 @@ from flexedge.errors import InputError
 from flexedge.inputs.files.cells import CellError, key, plain, shown
 from flexedge.inputs.files.dates import DateOrderError, Stamps, parse_stamps, stamps_of_numbers
 from flexedge.inputs.files.localtime import meanings
-from flexedge.inputs.files.numbers import decimal_mark, is_number, parse_number, usual_mark
+from flexedge.inputs.files.numbers import decimal_mark, is_number, parse_number
 from flexedge.inputs.files.sheets import Line, Sheet, open_data, read_sheets
 from flexedge.inputs.files.words import is_total
 from flexedge.inputs.files.writer import unguarded
@@ -43,7 +43,8 @@ class CsvTable:
             if key(title)
         }
         self.columns = list(self._cells)
-        self._mark = usual_mark((c for _, cells in rows[:500] for c in cells), sheet.delimiter)
+        self._sample = [cell for _, cells in rows[:200] for cell in cells]
+        self._delimiter = sheet.delimiter
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -61,7 +62,7 @@ class CsvTable:
     def numbers(self, column: str, *, required: bool = False) -> list[float]:
         """NaN where a cell is empty or says that it is not known."""
         cells = self.texts(column, required=required)
-        mark = decimal_mark(cells) or self._mark
+        mark = decimal_mark(cells, self._sample, self._delimiter)
         values = []
         for row, cell in enumerate(cells):
             try:
@@ -106,7 +107,7 @@ class CsvTable:
         cure = "Write it as 2026-07-31 or 2026-07-31T14:00."
         cells = [cell for column in columns for cell in self.texts(column, required=True)]
         if all(map(is_number, cells)):
-            numbers = np.array([parse_number(cell, self._mark or ".")[0] for cell in cells])
+            numbers = np.array([parse_number(cell, ".")[0] for cell in cells])
             if stamps := stamps_of_numbers(numbers):
                 return stamps
         try:
@@ -151,6 +152,10 @@ def _missing(line: Line, required: Sequence[str]) -> list[str]:
     return [column for column in required if column not in keys]
 
 
+def _is_unit(text: str) -> bool:
+    return text[0] + text[-1] in ("()", "[]") or not key(text) or text in ("°C", "K", "kW", "kWh")
+
+
 def _says_unknown(cell: str) -> bool:
     return cell.startswith("#") or key(cell) in {"", "na", "n_a", "nan", "null", "none", "unknown"}
 
@@ -164,7 +169,7 @@ def _rows(sheet: Sheet, header: Line) -> Iterator[Line]:
         if not filled or cells == titles or filled[0].startswith("```"):
             continue
         is_comment = filled[0].startswith("#") and len(filled) == 1
-        is_units = count == 0 and all(text[0] + text[-1] in ("()", "[]") for text in filled)
+        is_units = count == 0 and all(_is_unit(text) for text in filled)
         if is_comment or is_units or is_total(filled[0]):
             log.info("%s: line %d is left out: %s", sheet.name, number, shown(filled[0]))
         elif any(cell.strip() for cell in cells[len(titles) :]):

@@ -25,6 +25,7 @@ from flexedge.inputs.files.dates import (
 )
 from flexedge.inputs.files.localtime import meanings
 from flexedge.inputs.files.options import Edge, FileOptions
+from flexedge.inputs.files.quantities import is_load, unit_in
 from flexedge.inputs.files.timing import Timing
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
@@ -88,9 +89,9 @@ def _stated_zone(block: Block, site: tzinfo) -> tuple[tzinfo | None, list[Column
             return zone, [other for other in block.columns if other is not column]
     for before, cell in zip(["", *block.preamble], block.preamble, strict=False):
         # "UTC+1" in a preamble often names a zone that keeps summer time, so it proves nothing.
-        if (cell in words.ZONE or before in words.ZONE) and not re.search(r"[-+]\d", cell):
-            if zone := _zone_in(cell, site):
-                return zone, list(block.columns)
+        is_stated = (cell in words.ZONE or before in words.ZONE) and not re.search(r"[-+]\d", cell)
+        if is_stated and (zone := _zone_in(cell, site)):
+            return zone, list(block.columns)
     return None, list(block.columns)
 
 
@@ -111,7 +112,7 @@ def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> l
     """Nothing if the column tells no time, and two things if it holds ranges."""
     is_anchor = column is block.columns[block.anchor]
     if column.is_numeric:
-        if not is_anchor and column.title not in words.TIME:
+        if not is_anchor and not _tells_time(column):
             return []
         numbers = block.numbers(column)[0]
         # Beside a date, only epoch time is large enough not to be a reading.
@@ -125,8 +126,10 @@ def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> l
             column.mapped("start", lambda cell: split_range(cell)[0]),
             column.mapped("end", lambda cell: split_range(cell)[1]),
         ]
-    elif not (is_anchor or column.mostly(has_date) or column.mostly(has_clock)) or (column.title in words.DURATION and len(column.sample) < 3 and not is_anchor):
-        return []
+    elif not is_anchor:
+        is_length = column.title in words.DURATION and len(column.sample) < 3
+        if is_length or not (column.mostly(has_date) or column.mostly(has_clock)):
+            return []
     day_first = options.day_first
     spelling = re.search(r"(dd|tt|jj|gg)\W?mm|mm\W?dd", folded(column.heading))
     if day_first is None and spelling:
@@ -148,6 +151,16 @@ def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> l
         return [_Told(column.heading, found[0])]
     title = words.END.removed_from(words.START.removed_from(column.heading)).strip()
     return [_Told(f"{title} {p.title}".strip(), s) for p, s in zip(parts, found, strict=True)]
+
+
+def _tells_time(column: Column) -> bool:
+    """By its title, for a column of numbers: "Hour" does, and "Usage per hour" does not."""
+    title = column.heading
+    is_measured = any(
+        title in kind for kind in (words.ENERGY, words.POWER, words.VALUE, words.OTHER)
+    )
+
+    return title in words.TIME and not (is_measured or is_load(unit_in(title)))
 
 
 def _joined(clock: _Told, dates: list[_Told]) -> _Told:
@@ -175,13 +188,13 @@ def _first_and_end(moments: list[_Told]) -> tuple[_Told, _Told | None]:
         if first.edge != "end" and other.edge == "end":
             return first, other
         # Unnamed, a start and an end show themselves: each row ends where the next begins.
+        # So would local time beside UTC, an hour away.
+        if "utc" in folded(first.title + other.title) or not np.isnan(first.stamps.offset_s[0]):
+            continue
         for start, end in ((first, other), (other, first)):
             starts, ends = np.unique(start.stamps.wall_s), np.unique(end.stamps.wall_s)
             if len(starts) == len(ends) > 2 and np.mean(starts[1:] == ends[:-1]) > 0.8:
-                if np.isnan(start.stamps.offset_s[0]) and "utc" not in folded(
-                    start.title + end.title
-                ):
-                    return start, end
+                return start, end
     return first, None
 
 
@@ -207,10 +220,12 @@ def _numbered(
 ) -> tuple[_Told, Floats | None] | None:
     """Times of day from a column of numbers: periods of the day, 2345, or fractions of a day."""
     for column in columns:
-        if not column.is_numeric or column.title not in words.TIME or len(column.sample) < 2:
+        if not column.is_numeric or not _tells_time(column) or len(column.sample) < 2:
             continue
         numbers = block.numbers(column)[0]
-        if not (numbers.min() >= 0 and numbers.max() <= 2400):
+        day = date.stamps.day.astype(float)
+        is_daily = len(np.unique(day * 1e4 + numbers)) < 2 * len(np.unique(day))
+        if is_daily or not (numbers.min() >= 0 and numbers.max() <= 2400):
             continue
         title, lengths_s = f"{date.title} + {column.title}", None
         stamps = date.stamps

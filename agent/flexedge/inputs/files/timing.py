@@ -35,7 +35,17 @@ class Timing:
     def describe(self) -> str:
         offsets = "their own offsets" if self._has_offsets else f"the clock of {self.zone}"
         order = f", {self.stamps.order}" if self.stamps.order else ""
-        return f"times from {shown(self.title or 'the dates')}{order}, by {offsets}"
+        account = f"times from {shown(self.title or 'the dates')}{order}, by {offsets}"
+        if not self._has_offsets:
+            walls = self.stamps.wall_s
+            before, after = meanings(walls, self.zone)
+            repeated = walls[before < after]
+            if len(np.unique(repeated)) == len(repeated) > 0:
+                account += (
+                    " (assumed: the hour that it repeats in autumn is there only once; "
+                    "if the file keeps another clock, pass --timezone)"
+                )
+        return account
 
     def times(self, rows: Rows, edge: Edge = "start") -> Floats:
         """The stamps in UTC; NaN for a time that the local clock skipped."""

@@ -35,6 +35,9 @@ class Words:
     def __contains__(self, label: str) -> bool:
         return bool(self._pattern.search(" ".join(words_of(label))))
 
+    def make_up(self, label: str) -> bool:
+        return label in self and not self.removed_from(label).strip()
+
     def removed_from(self, label: str) -> str:
         return self._pattern.sub(" ", " ".join(words_of(label)))
 
@@ -75,18 +78,21 @@ EXPORT = Words(
     "immission* return* ret received reverse rev sold surplus feed_in feedin to_grid *einspeis* "
     "eingespeist* *lieferung abgabe uberschuss* terug* *teruglever* vertid* exced* oddan* dodav* "
     "inmat* innmat* salg myynti betapl* экспорт *売電* generat* generac* produc* produk* produz* "
-    "prod produit* solar pv yield erzeug* *ertrag* opwek* opgewekt* zon* vyrob* tuotanto *発電* "
-    "*发电*"
+    "prod produit* solar pv yield erzeug* *ertrag* opwek* opgewekt* zon zonne* vyrob* tuotanto "
+    "*発電* *发电*"
 )
 #: Not the active electricity that the building draws, whatever the unit.
 OTHER = Words(
-    "gas gaz gaas kaasu plyn gas(?:verb|meter|zahl)* aardgas erdgas water* wasser* eau agua acqua "
-    "steam heat warmte* *warme thermal reactiv* reattiv* reaktiv* reactief blind* inducti* "
-    "induti* capaciti* apparent* aparent* schein* aprt factor pf cos cost* *kosten* price* "
-    "*preis* prijs* prix precio* prezzo cout* amount_due bedrag betrag cena pris € \\$ £ eur usd "
-    "gbp cents co2 carbon emission* max maxim* (?<!\\d_)min minim* peak_demand battery batter* "
-    "soc stored charged discharg* self autocons* eigen* forecast*"
+    "reactiv* reattiv* reaktiv* reactief blind* inducti* induti* capaciti* apparent* aparent* "
+    "schein* aprt factor pf cos cost* *kosten* price* *preis* prijs* prix precio* prezzo cout* "
+    r"amount_due bedrag betrag cena pris € \$ £ eur usd gbp cents co2 carbon emission* battery "
+    "batter* soc stored charge charges charged discharg* self autocons* eigen* forecast*"
 )
+MEDIUM = Words(
+    "gas gaz gaas kaasu plyn gas(?:verb|meter|zahl)* aardgas erdgas water* wasser* eau agua acqua "
+    "steam heat warmte* *warme thermal natural_gas"
+)
+EXTREME = Words(r"max maxim* (?<!\d_)min minim* peak_demand")
 #: Not a load, unless it has the unit of one.
 NO_QUANTITY = Words(
     "volt* spannung spanning tension* current amp amps frequen* temp temperat* humidity weather "
