@@ -197,6 +197,20 @@ def test_with_no_comfort_band_it_takes_one_around_the_working_set_point(signals)
     assert assumed.state == pytest.approx(Rig(COOLED, steps).envelope(noon).state, abs=0.02)
 
 
+def test_a_spike_of_the_meter_is_not_taken_for_the_plants_reach():
+    spike = Step(QUIET_DAY - 3 * DAY, {"hvac_kw": 5 * COOLED.max_kw})
+    envelope = Rig(COOLED, [*lived(COOLED)[0], spike]).envelope(QUIET_DAY)
+    assert 0 < envelope.request_kw[-1] <= COOLED.max_kw
+
+
+def test_a_building_that_is_far_too_warm_offers_less_even_with_no_event():
+    noon = QUIET_DAY + 12 * HOUR
+    warm = Step(noon - STEP_S, {"indoor_temp_c": 26.0})
+    shed, _ = Rig(COOLED, [*lived(COOLED)[0], warm]).readiness(noon)
+    assert shed[0] == pytest.approx(1 / 3, abs=0.05)
+    assert shed[-1] == 1
+
+
 def test_an_hour_after_the_last_indoor_temperature_there_is_no_state():
     steps = [
         step if step.start < QUIET_DAY else Step(step.start, {"hvac_kw": step.values["hvac_kw"]})

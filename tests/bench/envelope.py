@@ -15,6 +15,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from flexedge.agent import Agent
+from flexedge.battery import samples
 from flexedge.demo.building import TICK_S, Design
 from flexedge.replay import Replay
 from support import simulated
@@ -70,8 +71,11 @@ def main():
     parser.add_argument("--building", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--events", nargs="+", choices=LESSONS, default=list(LESSONS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[11, 12])
-    parser.add_argument("--step-min", type=int, choices=(5, 15, 30, 60), default=5)
+    parser.add_argument("--step-min", type=int, choices=(5, 15, 30, 60), default=15)
+    parser.add_argument("--no-leak", action="store_true", help="as in the paper's eq. 5")
     options = parser.parse_args()
+    if options.no_leak:
+        samples.LEAKS_PER_H = (0.0,) * len(samples.LEAKS_PER_H)
     print("For each risk: infeasible share (of the durations above zero), and mean absolute error")
     print("in five-minute steps.\n")
     print("| building | events | mean truth |", " | ".join(f"risk {r:g}" for r in RISKS), "|")

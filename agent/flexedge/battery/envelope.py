@@ -11,6 +11,8 @@ from flexedge.battery.response import rise
 _ROUND_FIGURES = (5, 3, 2, 1)
 _REQUESTS_EACH_WAY = 6
 _LEAST_REQUEST_KW = 0.01
+#: The search's tables for this many values stay in the processor's cache.
+_BATCH_VALUES = 6000
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,10 @@ def steps_held(
         final_c = pace_c / -math.expm1(-leak_per_h)
         have.append((nominal_c - final_c) * np.exp(leak_per_h * ends_h))
         need.append((used_c - final_c) * np.exp(leak_per_h * begins_h))
-    held = _run_lengths(np.reshape(have, (-1, steps)), np.reshape(need, (-1, steps)))
+    values, floors = np.reshape(have, (-1, steps)), np.reshape(need, (-1, steps))
+    rows = max(_BATCH_VALUES // steps, 1)
+    batches = (slice(first, first + rows) for first in range(0, max(len(values), 1), rows))
+    held = np.concatenate([_run_lengths(values[batch], floors[batch]) for batch in batches])
     return np.asarray(held.reshape(len(have), cases, len(sizes_kw), steps).min(axis=0))
 
 

@@ -13,6 +13,7 @@ from flexedge.battery.charge import Band, charging_sign, state_of_charge
 from flexedge.battery.conditions import conditions
 from flexedge.battery.course import Course, plot_course, threshold_c
 from flexedge.battery.envelope import Room, round_requests, steps_held
+from flexedge.battery.habits import peak_kw, while_working
 from flexedge.battery.nominal import Nominal, fit_nominal
 from flexedge.battery.response import Response
 from flexedge.battery.risk import worst_case, worst_sigmas
@@ -26,14 +27,13 @@ from flexedge.messages.envelope import Envelope
 from flexedge.quantiles import quantile_at
 from flexedge.situation import Situation
 from flexedge.state import State
-from flexedge.timeline.grid import DAY_S, HOUR_S
+from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
 
 #: An event teaches only if its delivery is this many standard errors, and mostly measured.
 _LEAST_SIGMAS = 2.0
 _LEAST_MEASURED = 0.75
 _BEFORE_EVENT_S = 1800
-_PEAK_SPAN_S = 28 * DAY_S
 
 
 class Battery:
@@ -51,13 +51,11 @@ class Battery:
         self._plotted = None
         self._nominal = fit_nominal(history, now)
         self._rc_c_per_kw = fit_c_per_kw(history, now, thermal) if self._nominal else None
-        # Absorbs and rebounds show the plant's reach better than ordinary days do.
-        load_kw = history.series(history.load_signal() or "hvac_kw", now - _PEAK_SPAN_S, now)
-        self._peak_kw = thermal.hvac_share * float(filled(load_kw).max())
-        self._working_c = _while_working(history, now, "setpoint_c")
+        self._peak_kw = thermal.hvac_share * peak_kw(history, now)
+        self._working_c = while_working(history, now, "setpoint_c")
         if self._working_c is None:
             setpoint_c = self._config.site.setpoint_c
-            self._working_c = setpoint_c or _while_working(history, now, "indoor_temp_c")
+            self._working_c = setpoint_c or while_working(history, now, "indoor_temp_c")
 
     def learn_event(self, history: History, outcome: Outcome, thermal: Thermal) -> None:
         """Called once for each event, when its rebound is over."""
@@ -104,8 +102,8 @@ class Battery:
             nothing: dict[str, list[list[int]]] = {level_key(risk): [] for risk in risks}
             return Envelope(**situation.head("no_indoor_temp"), state=None, duration_s=nothing)
         band, step_s = course.band, situation.forecast.step_s
-        max_kw = max(situation.thermal.max_kw, self._peak_kw)
         hvac_kw = _hvac_kw(situation, 0.5)
+        max_kw = max(self._peak_kw, float(hvac_kw.max()))
         request_kw: list[float] = []
         held = []
         for sheds, most_kw in ((True, hvac_kw.max()), (False, max_kw - hvac_kw.min())):
@@ -200,15 +198,3 @@ def _room(
 def _hvac_kw(situation: Situation, probability: float) -> Floats:
     load_kw = quantile_at(situation.forecast.quantiles, probability)
     return np.maximum(filled(load_kw) * situation.thermal.hvac_share, 0)
-
-
-def _while_working(history: History, now: int, signal: str) -> float | None:
-    """A signal's median over the last two weeks, weighted by the load, so setbacks count little."""
-    start = now - 14 * DAY_S
-    values = history.normal(signal, start, now)
-    load_kw = filled(history.normal(history.load_signal() or "hvac_kw", start, now))
-    known = ~np.isnan(values)
-    if not known.any():
-        return None
-    weights = (load_kw[known] - load_kw[known].min()) ** 2 + 1e-9
-    return float(np.quantile(values[known], 0.5, weights=weights, method="inverted_cdf"))

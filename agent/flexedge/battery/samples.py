@@ -13,6 +13,8 @@ LEAKS_PER_H = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 6.0)
 #: With fewer samples than this in a direction, assumed ones make up the number.
 ENOUGH = 8
 _KEPT_EACH_WAY = 40
+#: A duration counts as tested when about one event in five lasted that long.
+_TESTED_QUANTILE = 0.8
 #: The standard deviation of log a that is assumed about the RC model, and about events.
 _RC_SPREAD, _EVENT_SPREAD = 0.7, 0.4
 _USUAL_LEAK_PER_H = _USUAL_RECOVERY_PER_H = 1.0
@@ -102,7 +104,7 @@ class Samples:
             _made_up_to_enough(paces[sheds], paces),
             _made_up_to_enough(paces[~sheds], paces),
             LEAKS_PER_H[leak],
-            float(np.median(table[:, _HOURS])),
+            float(np.quantile(table[:, _HOURS], _TESTED_QUANTILE, method="lower")),
             float(np.median(recoveries)) if len(recoveries) else _USUAL_RECOVERY_PER_H,
         )
 
