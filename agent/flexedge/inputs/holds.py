@@ -66,4 +66,5 @@ def step_means(starts: Floats, spans_s: Floats, values: Floats, edges: Ints) -> 
     steps = np.searchsorted(edges, cuts[:-1][known], side="right") - 1
     known_s = np.bincount(steps, held_s[known], len(means))
     areas = np.bincount(steps, held_s[known] * values[owners[known]], len(means))
-    return np.divide(areas, known_s, out=means, where=known_s >= np.diff(edges) / 2)
+    np.divide(areas, known_s, out=means, where=known_s >= np.diff(edges) / 2)
+    return means

@@ -25,7 +25,7 @@ def listen(
 
     def hear(_: object, __: object, message: mqtt.MQTTMessage) -> None:
         with contextlib.suppress(UnicodeDecodeError):
-            heard = Incoming(message.topic, message.payload, time.time(), message.retain)
+            heard = Incoming(message.topic, bytes(message.payload), time.time(), message.retain)
             # Waiting for room leaves the rest with the broker, and memory bounded.
             while not is_over:
                 with contextlib.suppress(queue.Full):

@@ -93,4 +93,4 @@ def _jumps(rates: Floats, spans_s: Floats) -> Bools:
     padded = np.concatenate(([0.0], known, [0.0]))
     usual = max(float(np.quantile(known, 0.95, method="lower")), _JUMP_FLOOR_KW)
     around = np.maximum(np.maximum(padded[:-2], padded[2:]), usual)
-    return known * np.minimum(spans_s / _JUMP_SPAN_S, 1) > _JUMP_FACTOR * around
+    return np.asarray(known * np.minimum(spans_s / _JUMP_SPAN_S, 1) > _JUMP_FACTOR * around)

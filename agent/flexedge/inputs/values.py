@@ -20,8 +20,8 @@ _PRESENCE = {
 }
 
 # What Modbus devices and weather stations send for "no value".
-_WIDE_CODES = frozenset({2**32 - 1, 2**31 - 1, -(2**31), -9999, -9999.9})
-_CODES = _WIDE_CODES | {65535, 32767, 99999, 999999, -32768, 6553.5, 3276.7, -3276.8}
+WIDE_CODES = frozenset({2**32 - 1, 2**31 - 1, -(2**31), -9999, -9999.9})
+_CODES = WIDE_CODES | {65535, 32767, 99999, 999999, -32768, 6553.5, 3276.7, -3276.8}
 
 _POWER_RANGE = (-500_000.0, 500_000.0)
 _REGISTER_RANGE = (-1e13, 1e13)
@@ -36,6 +36,11 @@ _RANGES = {
     "occupancy": (0.0, 200_000.0),
     "price": (-1e7, 1e7),
 }
+
+
+def possible_range(signal: str) -> tuple[float, float]:
+    """The least and the most that can be true of a signal, in its own unit."""
+    return _RANGES.get(signal, _POWER_RANGE)
 
 
 def split_number(text: str) -> tuple[float, str | None]:
@@ -66,9 +71,9 @@ class Converter:
         if units and not self._quantity:
             self._quantity = units[0].quantity
         _, self._factor, self._shift = UNITS[settings.unit] if settings.unit else (None, 1.0, 0.0)
-        self._codes = _WIDE_CODES if settings.is_register else _CODES
-        usual = _REGISTER_RANGE if settings.is_register else _POWER_RANGE
-        self._lowest, self._highest = _RANGES.get(settings.signal, usual)
+        self._codes = WIDE_CODES if settings.is_register else _CODES
+        possible = _REGISTER_RANGE if settings.is_register else possible_range(settings.signal)
+        self._lowest, self._highest = possible
 
     def convert(self, raw: object, unit: str | None = None) -> float:
         """A unit that comes with the value goes before the one in the settings."""

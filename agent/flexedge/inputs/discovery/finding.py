@@ -5,6 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+#: No person gives a value a longer name.
+LONGEST_NAME = 256
+
 Kind = Literal[
     "power",
     "energy",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from flexedge.inputs.discovery.finding import Finding, Kind, path_of
+from flexedge.inputs.discovery.finding import LONGEST_NAME, Finding, Kind, path_of
 from flexedge.inputs.discovery.names import is_excluded, kind_of
 from flexedge.inputs.units import unit_named
 
@@ -60,7 +60,7 @@ def announced(topic: str, document: Any) -> Iterator[Finding]:
 
 def _spelt_out(config: Any) -> dict[str, Any]:
     pairs = config.items() if isinstance(config, dict) else ()
-    return {_ABBREVIATIONS.get(key, key): value for key, value in pairs}
+    return {_ABBREVIATIONS.get(key, str(key)): value for key, value in pairs}
 
 
 def _entity(platform: object, config: dict[str, Any]) -> Iterator[Finding]:
@@ -89,6 +89,7 @@ def _source(
         return
     topic = re.sub(r"^~|~$", lambda _: str(config.get("~", "")), topic)
     template = str(config.get(f"{prefix or 'value'}_template") or "{{ value }}").strip()
+    template = template[:LONGEST_NAME]
     match = _TEMPLATE.fullmatch(template)
     keys = _KEY.findall(match[1] or "") if match else []
     field = path_of([int(index) if index else "".join(key) for *key, index in keys])
@@ -96,7 +97,7 @@ def _source(
     yield Finding(
         kind,
         topic,
-        " ".join(name for name in names if isinstance(name, str)),
+        " ".join(name for name in names if isinstance(name, str))[:LONGEST_NAME],
         field=field or None,
         unit=unit,
         template=None if match else template,

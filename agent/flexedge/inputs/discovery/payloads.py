@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, tzinfo
+from itertools import islice
 from typing import Any
 
 from flexedge.inputs import limits
 from flexedge.inputs.device_time import parse_stamp
-from flexedge.inputs.discovery.finding import Finding, path_of
+from flexedge.inputs.discovery.finding import LONGEST_NAME, Finding, path_of
 from flexedge.inputs.discovery.names import kind_of, unit_of
 from flexedge.inputs.discovery.weather import weather_findings
 from flexedge.inputs.formats.documents import parse_auto, parse_form
@@ -21,16 +22,20 @@ from flexedge.inputs.units import unit_named
 from flexedge.inputs.values import split_number
 from flexedge.messages.topics import Incoming
 
+MOST_FINDINGS = 5000
 _DEEPEST = 6
 # Names that say nothing by themselves, so the level above them counts too.
 _VAGUE = {"value", "val", "state", "present_value", "total", "tc", "tf", "speed"}
-_STAMP_KEYS = ("time", "ts", "timestamp", "last_seen", "datetime", "dt", "received_at", "dateutc")
+_STAMP_KEYS = (
+    *("time", "Time", "ts", "timestamp", "Timestamp", "timeStamp", "dt", "dateTime", "datetime"),
+    *("last_seen", "received_at", "dateutc"),
+)
 _FRESH_S = 1800
 
 
 def findings_in(message: Incoming, zone: tzinfo) -> list[Finding]:
     with contextlib.suppress(SkipError):
-        return [finding for finding in _by_format(message, zone) if finding]
+        return list(islice(filter(None, _by_format(message, zone)), MOST_FINDINGS))
     return []
 
 
@@ -105,14 +110,14 @@ def _name(levels: list[str]) -> str:
 def _named(
     topic: str, name: str, value: object, stated: object = None, **place: Any
 ) -> Finding | None:
-    kind = kind_of(name)
+    kind = kind_of(name) if len(name) <= LONGEST_NAME else None
     if kind is None or value is None or (isinstance(value, bool) and kind != "occupancy"):
         return None
     number = 0.0
     if kind != "occupancy":
         try:
             number, suffix = split_number(str(value))
-        except SkipError:
+        except (SkipError, ValueError):  # Python refuses to spell an endless integer.
             return None
         stated = suffix or stated
     unit, is_guessed = unit_of(kind, name, topic, number)
@@ -127,10 +132,9 @@ def _stamp_path(
     """The nearest stamp that agrees with the clock. An old one may be in another time zone."""
     oldest_s = limits.LATE_S if message.retained else _FRESH_S
     for depth in reversed(range(len(holders))):
-        for key, stamp in holders[depth].items():
-            if key.lower() not in _STAMP_KEYS:
-                continue
-            path, is_utc = path_of([*keys[:depth], key]), key.lower() == "dateutc"
+        for key in (key for key in _STAMP_KEYS if key in holders[depth]):
+            stamp = holders[depth][key]
+            path, is_utc = path_of([*keys[:depth], key]), key == "dateutc"
             with contextlib.suppress(SkipError):
                 time = parse_stamp(stamp, UTC if is_utc else zone, message.arrival)
                 if -limits.EARLY_S <= message.arrival - time <= oldest_s:

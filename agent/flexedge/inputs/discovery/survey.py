@@ -9,13 +9,12 @@ from datetime import tzinfo
 from flexedge.inputs import limits
 from flexedge.inputs.discovery.finding import Finding
 from flexedge.inputs.discovery.home_assistant import announced, is_announcement
-from flexedge.inputs.discovery.payloads import findings_in
+from flexedge.inputs.discovery.payloads import MOST_FINDINGS, findings_in
 from flexedge.inputs.formats.documents import parse_auto
 from flexedge.inputs.skips import SkipError
 from flexedge.messages.topics import PREFIX, Incoming
 
-MOST_TOPICS = 20_000
-_MOST_FINDINGS = 5000
+_MOST_TOPICS = 20_000
 # Some devices send a different part of their state each time.
 _MESSAGES_PER_TOPIC = 20
 # Commands, and the messages of bridges and of flexedge itself.
@@ -33,7 +32,7 @@ class Survey:
 
     def take(self, message: Incoming) -> None:
         topic = message.topic
-        if topic not in self.messages and len(self.messages) >= MOST_TOPICS:
+        if topic not in self.messages and len(self.messages) >= _MOST_TOPICS:
             return
         self.messages[topic] += 1
         if self.messages[topic] > _MESSAGES_PER_TOPIC or _IGNORED.search(topic):
@@ -59,7 +58,7 @@ class Survey:
         return sorted(found.values(), key=lambda pair: (pair[0].topic, pair[0].field or ""))
 
     def _has_room(self) -> bool:
-        return len(self._heard) + len(self._announced) < _MOST_FINDINGS
+        return len(self._heard) + len(self._announced) < MOST_FINDINGS
 
 
 def _place(finding: Finding) -> _Place:
