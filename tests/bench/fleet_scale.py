@@ -1,7 +1,7 @@
 """What a cycle costs the aggregator, beside `json.loads` of the same messages.
 
 Each site sends what a default one does in a step: `baseline` with ranks, six offers at five levels
-over 96 steps, `profile` and `status`. A cycle takes them all in, learns, publishes the total as JSON
+over 96 steps, `profile` and `status`. A cycle takes them all in, learns, writes the total as JSON
 and encodes the state for the store. Each size runs in its own process; times are CPU time.
 """
 

@@ -1,12 +1,16 @@
 import json
-import signal
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from flexedge.cli._options import FILE, config_option
 from flexedge.errors import InputError
+
+if TYPE_CHECKING:
+    from flexedge.config.fleet import FleetConfig
+    from flexedge.runtime.daemon import Daemon
 
 
 @click.command("aggregate")
@@ -18,23 +22,31 @@ from flexedge.errors import InputError
 def command(paths: tuple[Path, ...], config_path: Path, replay: bool) -> None:
     """Add up the offers of a fleet of sites, and publish the total."""
     from flexedge.config.fleet import load_fleet
-    from flexedge.fleet.aggregator import Aggregator
 
     if replay != bool(paths):
         raise InputError("--replay and its files go together. Write: --replay FILE...")
-    config = load_fleet(config_path)
     if replay:
-        from flexedge.cli._recorded import read_recorded
-        from flexedge.fleet.replay import replay_fleet
-
-        for message in replay_fleet(Aggregator(config), read_recorded(paths)):
-            topic = json.dumps(message.topic)
-            sys.stdout.write(f'{{"topic": {topic}, "payload": {message.body()}}}\n')
+        _replay(load_fleet(config_path), paths)
         return
+    # sqlite-utils imports pandas wherever it is installed, at 40 MB that the daemon never uses.
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    from flexedge.runtime.service import serve
 
+    serve(lambda: load_fleet(config_path), build_daemon)
+
+
+def build_daemon(config: "FleetConfig") -> "Daemon":
+    from flexedge.fleet.aggregator import Aggregator
     from flexedge.runtime.daemon import Daemon
 
-    daemon = Daemon(Aggregator(config), config.fleet.state_dir, config.broker, config.uplink)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: daemon.stop())
-    daemon.run()
+    state_dir, storage = config.fleet.state_dir, config.storage
+    return Daemon(Aggregator(config), state_dir, config.broker, config.uplink, storage=storage)
+
+
+def _replay(config: "FleetConfig", paths: tuple[Path, ...]) -> None:
+    from flexedge.cli._recorded import read_recorded
+    from flexedge.fleet.aggregator import Aggregator
+    from flexedge.fleet.replay import replay_fleet
+
+    for message in replay_fleet(Aggregator(config), read_recorded(paths)):
+        sys.stdout.write(f'{{"topic": {json.dumps(message.topic)}, "payload": {message.body()}}}\n')

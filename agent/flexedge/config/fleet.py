@@ -1,14 +1,14 @@
 """fleet.toml: the settings of an aggregator."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.publish import PublishSettings, WebSettings
-from flexedge.config.storage import StorageSettings
+from flexedge.config.storage import StorageSettings, default_state_dir
 from flexedge.config.table import LocalPath, StepMinutes, Table, ZoneName, load_settings
 from flexedge.messages.topics import SiteId
 from flexedge.timeline.grid import Grid
@@ -19,7 +19,8 @@ class FleetSettings(Table):
     timezone: ZoneName = Field(description="The IANA zone of the fleet's clocks.")
     step_min: StepMinutes = Field(15, description="The length of a step: a divisor of 60.")
     state_dir: LocalPath = Field(
-        Path("state"), validate_default=True, description="Where the database and plans are kept."
+        Path("state"),
+        description="Where the database and sent plans are kept; under systemd, the unit's folder.",
     )
     members: tuple[str, ...] = Field(
         ("*",), min_length=1, description="The ids that may join, as patterns such as `north-*`."
@@ -33,6 +34,14 @@ class FleetSettings(Table):
     pay_up_to: float = Field(
         1.2, ge=1, le=10, description="Delivery above this share of the bid earns no more."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_state_dir(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, dict) or "state_dir" in data:
+            return data
+        folder = Path((info.context or {}).get("folder", ""))
+        return data | {"state_dir": default_state_dir(folder, "flexedge-aggregator")}
 
 
 class FleetConfig(Table):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints, filled, known_mean
+from flexedge.arrays import Bools, Floats, Ints, filled, known_mean
 from flexedge.baseline.ranks import ranks_message
 from flexedge.fleet.dependence import Dependence
 from flexedge.fleet.offers import CHUNK
@@ -96,7 +96,7 @@ class Baselines:
         return self._slots[member]
 
     def _add_up(
-        self, reports: Mapping[str, BaselineReport], start: int, far: Floats
+        self, reports: Mapping[str, BaselineReport], start: int, far: Bools
     ) -> tuple[Pool, Floats, Floats]:
         """The pool; [median or spread, step, slot]; and each step's guessed share of the load."""
         alike: dict[tuple[int, int, int], list[str]] = defaultdict(list)
@@ -127,13 +127,13 @@ class Baselines:
                 sums += terms(tables, np.where(far, far_r[:, None], near_r[:, None])).sum(axis=0)
         return Pool(sums), parts, guessed / whole
 
-    def _calibrate(self, pool: Pool, times: Ints, far: Floats) -> Floats:
+    def _calibrate(self, pool: Pool, times: Ints, far: Bools) -> Floats:
         median = pool.stacked[:, MEDIAN, None]
         narrowing = pool.narrowing[:, None]
         table = median + narrowing * (pool.stacked - median)
         sides = _sides(pool)[:, (QUANTILES > 0.5).astype(int)]
         hours = self._calendar.hours(times)
-        for dependence, rows in ((self.near, far == 0), (self.far, far == 1)):
+        for dependence, rows in ((self.near, ~far), (self.far, far)):
             if dependence.calibrated:
                 table[rows] = (median + narrowing * sides * dependence.predict(hours))[rows]
         return np.asarray(table)

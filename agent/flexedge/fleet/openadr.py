@@ -141,7 +141,7 @@ def _spans(event: OpenAdrEvent, now: float) -> list[_Span]:
             # In 3.1, several values divide their interval evenly.
             values = [_value(event, kind, value, place) for value in asked[kind] or [None]]
             edges = [time + seconds * part // len(values) for part in range(len(values) + 1)]
-            spans += [_Span(*edges[i : i + 2], kind, value) for i, value in enumerate(values)]
+            spans += [_Span(edges[i], edges[i + 1], kind, v) for i, v in enumerate(values)]
         time += seconds
     if not spans:
         found = ", ".join(map(repr, sorted(kinds))) or "none"

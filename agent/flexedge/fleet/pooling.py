@@ -43,7 +43,7 @@ def add_series(total: Floats, more: Floats) -> Floats:
     return longer
 
 
-NO_TERMS = np.zeros((0, len(QUANTILES) + 6))
+NO_TERMS: Floats = np.zeros((0, len(QUANTILES) + 6))
 
 
 @dataclass(frozen=True)

@@ -35,4 +35,4 @@ def _weights(steps: int, offset_s: int, step_s: int, to_step_s: int, window_s: i
     opens = np.arange(0, edges[-1] - window_s + 1 if steps else 0, to_step_s)[:, None]
     edges[0] = -np.inf
     overlap = np.minimum(edges[1:], opens + window_s) - np.maximum(edges[:-1], opens)
-    return (np.maximum(overlap, 0) / window_s).astype(np.float32)
+    return np.asarray(np.maximum(overlap, 0) / window_s, dtype=np.float32)

@@ -67,4 +67,4 @@ def _quantiles(
     if None in (*least.values(), *most.values()) or not (least or most):
         least = most = {"0.9": median}
     lower, upper = ({key: [kw] for key, kw in bounds.items()} for bounds in (least, most))
-    return quantile_table([median], lower, upper)[0][0].astype(float)
+    return np.asarray(quantile_table([median], lower, upper)[0][0], dtype=float)
