@@ -98,10 +98,10 @@ def test_bad_input_gets_one_clear_message(tmp_path, broker, arguments, words):
     assert words in done.stderr
 
 
-def join(watcher, *sites):
+def join(watcher, *sites, duration_s=HOUR):
     now = int(time.time())
     for site in sites:
-        offers = [offer(50 * c, 5 * c, step_c=c) for c in (1, 2, 3)]
+        offers = [offer(50 * c, 5 * c, step_c=c, duration_s=duration_s) for c in (1, 2, 3)]
         watcher.publish(topic(site, "status"), status(site, now), retain=True)
         watcher.publish(topic(site, "baseline"), baseline(site, now), retain=True)
         watcher.publish(topic(site, "capacity"), capacity(site, now, offers), retain=True)
@@ -188,8 +188,9 @@ def test_two_tiers_add_up_dispatch_and_settle_through_mosquitto(
     tmp_path, upper, broker, watcher, aggregate
 ):
     top, above = upper
-    start = join(watcher, "a", "b")
-    join(above, "b", "c")
+    # So short an event ends within the allowance for clocks, and its results are taken at once.
+    join(watcher, "a", "b", duration_s=60)
+    join(above, "b", "c", duration_s=60)
     links = {"broker": {"url": broker.url}, "uplink": {"url": top.url}}
     feeder = aggregate(settings(tmp_path, "feeder", **links))
     config = settings(tmp_path, "region", broker={"url": top.url})
@@ -205,14 +206,14 @@ def test_two_tiers_add_up_dispatch_and_settle_through_mosquitto(
     shed = json.loads(report)["resources"][0]["intervals"][1]["payloads"][0]["values"][0]
     assert shed == pytest.approx(450 - 1.645 * 45, abs=0.01)
 
-    flexedge(
-        "dispatch", "--config", config, "--kw", 120, "--start", iso(start), "--id", "e", "--send"
-    )
+    need = ["--kw", 120, "--start", iso(int(time.time()) + 60), "--duration-min", 1]
+    assert flexedge("dispatch", "--config", config, *need, "--id", "e", "--send").exit_code == 0
     wait_for(lambda: watcher.payloads("/a/event") and watcher.payloads("/b/event"))
     assert not above.payloads("/b/event")
     for where, site, kw in ((watcher, "a", 41), (watcher, "b", 42), (above, "c", 43)):
         report_early(where, site, "e", kw)
-    settlement = flexedge("dispatch", "--config", config, "--settle", "e", "--wait").stdout
+    wait_for(lambda: above.payloads("feeder/result"))
+    settlement = flexedge("dispatch", "--config", config, "--settle", "e").stdout
     rows = {row["site"]: row["delivered_kw"] for row in csv.DictReader(settlement.splitlines())}
     assert rows == {"c": "43", "feeder": "83", "region": "126"}
 
