@@ -166,13 +166,13 @@ def test_an_aggregator_never_counts_itself():
         ([tier("f", "a", "b"), tier("g", "b", "c", "d"), capacity("a")], ["a", "g"], 4),
         ([tier("r", "c", below=[tier("f", "a", "b")]), tier("f", "a", "b")], ["r"], 3),
         ([tier("r", below=[tier("f", "a", "b")]), tier("f", "a", "b")], ["f"], 2),
-        ([tier("f", "a"), tier("empty")], ["empty", "f"], 1),
+        ([tier("f", "a"), tier("empty")], ["f"], 1),
     ],
 )
 def test_no_site_is_counted_twice_across_tiers(heard, members, sites):
     fleet = Fleet().hear("capacity", *heard)
     assert fleet.total()["median_kw"][0] == 100 * sites
-    assert fleet.last["capacity"]["members"] == [m for m in members if m != "empty"]
+    assert fleet.last["capacity"]["members"] == members
     assert fleet.last["status"]["sites"] == sites
 
 

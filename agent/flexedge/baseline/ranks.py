@@ -92,13 +92,23 @@ class RankKeeper:
         """`levels` are those at which the baseline is published, in ascending order."""
         self._levels = levels
         self._last: Forecast | None = None
+        self._ranks: Ranks | None = None
 
     def turn(self, history: History, forecast: Forecast, period_s: int) -> Ranks | None:
-        """Rank the steps since the last published forecast, which `forecast` now replaces."""
+        """Rank the steps since the last published forecast, which `forecast` now replaces.
+
+        A second forecast in one step, as after a restart, gets the same ranks as the first.
+        """
         last = self._last
         kept = as_published(forecast.quantiles[: 2 * period_s // forecast.step_s], self._levels)
         self._last = Forecast(forecast.signal, forecast.start, forecast.step_s, kept)
-        if last is None or last.start >= forecast.start:
+        if last is None or last.start != forecast.start:
+            self._ranks = self._since(last, history, forecast)
+        return self._ranks
+
+    @staticmethod
+    def _since(last: Forecast | None, history: History, forecast: Forecast) -> Ranks | None:
+        if last is None or last.start > forecast.start:
             return None
         if (last.signal, last.step_s) != (forecast.signal, forecast.step_s):
             return None
@@ -106,7 +116,12 @@ class RankKeeper:
         return ranks_message(last.start, last.quantiles[: len(load)], load)
 
     def state(self) -> State:
-        return {"version": 1, "last": vars(self._last) if self._last else None}
+        return {
+            "version": 1,
+            "last": vars(self._last) if self._last else None,
+            "ranks": self._ranks.model_dump(mode="json") if self._ranks else None,
+        }
 
     def restore(self, state: State) -> None:
         self._last = Forecast(**state["last"]) if state["last"] else None
+        self._ranks = Ranks(**state["ranks"]) if state["ranks"] else None

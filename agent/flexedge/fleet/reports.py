@@ -81,6 +81,9 @@ class CapacityReport:
     mode: Mode | None
     offers: dict[Product, Offered]
 
+    def __bool__(self) -> bool:
+        return bool(self.offers)
+
 
 @dataclass(frozen=True, slots=True)
 class BaselineReport:
@@ -88,6 +91,9 @@ class BaselineReport:
     peak_kw: float
     signal: str
     table: Floats
+
+    def __bool__(self) -> bool:
+        return bool(len(self.table))
 
 
 class RankReport(NamedTuple):

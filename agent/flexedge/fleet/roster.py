@@ -208,7 +208,7 @@ class Roster:
     ) -> bool:
         """Whether a report should replace the one held. Raises if its size cannot be true."""
         issued, each_kw = report.head.issued, report.peak_kw / report.head.sites
-        if held and issued < held.head.issued:
+        if held is not None and issued < held.head.issued:
             return False
         if each_kw > self._settings.max_site_kw:
             raise SetAsideError("absurd", f"{each_kw:,.0f} kW is over fleet.max_site_kw")
@@ -227,7 +227,7 @@ class Roster:
         for name, report in reports.items():
             if not self.members[name].online:
                 count.absent[name] = "offline"
-            elif report is None:
+            elif not report:
                 count.absent[name] = "no_offer"
             elif report.head.expires <= now:
                 count.absent[name] = "expired"
