@@ -197,4 +197,4 @@ def _room(
 
 def _hvac_kw(situation: Situation, probability: float) -> Floats:
     load_kw = quantile_at(situation.forecast.quantiles, probability)
-    return np.maximum(filled(load_kw) * situation.thermal.hvac_share, 0)
+    return np.asarray(np.maximum(filled(load_kw) * situation.thermal.hvac_share, 0))

@@ -43,7 +43,7 @@ class Nominal:
 
     @classmethod
     def restored(cls, state: State) -> "Nominal":
-        return cls(**state | {"regression": KernelRidge(**state["regression"])})
+        return cls(KernelRidge(**state["regression"]), state["usual"], state["errors_c"])
 
 
 def fit_nominal(history: History, now: int) -> Nominal | None:

@@ -39,8 +39,8 @@ def fit_pace(
     pushed = np.convolve(filled(change_kw), pulse)[: len(change_kw)]
     pushed[np.isnan(moved_c)] = 0
     moved_c = filled(moved_c)
-    pace = float(moved_c[:during] @ pushed[:during] / max(pushed[:during] @ pushed[:during], 1e-12))
-    missed = np.sum((moved_c - pace * pushed) ** 2) / max(moved_c @ moved_c, 1e-12)
+    pace = float(moved_c[:during] @ pushed[:during] / (pushed[:during] @ pushed[:during] + 1e-12))
+    missed = np.sum((moved_c - pace * pushed) ** 2) / (moved_c @ moved_c + 1e-12)
     return pace, min(float(missed), 1.0)
 
 

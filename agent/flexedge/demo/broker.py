@@ -105,7 +105,7 @@ class _Doorway(asyncio.StreamReaderProtocol):
             super().data_received(data)
 
 
-class _StrictBroker(Broker):
+class _StrictBroker(Broker):  # type: ignore[misc]
     """amqtt 0.12 greets a client with the retained messages of everyone else's subscriptions."""
 
     async def _publish_retained_messages_for_subscription(

@@ -133,7 +133,7 @@ class Stage:
         client, subscribed = self._client, []
         client.on_subscribe = lambda *_: subscribed.append(True)
         client.on_message = lambda _, __, message: self._inbox.put(
-            Incoming(message.topic, message.payload, self.clock.time)
+            Incoming(message.topic, bytes(message.payload), self.clock.time)
         )
         client.connect(*self.members[0].config.broker.address)
         client.subscribe([(f"{PREFIX}/#", 1), (campus.control_topic("+"), 1)])

@@ -1,5 +1,6 @@
 """The demo from start to end: offers, their sum, one dispatched event and its settlement."""
 
+import sys
 import textwrap
 import time
 
@@ -32,7 +33,7 @@ def tell(speed: float, keep_running: bool) -> None:
     click.echo("\n".join(f"  {tenant.id:<9}{tenant.description}" for tenant in TENANTS) + "\n")
     with staged() as stage:
         label = f"Learning from {PAST_DAYS} days with {len(DRILLS)} test events"
-        with click.progressbar(DRILLS, label=label, file=click.get_text_stream("stderr")) as drills:
+        with click.progressbar(DRILLS, label=label, file=sys.stderr) as drills:
             for drill in drills:
                 stage.relive(drill)
         with stage.running():
