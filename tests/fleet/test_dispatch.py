@@ -153,7 +153,7 @@ EVENT = {"id": "e", "start": iso(NOON), "end": iso(NOON + HOUR), "setpoint_chang
 
 
 def called():
-    sites = [site("a"), site("b"), site("warm", mode="heating"), capacity("none", offers=[])]
+    sites = [site("a"), site("b"), site("warm", mode="heating"), site("booked", 0, 0)]
     fleet = Fleet().hear("capacity", *sites)
     return fleet, fleet.hear("event", EVENT | {"committed_kw": 250}, site="fleet").advance()
 
@@ -184,6 +184,25 @@ def test_the_members_results_go_up_as_one_and_a_missing_one_is_flagged():
     assert (total["id"], total["delivered_kw"], total["committed_kw"]) == ("e", 170, 250)
     assert (total["promised"]["median_kw"], total["flags"]) == (300, ["missing_results"])
     assert "result" not in fleet.advance(NOON + 2 * DAY)
+
+
+def test_a_change_by_id_reaches_the_members_although_they_are_now_booked():
+    fleet, _ = called()
+    fleet.hear("capacity", site("a", 0, 0))
+    said = fleet.hear("event", {"id": "e", "setpoint_change_c": 1}, site="fleet").advance()
+    assert (said["a/event"]["setpoint_change_c"], said["a/event"]["cancelled"]) == (1, False)
+    assert said["warm/event"]["end"] == EVENT["end"]
+
+
+def test_an_event_cut_short_is_still_reported_and_can_be_rated_afterwards():
+    fleet, _ = called()
+    fleet.now = NOON + 1800
+    fleet.hear("event", {"id": "e", "cancelled": True}, site="fleet").now = NOON + 3 * HOUR
+    fleet.hear("result", *(result(name, NOON, 30) for name in ("a", "b", "warm")))
+    total = fleet.advance()["result"]
+    assert (total["end"], total["delivered_kw"], total["promised"]) == (iso(NOON + 1800), 90, None)
+    said = fleet.hear("event", {"id": "e", "feedback": 4}, site="fleet").advance()
+    assert said["b/event"]["feedback"] == 4
 
 
 def test_an_event_that_no_member_offers_is_set_aside():

@@ -15,6 +15,7 @@ from flexedge.fleet.relay import Relay
 from flexedge.fleet.reports import SetAsideError
 from flexedge.fleet.results import read_result
 from flexedge.fleet.roster import Count, Roster
+from flexedge.fleet.track import Track
 from flexedge.messages.common import SeriesHead, bounds_by_level, level_key, number, numbers
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
 from flexedge.messages.guidance import Guidance
@@ -43,6 +44,7 @@ class Aggregator:
         self._calendar = Calendar(config.zone)
         self._baselines = Baselines(self.grid, self._calendar, config.period_s)
         self._records = Records()
+        self.track = Track()
         self._relay = Relay(self.id)
         self._pace = Pace(self.grid.step_s)
         self._event_topic = topic_of(self.id, "event")
@@ -119,6 +121,7 @@ class Aggregator:
             "fleet_baselines": self._baselines,
             "fleet_records": self._records,
             "fleet_relay": self._relay,
+            "fleet_track": self.track,
         }
 
     def resume(self, steps: Iterable[Step]) -> None:
@@ -155,6 +158,7 @@ class Aggregator:
         if site in self.roster.members and not twice:
             span = int(result.start.timestamp()), int(result.end.timestamp())
             self._records.take(site, result.direction, span, delivery, message.arrival)
+            self.track.take(site, result, delivery, self._records.predict(), message.arrival)
 
     def _pass_on(self, message: Incoming) -> None:
         reports = self.roster.capacities(self.roster.count_offers(message.arrival))

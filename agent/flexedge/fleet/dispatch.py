@@ -105,14 +105,23 @@ class _Option(NamedTuple):
 
 
 def offered_at(report: CapacityReport, product: Product, start: int) -> Floats | None:
-    """The QUANTILES of a member's offer for an event at `start`, if it makes one."""
+    """The QUANTILES of a member's offer for an event at `start`, if it makes one.
+
+    A site that is booked, or would leave its comfort band, offers exactly nothing.
+    """
     offer, head = report.offers.get(product), report.head
     place, within = divmod(start - head.start, head.step_s)
     if offer is None or place < 0:
         return None
     near = offer.table[place : place + 2]
     moved = starts_on(near, 0, head.step_s, within, head.step_s)
-    return moved[0].astype(float) if len(moved) and not np.isnan(moved[0, MEDIAN]) else None
+    if (
+        not len(moved)
+        or np.isnan(moved[0, MEDIAN])
+        or not near[: 1 + bool(within)].any(axis=1).all()
+    ):
+        return None
+    return np.asarray(moved[0], dtype=float)
 
 
 def plan_event(

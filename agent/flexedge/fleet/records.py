@@ -45,9 +45,12 @@ class Records:
         #: By "direction start end": when its first result came, and each member's row.
         self._open: dict[str, tuple[float, dict[str, list[float]]]] = {}
         self._closed: dict[str, float] = {}
+        self._records: list[Record] | None = None
 
     def predict(self) -> list[Record]:
-        return [self._record(kind) for kind, events in enumerate(self._events) if events]
+        if self._records is None:
+            self._records = [self._record(kind) for kind, n in enumerate(self._events) if n]
+        return self._records
 
     def take(
         self, site: str, direction: Direction, span: tuple[int, int], delivery: Delivery, now: float
@@ -87,14 +90,15 @@ class Records:
         spreads, medians = sigma(promised), promised[:, MEDIAN]
         limit = _LARGEST_SURPRISE * np.hypot(spreads, noise)
         total = float((medians + np.clip(measured - medians, -limit, limit)).sum())
-        pools = [Pool(terms(promised, r).sum(axis=0)) for r in _CORRELATIONS[:, 0]]
-        pool = Pool(np.array([each.sums for each in pools]))
+        apart, together = (terms(promised, correlation).sum(axis=0) for correlation in (0, 1))
+        pool = Pool(apart + _CORRELATIONS * (together - apart))
         surprise = (total - pool.quantiles()[:, MEDIAN, None]) / spreads.sum() - _BIASES
         blur = _summed_variance(noise, noise_correlation) / spreads.sum() ** 2
         variance = pool.narrowing[:, None] ** 2 + blur
         fit = -(_FREEDOM + 1) / 2 * np.log1p(surprise**2 / variance / _FREEDOM)
         self._evidence[kind] = _MEMORY * self._evidence[kind] + fit - np.log(variance) / 2
         self._events[kind] += 1
+        self._records = None
 
     def _record(self, kind: int) -> Record:
         belief = _LOG_PRIOR + self._evidence[kind]
@@ -125,7 +129,7 @@ class Records:
 
     def restore(self, state: State) -> None:
         self._evidence, self._events = state["evidence"], state["events"]
-        self._closed = state["closed"]
+        self._closed, self._records = state["closed"], None
         self._open = {
             key: (since, dict(zip(sites, rows.tolist(), strict=True)))
             for key, (since, sites, rows) in state["open"].items()

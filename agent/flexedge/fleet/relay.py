@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import get_args
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import ConfigDict, ValidationError
 
+from flexedge.arrays import Floats
 from flexedge.config.table import explain
 from flexedge.fleet.dispatch import offered_at
 from flexedge.fleet.offers import offer_terms, setpoint_sign, usual_mode
@@ -28,9 +30,15 @@ from flexedge.timeline.stamps import utc
 log = logging.getLogger(__name__)
 
 _MOST_OPEN = 100
+# A call is kept this long after its end, so that the buyer's feedback still finds its members.
+_KEEP_S = 7 * DAY_S
 
 
-class _Notice(Part):
+class _Update(Part):
+    """An event sent again under its id need hold only what changes."""
+
+    model_config = ConfigDict(extra="allow")
+
     id: str
     cancelled: bool = False
 
@@ -39,11 +47,12 @@ class _Notice(Part):
 class _Call:
     event: Event
     direction: Direction
-    promised: Promise
+    promised: Promise | None
     #: Each member's signed set-point change, and then the QUANTILES of what it measured.
     changes: dict[str, float]
     measured: dict[str, list[float]] = field(default_factory=dict)
-    closes: float = 0.0
+    #: When the fleet's result is due; None once it is out.
+    closes: float | None = None
 
 
 class Relay:
@@ -60,68 +69,77 @@ class Relay:
     ) -> list[Outgoing]:
         """The members' events for an event sent to the fleet: all that offer it are called."""
         try:
-            notice = _Notice.model_validate_json(body)
-            event = None if notice.cancelled else Event.model_validate_json(body)
+            update = _Update.model_validate_json(body)
+            old = self._calls.get(update.id)
+            if update.cancelled:
+                return self._cancel(old, now) if old else []
+            event = Event.model_validate((dict(old.event) if old else {}) | dict(update))
         except ValidationError as error:
             raise SetAsideError("malformed", explain(error)) from None
-        old = self._calls.get(notice.id)
-        if event is None:
-            self._calls.pop(notice.id, None)
-            return _events(old, list(old.changes), cancelled=True) if old else []
-        if old and _terms_of(old.event) == _terms_of(event):
+        if old and old.event.same_call(event):
             old.event = event
             return _events(old, list(old.changes))
-        new = self._calls[event.id] = self._new_call(event, reports, records, now)
+        new = self._calls[event.id] = self._new_call(event, old, reports, records, now)
         dropped = [site for site in old.changes if site not in new.changes] if old else []
         log.info("passed the event %r on to %d members", event.id, len(new.changes))
         return _events(old or new, dropped, cancelled=True) + _events(new, list(new.changes))
 
     def take(self, site: str, result: Result, delivery: Delivery, now: float) -> None:
         call = self._calls.get(result.id)
-        if call and site in call.changes:
-            call.measured[site] = delivery.measured.tolist()
+        if call and call.closes and site in call.changes:
+            table = delivery.measured
+            call.measured[site] = (
+                table if result.direction == call.direction else -table[::-1]
+            ).tolist()
             everyone = len(call.measured) == len(call.changes)
             call.closes = min(call.closes, now if everyone else now + GATHER_S)
 
     def results(self, now: float, noise_correlation: float) -> list[Outgoing]:
         """The fleet's result of each event whose members have all reported, or never will."""
-        over = [self._calls.pop(id_) for id_, c in list(self._calls.items()) if now >= c.closes]
-        topic = topic_of(self._fleet, "result")
-        return [Outgoing(topic, self._result(c, now, noise_correlation), False) for c in over]
+        results = []
+        for id_, call in list(self._calls.items()):
+            if call.closes and now >= call.closes:
+                results.append(self._result(call, now, noise_correlation))
+                call.closes, call.measured = None, {}
+            if now > call.event.end_s + _KEEP_S:
+                del self._calls[id_]
+        return [Outgoing(topic_of(self._fleet, "result"), result, False) for result in results]
+
+    def _cancel(self, call: _Call, now: float) -> list[Outgoing]:
+        """An event that has begun ends now, and its members still report on it."""
+        if now < call.event.start_s + 1:
+            del self._calls[call.event.id]
+        elif now < call.event.end_s:
+            call.event, call.promised = call.event.model_copy(update={"end": utc(int(now))}), None
+        return _events(call, list(call.changes), cancelled=True)
 
     def _new_call(
         self,
         event: Event,
+        old: _Call | None,
         reports: Mapping[str, CapacityReport],
         records: Sequence[Record],
         now: float,
     ) -> _Call:
-        if event.id not in self._calls and len(self._calls) >= _MOST_OPEN:
+        if not old and len(self._calls) >= _MOST_OPEN:
             raise SetAsideError("absurd", f"{_MOST_OPEN} events are open already")
         if event.end_s <= now:
             raise SetAsideError("absurd", f"the event {event.id!r} is over")
-        raised = event.setpoint_change_c > 0
-        direction: Direction = (
-            "shed" if raised == (usual_mode(reports.values()) == "cooling") else "absorb"
-        )
+        sheds = event.sheds(usual_mode(reports.values()) == "cooling")
+        direction: Direction = "shed" if sheds else "absorb"
         product = Product(direction, round(abs(event.setpoint_change_c), 2), event.duration_s)
         changes, parts = {}, []
-        basis: Basis = "events"
         for site, report in reports.items():
             table = offered_at(report, product, max(event.start_s, report.head.start))
-            if table is not None and report.mode:
-                offered = report.offers[product].basis
-                basis = basis if offered == "events" else offered
+            # A member offers nothing for a time that it has booked, be it for this very event.
+            booked = old and site in old.changes and product in report.offers
+            if report.mode and (booked or table is not None):
                 changes[site] = setpoint_sign(direction, report.mode) * product.step_c
-                parts.append(offer_terms(table, direction, offered, records))
+            if report.mode and table is not None:
+                parts.append((table, report.offers[product].basis))
         if not changes:
             raise SetAsideError("absurd", f"no member offers what the event {event.id!r} asks")
-        total = Pool(np.sum(parts, axis=0)).quantiles()
-        least, most = at_levels(total)
-        median_kw = round(float(total[MEDIAN]), 3)
-        promised = Promise(
-            issued=utc(int(now)), basis=basis, median_kw=median_kw, min_kw=least, max_kw=most
-        )
+        promised = _promise(parts, direction, records, now) if len(parts) == len(changes) else None
         return _Call(event, direction, promised, changes, closes=event.end_s + DAY_S + GATHER_S)
 
     def _result(self, call: _Call, now: float, noise_correlation: float) -> Result:
@@ -149,7 +167,7 @@ class Relay:
             vars(call)
             | {
                 "event": call.event.model_dump(mode="json"),
-                "promised": call.promised.model_dump(mode="json"),
+                "promised": call.promised and call.promised.model_dump(mode="json"),
             }
             for call in self._calls.values()
         ]
@@ -157,12 +175,27 @@ class Relay:
 
     def restore(self, state: State) -> None:
         for call in state["calls"]:
-            event, promised = Event(**call["event"]), Promise(**call["promised"])
+            event = Event(**call["event"])
+            promised = Promise(**call["promised"]) if call["promised"] else None
             self._calls[event.id] = _Call(**call | {"event": event, "promised": promised})
 
 
-def _terms_of(event: Event) -> tuple[int, int, float]:
-    return event.start_s, event.end_s, event.setpoint_change_c
+def _promise(
+    parts: Sequence[tuple[Floats, Basis]],
+    direction: Direction,
+    records: Sequence[Record],
+    now: float,
+) -> Promise:
+    sums = np.sum([offer_terms(table, direction, basis, records) for table, basis in parts], axis=0)
+    total = Pool(sums).quantiles()
+    least, most = at_levels(total)
+    return Promise(
+        issued=utc(int(now)),
+        basis=max(get_args(Basis), key=lambda b: sum(t[MEDIAN] for t, its in parts if its == b)),
+        median_kw=round(float(total[MEDIAN]), 3),
+        min_kw=least,
+        max_kw=most,
+    )
 
 
 def _events(call: _Call, sites: Sequence[str], cancelled: bool = False) -> list[Outgoing]:
