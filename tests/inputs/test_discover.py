@@ -125,3 +125,13 @@ def test_a_bad_option_is_named(tmp_path, option):
     result = flexedge("discover", write_capture(tmp_path / "capture", []), option, "a/#/b")
     assert result.exit_code == 2
     assert f"{option}:" in result.stderr
+
+
+def test_a_message_with_endless_values_names_or_digits_is_dealt_with(discover):
+    digits = "9" * 4300
+    assert discover(
+        ("hvac/many", {f"power {number}": 1 for number in range(3000)}),
+        ("hvac/name", {"power " + "A" * 100_000: 1}),
+        ("hvac/digits", f'[{{"n": "power", "bv": {digits}, "v": {digits}}}]'),
+    ) == [("hvac_kw", "hvac/many", '"power 0"', "W", None)]
+    assert "no value to show" in discover.text

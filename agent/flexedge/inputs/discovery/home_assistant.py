@@ -1,7 +1,8 @@
 """Home Assistant's MQTT discovery messages, in which devices describe themselves."""
 
 import re
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from flexedge.inputs.discovery.finding import LONGEST_NAME, Finding, Kind, path_of
@@ -52,7 +53,7 @@ def announced(topic: str, document: Any) -> Iterator[Finding]:
     components = config.get("components")
     if isinstance(components, dict):
         for component in components.values():
-            entity = config | _spelt_out(component)
+            entity = ChainMap(_spelt_out(component), config)
             yield from _entity(entity.get("platform"), entity)
     else:
         yield from _entity(topic.split("/")[1], config)
@@ -63,7 +64,7 @@ def _spelt_out(config: Any) -> dict[str, Any]:
     return {_ABBREVIATIONS.get(key, str(key)): value for key, value in pairs}
 
 
-def _entity(platform: object, config: dict[str, Any]) -> Iterator[Finding]:
+def _entity(platform: object, config: Mapping[str, Any]) -> Iterator[Finding]:
     if platform == "climate":
         unit = "degF" if config.get("temperature_unit") == "F" else "degC"
         yield from _source(config, "setpoint_c", unit, "temperature_state")
@@ -82,7 +83,7 @@ def _entity(platform: object, config: dict[str, Any]) -> Iterator[Finding]:
 
 
 def _source(
-    config: dict[str, Any], kind: Kind, unit: str | None, prefix: str | None
+    config: Mapping[str, Any], kind: Kind, unit: str | None, prefix: str | None
 ) -> Iterator[Finding]:
     topic = config.get(f"{prefix or 'state'}_topic")
     if not isinstance(topic, str):

@@ -25,7 +25,7 @@ def site_file(config: SiteConfig, proposals: Sequence[Proposal], zone_is_guessed
 def _input(proposal: Proposal) -> Iterator[str]:
     settings = proposal.settings
     if proposal.value is None:
-        seen = "no value heard yet"
+        seen = "no value to show yet"
     elif settings.forecast:
         seen = "a forecast"
     else:

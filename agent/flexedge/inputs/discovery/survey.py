@@ -17,6 +17,9 @@ from flexedge.messages.topics import PREFIX, Incoming
 _MOST_TOPICS = 20_000
 # Some devices send a different part of their state each time.
 _MESSAGES_PER_TOPIC = 20
+# A message is kept, and read again for each of its findings, to show their values.
+_SHOWN_BYTES = 64 << 10
+_TRIED_BYTES = 2 << 20
 # Commands, and the messages of bridges and of flexedge itself.
 _IGNORED = re.compile(rf"^({PREFIX}|cmnd|zigbee2mqtt/bridge)/|/(set|get|cmd|command)(/|$)")
 
@@ -27,7 +30,7 @@ class Survey:
     def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
         self.messages: Counter[str] = Counter()
-        self._heard: dict[_Place, tuple[Finding, Incoming]] = {}
+        self._heard: dict[_Place, tuple[Finding, Incoming | None]] = {}
         self._announced: dict[_Place, Finding] = {}
 
     def take(self, message: Incoming) -> None:
@@ -45,13 +48,15 @@ class Survey:
                     if self._has_room() and not _IGNORED.search(finding.topic):
                         self._announced[_place(finding)] = finding
             return
-        for finding in findings_in(message, self.zone):
+        findings = findings_in(message, self.zone)
+        is_small = len(message.payload) <= min(_SHOWN_BYTES, _TRIED_BYTES // (len(findings) + 1))
+        for finding in findings:
             if self._has_room():
-                self._heard[_place(finding)] = (finding, message)
+                self._heard[_place(finding)] = (finding, message if is_small else None)
 
     def findings(self) -> list[tuple[Finding, Incoming | None]]:
         """Each with a message that shows it. What a device says of itself goes before a guess."""
-        found: dict[_Place, tuple[Finding, Incoming | None]] = dict(self._heard)
+        found = dict(self._heard)
         for place, finding in self._announced.items():
             heard, message = self._heard.get(place, (finding, None))
             found[place] = (replace(finding, time=heard.time, part=heard.part), message)
