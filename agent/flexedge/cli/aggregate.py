@@ -37,10 +37,13 @@ def command(paths: tuple[Path, ...], config_path: Path, replay: bool) -> None:
 
 def build_daemon(config: "FleetConfig") -> "Daemon":
     from flexedge.fleet.aggregator import Aggregator
+    from flexedge.monitoring.attach import attach
     from flexedge.runtime.daemon import Daemon
 
-    state_dir, storage = config.fleet.state_dir, config.storage
-    return Daemon(Aggregator(config), state_dir, config.broker, config.uplink, storage=storage)
+    aggregator, state_dir = Aggregator(config), config.fleet.state_dir
+    daemon = Daemon(aggregator, state_dir, config.broker, config.uplink, storage=config.storage)
+    attach(daemon, aggregator)
+    return daemon
 
 
 def _replay(config: "FleetConfig", paths: tuple[Path, ...]) -> None:

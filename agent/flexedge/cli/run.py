@@ -36,6 +36,7 @@ def load_for_daemon(path: Path) -> "SiteConfig":
 
 def build_daemon(config: "SiteConfig", clock: "Clock | None" = None) -> "Daemon":
     from flexedge.agent import Agent
+    from flexedge.monitoring.attach import attach
     from flexedge.runtime.daemon import Daemon
     from flexedge.runtime.model_watch import ModelWatch
 
@@ -51,4 +52,5 @@ def build_daemon(config: "SiteConfig", clock: "Clock | None" = None) -> "Daemon"
     )
     if watch:
         daemon.chores.append(lambda: watch.look(agent.site.forecaster.swap_model))
+    attach(daemon, agent, clock)
     return daemon

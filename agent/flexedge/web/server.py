@@ -1,0 +1,165 @@
+"""A read-only HTTP server on one thread, with a bound on all that a client could use up.
+
+`http.server` spends a thread on each connection, so a few silent clients either grow the process
+or shut out the health check. Here a silent client costs a socket, and is the first to lose it.
+"""
+
+import asyncio
+import contextlib
+import errno
+import logging
+import re
+import socket
+import threading
+import time
+from collections.abc import Callable, Mapping
+from http import HTTPStatus
+from typing import NamedTuple, Self
+
+from flexedge.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MOST_CONNECTIONS = 64
+_BACKLOG = 32
+_LONGEST_HEAD = 16_384
+#: For the whole exchange, however steadily a client trickles.
+_DEADLINE_S = 20
+#: Python's threads share one lock, so the server rests three times as long as it has worked.
+_REST_PER_WORK = 3
+_LONGEST_REST_S = 1
+_REQUEST = re.compile(rb"([A-Z]+) (/[!-~]*) HTTP/1\.[01]\r\n")
+_HEADERS = {
+    "Content-Type": "text/plain; charset=utf-8",
+    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+    "Allow": "GET, HEAD",
+    "Connection": "close",
+}
+_CURES = {
+    errno.EADDRINUSE: "another program is using that port. Stop it, or choose another port",
+    errno.EADDRNOTAVAIL: "this machine has no such address. Use one of its own, or 0.0.0.0",
+    errno.EACCES: "this user may not open that port. Choose one from 1024 up",
+}
+
+
+class Response(NamedTuple):
+    status: HTTPStatus
+    body: bytes
+    headers: Mapping[str, str] = {}
+
+
+def plain(status: HTTPStatus, text: str) -> Response:
+    return Response(status, f"{text}\n".encode())
+
+
+class Server:
+    """Listens while it is entered. `answer` is given the path and query, on the server's thread."""
+
+    def __init__(self, address: tuple[str, int], answer: Callable[[str], Response]) -> None:
+        self._address = address
+        self._answer = answer
+        #: Oldest first.
+        self._clients: list[asyncio.WriteTransport] = []
+        self._worked_s = 0.0
+        self._has_failed = False
+
+    @property
+    def url(self) -> str:
+        """With the port that it was given, once it is entered."""
+        host, port = self._address
+        return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+    def __enter__(self) -> Self:
+        listener = self._bind()
+        self._address = self._address[0], listener.getsockname()[1]
+        self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
+        self._thread = threading.Thread(target=self._run, args=[listener], name="web", daemon=True)
+        self._thread.start()
+        log.info("the page is at %s", self.url)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._loop.call_soon_threadsafe(self._closing.set)
+        self._thread.join()
+
+    def _bind(self) -> socket.socket:
+        host, port = self._address
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            address = socket.getaddrinfo(host, port, family, socket.SOCK_STREAM)[0][4]
+            return socket.create_server(address, family=family, dualstack_ipv6=host == "::")
+        except (socket.gaierror, ValueError):
+            cure = "the host is not known. Use an address of this machine, such as 127.0.0.1"
+        except OSError as error:
+            cure = _CURES.get(error.errno or 0, f"{error.strerror}. Choose another address")
+        raise InputError(f"web.listen: cannot serve {self.url}: {cure}.")
+
+    def _run(self, listener: socket.socket) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._listen(listener))
+
+    async def _listen(self, listener: socket.socket) -> None:
+        server = await asyncio.start_server(
+            self._serve, sock=listener, limit=_LONGEST_HEAD, backlog=_BACKLOG
+        )
+        await self._closing.wait()
+        server.close()
+        while others := asyncio.all_tasks() - {asyncio.current_task()}:
+            for client in self._clients:
+                client.abort()
+            await asyncio.wait(others, timeout=0.05)
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        client = writer.transport
+        self._clients.append(client)
+        if len(self._clients) > MOST_CONNECTIONS:
+            self._clients.pop(0).abort()
+        try:
+            with contextlib.suppress(OSError, asyncio.IncompleteReadError):
+                async with asyncio.timeout(_DEADLINE_S):
+                    await self._exchange(reader, writer)
+        finally:
+            client.abort()
+            if client in self._clients:
+                self._clients.remove(client)
+            self._rest()
+
+    async def _exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            head = await reader.readuntil(b"\r\n\r\n")
+            status, body, headers = self._respond(head)
+        except asyncio.LimitOverrunError:
+            head, too_long = b"", HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
+            status, body, headers = plain(too_long, "The request is too long.")
+        fields = {**_HEADERS, **headers, "Content-Length": len(body)}
+        lines = [f"HTTP/1.1 {status.value} {status.phrase}"]
+        lines += [f"{name}: {value}" for name, value in fields.items()]
+        writer.write("\r\n".join([*lines, "", ""]).encode())
+        if not head.startswith(b"HEAD "):
+            writer.write(body)
+        writer.close()
+        await writer.wait_closed()
+
+    def _respond(self, head: bytes) -> Response:
+        request = _REQUEST.match(head)
+        if request is None:
+            return plain(HTTPStatus.BAD_REQUEST, "This is not an HTTP request.")
+        if request[1] not in (b"GET", b"HEAD"):
+            return plain(HTTPStatus.METHOD_NOT_ALLOWED, "Nothing can be changed here.")
+        try:
+            return self._answer(request[2].decode())
+        except Exception:
+            if not self._has_failed:
+                log.exception("answering a web request failed; please report this")
+            self._has_failed = True
+            return plain(HTTPStatus.INTERNAL_SERVER_ERROR, "This failed; the log says how.")
+
+    def _rest(self) -> None:
+        """It blocks the whole server on purpose."""
+        worked_s = time.thread_time()
+        if not self._closing.is_set():
+            time.sleep(min(_REST_PER_WORK * (worked_s - self._worked_s), _LONGEST_REST_S))
+        self._worked_s = worked_s
