@@ -5,29 +5,30 @@ tomorrow is like the last weeks; the steering (adaptive conformal inference) ask
 or lower rank until the published bounds miss as often as they say.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints
-from flexedge.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, spread
+from flexedge.arrays import Bools, Floats, Ints
+from flexedge.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
 from flexedge.state import State
 
 #: Lead times that share a window: each bucket starts at one of these hours.
 LEAD_BUCKETS_H = np.array([0, 1, 3, 8, 16, 25])
-#: One more bucket, for steps at which the plant is all but surely at rest. Their easy hits must
-#: not pay for misses in the hours that offers are made for.
-AT_REST = len(LEAD_BUCKETS_H)
+#: Errors at low load (cycling at night, a start that comes early) are of another kind than those
+#: at high load, which offers rest on; so each range of leads has a bucket for either. This last
+#: one is for steps at which the plant is all but surely at rest.
+AT_REST = 2 * len(LEAD_BUCKETS_H)
 GOLDEN = (5**0.5 - 1) / 2
 
-_WINDOW = 21 * 24
+_WINDOW = 14 * 24
 _FEWEST = 39  # Fewer residuals cannot carry 95 %.
 _SEEDS = 144
 #: Windows count in hundredths of a spread, which keeps the saved state small.
 _PER_SPREAD = 100
 _LEAD_RATE = 0.012
-_HOUR_RATE = 0.05
+_HOUR_RATE = 0.08
 _STEERING_LIMIT = 1.5
 _COLUMNS = np.arange(len(QUANTILES))
 #: Steering works in normal scores, where a step means about as much in a tail as in the middle.
@@ -40,13 +41,18 @@ def lead_buckets(leads_h: Ints) -> Ints:
     return np.searchsorted(LEAD_BUCKETS_H, leads_h, side="right") - 1
 
 
-def _widths(raw: Floats) -> Floats:
-    return np.maximum(spread(raw), 1e-6)[..., None]
+def buckets_of(leads_h: Ints, high: Bools, at_rest: Bools) -> Ints:
+    return np.where(at_rest, AT_REST, lead_buckets(leads_h) + len(LEAD_BUCKETS_H) * high)
+
+
+def spreads(raw: Floats) -> Floats:
+    """The standard deviation of a normal distribution with the same 80 % interval; never zero."""
+    return np.maximum((raw[..., -3] - raw[..., 2]) / (2 * NORMAL_SCORES[-3]), 1e-6)
 
 
 def scores(raw: Floats, load: Floats) -> Floats:
     """How far the load lay above each raw quantile, in units of the raw forecast's spread."""
-    return np.clip((load[..., None] - raw) / _widths(raw), -50, 50)
+    return np.clip((load[..., None] - raw) / spreads(raw)[..., None], -50, 50)
 
 
 def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[list[float]]]:
@@ -58,7 +64,7 @@ def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[li
     known = ~np.isnan(load)
     residuals, buckets = scores(raw[known], load[known]), lead_buckets(leads_h[known])
     # Windows drop their oldest rows first; in this order any run of rows spans all ranks.
-    ranks = (0.5 + GOLDEN * np.arange(_SEEDS)) % 1
+    ranks = (1 + (GOLDEN * np.arange(_SEEDS) % 1).argsort().argsort()) / (_SEEDS + 1)
     windows = [residuals[buckets == bucket] for bucket in range(len(LEAD_BUCKETS_H))]
     return [
         np.quantile(window.astype(float), ranks, axis=0).round(2).tolist() if len(window) else []
@@ -66,7 +72,7 @@ def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[li
     ]
 
 
-def conformal_ranks(count: int, probabilities: Floats) -> Ints:
+def conformal_ranks(count: int | Ints, probabilities: Floats) -> Ints:
     """1-based ranks with the finite-sample guarantee: ⌈(n+1)p⌉, mirrored for the lower tail."""
     above = np.ceil((count + 1) * probabilities - 1e-9)
     below = np.floor((count + 1) * probabilities + 1e-9)
@@ -75,12 +81,14 @@ def conformal_ranks(count: int, probabilities: Floats) -> Ints:
 
 class Calibrator:
     def __init__(self, seeds: Sequence[Sequence[Sequence[float]]] = ()) -> None:
-        """`seeds` fill the windows until the site's own residuals push them out."""
-        seeds = [*(seeds or [[]] * len(LEAD_BUCKETS_H)), []]
-        self._windows = [_as_window(np.array(seed)) for seed in seeds]
+        """`seeds` start the windows; each of the site's own residuals pushes one out."""
+        seeds = [*(seeds or [[]] * len(LEAD_BUCKETS_H))] * 2 + [[]]
+        self._seeds_left = [min(len(seed), _WINDOW) for seed in seeds]
+        self._windows = [_as_window(np.array(seed[-_WINDOW:])) for seed in seeds]
         self._by_bucket = np.zeros((len(seeds), len(QUANTILES)))
         self._by_hour = np.zeros((24, len(QUANTILES)))
-        self._sorted: dict[int, Floats] = {}
+        self._ordered = np.zeros((len(seeds), len(QUANTILES), _WINDOW), np.float32)
+        self._sort(range(len(seeds)))
 
     def predict(self, raw: Floats, buckets: Ints, hours: Ints) -> Floats:
         """Calibrated quantiles for raw ones, given each row's bucket and local hour."""
@@ -88,42 +96,46 @@ class Calibrator:
         asked = NORMAL_SCORES + steering
         probabilities = np.interp(asked, _SCORES, _PROBABILITIES)
         beyond = asked - asked.clip(_SCORES[0], _SCORES[-1])
-        offsets = steering
-        for bucket in set(buckets.tolist()):
-            if (count := len(self._windows[bucket])) >= _FEWEST:
-                rows = buckets == bucket
-                ranks = conformal_ranks(count, probabilities[rows]).clip(1, count)
-                offsets[rows] = self._ordered(bucket)[_COLUMNS, ranks - 1] + beyond[rows]
+        counts = np.array([len(window) for window in self._windows])[buckets, None]
+        ranks = np.minimum(np.maximum(conformal_ranks(counts, probabilities), 1), counts)
+        ranked = self._ordered[buckets[:, None], _COLUMNS, ranks - 1] / _PER_SPREAD + beyond
+        offsets = np.where(counts >= _FEWEST, ranked, steering)
         offsets[:, MEDIAN] = 0.0
-        return np.sort(raw + offsets * _widths(raw), axis=1)
+        return np.sort(raw + offsets * spreads(raw)[:, None], axis=1)
 
     def learn(self, raw: Floats, published: Floats, load: Floats, buckets: Ints, hour: int) -> None:
         """Score forecasts that were made for one hour, now that its load is known."""
         surprise, residuals = QUANTILES - _below(load, published), _as_window(scores(raw, load))
         # Forecasts of one hour share most of their error, so one in a bucket stands for all.
         for bucket, row in dict(zip(buckets.tolist(), range(len(buckets)), strict=True)).items():
-            kept = self._windows[bucket][1 - _WINDOW :]
+            seeded = self._seeds_left[bucket] > 0
+            self._seeds_left[bucket] -= seeded
+            kept = self._windows[bucket][int(seeded) :][1 - _WINDOW :]
             self._windows[bucket] = np.concatenate([kept, residuals[row, None]])
             self._by_bucket[bucket] += _LEAD_RATE * surprise[row]
         if (active := buckets != AT_REST).any():
             self._by_hour[hour] += _HOUR_RATE * surprise[active].mean(axis=0)
         for steering in (self._by_bucket, self._by_hour):
             steering.clip(-_STEERING_LIMIT, _STEERING_LIMIT, out=steering)
-        self._sorted.clear()
+        self._sort(set(buckets.tolist()))
 
-    def _ordered(self, bucket: int) -> Floats:
-        if bucket not in self._sorted:
-            columns = self._windows[bucket].T.astype(np.float32, order="C")
-            self._sorted[bucket] = np.sort(columns) / _PER_SPREAD
-        return self._sorted[bucket]
+    def _sort(self, buckets: Iterable[int]) -> None:
+        for bucket in buckets:
+            window = self._windows[bucket]
+            self._ordered[bucket, :, : len(window)] = np.sort(window.T.astype(np.float32, "C"))
 
     def state(self) -> State:
-        return {"windows": [*self._windows], "by_bucket": self._by_bucket, "by_hour": self._by_hour}
+        return {
+            "windows": [*self._windows],
+            "seeds_left": [*self._seeds_left],
+            "by_bucket": self._by_bucket,
+            "by_hour": self._by_hour,
+        }
 
     def restore(self, state: State) -> None:
-        self._windows = [*state["windows"]]
+        self._windows, self._seeds_left = [*state["windows"]], [*state["seeds_left"]]
         self._by_bucket, self._by_hour = state["by_bucket"].copy(), state["by_hour"].copy()
-        self._sorted.clear()
+        self._sort(range(len(self._windows)))
 
 
 def _as_window(residuals: Floats) -> Ints:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, filled, known_mean
+from flexedge.baseline.conformal import spreads
 from flexedge.baseline.hourly import HourlyForecast
 from flexedge.baseline.running import RunningMeans
-from flexedge.quantiles import spread
+from flexedge.quantiles import MEDIAN, QUANTILES
 from flexedge.state import State
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
@@ -30,6 +31,9 @@ _FADES_S = HOUR_S * np.array([0.2, 1.0, 1.5, 8.0])
 _MEMORY_H = 60 * 24
 _HOUR_RATE = 0.1
 _DAY_RATE = 1 / 24
+#: Under a skewed fan the centre leans to the mean, by at most this share of the way to a quartile.
+_LEAN = 0.25
+_MASSES = np.diff([0, *(QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,13 @@ class Corrector:
     ) -> Draft:
         """For the steps at `times` and local `hours`, knowing the steps before `start`."""
         step_s, first = history.grid.step_s, made.origin - HOUR_S
-        rows, spreads = (times - first) // HOUR_S, np.maximum(spread(made.fan_kw), 1e-9)
+        rows, by_hour = (times - first) // HOUR_S, spreads(made.fan_kw)
+        spread = by_hour[rows]
         medians = made.median_kw.ravel().astype(float)
         terms, fades = np.zeros((len(times), TERMS)), np.zeros((len(times), len(_FADES_S)))
         terms[:, 0] = made.profile_kw[rows]
-        terms[:, 1] = spreads[rows] * self._by_hour[hours]
-        terms[:, 2] = spreads[rows] * self._lately
+        terms[:, 1] = spread * self._by_hour[hours]
+        terms[:, 2] = spread * self._lately
         if history.grid.per_hour > 1:  # The model itself has seen only whole hours.
             loads = history.normal(made.signal, first, start)
             errors = loads - medians[: len(loads)]
@@ -69,17 +74,21 @@ class Corrector:
                 this_hour = errors[history.grid.per_hour :]
                 so_far = filled(known_mean(this_hour)) * (len(this_hour) * step_s / HOUR_S) ** 0.5
                 # An error of a restless hour says little of a calm one.
-                calm = np.minimum(1, spreads[rows] / spreads[1])[:, None]
+                calm = np.minimum(1, spread / by_hour[1])[:, None]
                 fades = calm * np.exp((first + known[-1] * step_s - times[:, None]) / _FADES_S)
                 terms[:, 3:] = fades * [errors[known[-1]], errors[known[-1]], so_far, so_far]
         medians = medians[(times - first) // step_s]
-        return Draft(medians, made.fan_kw[rows], spreads[rows], terms, fades[:, :2])
+        return Draft(medians, made.fan_kw[rows], spread, terms, fades[:, :2])
 
     def predict(self, draft: Draft) -> Floats:
         """Corrected quantiles. What the latest step explains is no longer uncertain."""
         explained = (draft.carried @ self._gains[_LATEST]).clip(0, 0.9)
         median = draft.median_kw + draft.terms_kw @ self._gains
-        return np.asarray(median[:, None] + draft.fan_kw * np.sqrt(1 - explained**2)[:, None])
+        fan = draft.fan_kw * np.sqrt(1 - explained**2)[:, None]
+        fan[:, MEDIAN] = (fan @ _MASSES).clip(
+            _LEAN * fan[:, MEDIAN - 1], _LEAN * fan[:, MEDIAN + 1]
+        )
+        return np.asarray(median[:, None] + fan)
 
     def learn(self, terms: Floats, errors: Floats, hour: int) -> None:
         """The model's errors for one hour, at several leads, and their terms; all in spreads."""

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints
+from flexedge.baseline.days_off import holidays_worked, lesser_holidays
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import HOUR_S
 
@@ -32,6 +33,7 @@ class Hourly:
     kinds: Ints
     working: Bools
     closed: Bools
+    lesser: Bools
 
     @classmethod
     def of(
@@ -40,7 +42,8 @@ class Hourly:
         local_hours = calendar.local(start + HOUR_S * np.arange(len(load) + HORIZON_H)) // HOUR_S
         days = np.arange(local_hours[0] // 24 - TODAY, local_hours[-1] // 24 + 5)
         kinds, working, closed = calendar.kinds(days), calendar.working(days), calendar.closed(days)
-        return cls(load, signals, local_hours, int(days[0]), kinds, working, closed)
+        lesser = lesser_holidays(calendar, days, closed)
+        return cls(load, signals, local_hours, int(days[0]), kinds, working, closed, lesser)
 
 
 def _fading(chosen: Bools, *decays: float) -> Floats:
@@ -86,8 +89,14 @@ class Days:
         self.behind = np.zeros(CONTEXT_H, dtype=int)
         self.behind[: len(self._past)] = self._past[::-1]
         days = slice(self.first - hourly.first_day, self.first - hourly.first_day + DAYS)
-        self.kinds, self.working = hourly.kinds[days], hourly.working[days]
-        self.closed = hourly.closed[days]
+        self.load = self.fold(hourly.load)
+        kinds, working = hourly.kinds[days], hourly.working[days]
+        self.closed, self.lesser = hourly.closed[days], hourly.lesser[days]
+        worked, self.precedents = holidays_worked(self.load, working, self.closed, self.lesser)
+        plain = self.closed.argmin()
+        self.kinds = np.where(worked, (kinds[plain] + np.arange(DAYS) - plain) % 7, kinds)
+        self.working = working | worked
+        self.closed = self.closed & ~worked
         self.kin = _kinship(tuple(self.kinds.tolist()), tuple(self.working.tolist()))
 
     def fold(self, series: Floats | None) -> Floats:

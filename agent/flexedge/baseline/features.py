@@ -187,10 +187,9 @@ def build_features(
     do not reach; those of sun and humidity count where `hourly` has measured the signal too.
     """
     days = Days(hourly, origin)
-    load = days.fold(hourly.load)
-    if np.isnan(load).all():
+    if np.isnan(days.load).all():
         return None
-    profiles = Profiles(days, load)
+    profiles = Profiles(days)
     forecasts = dict(other_forecasts or {})
     if temperature_forecast is not None:
         forecasts["outdoor_temp_c"] = temperature_forecast

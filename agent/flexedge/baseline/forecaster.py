@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from flexedge.arrays import Ints
-from flexedge.baseline.conformal import AT_REST, Calibrator, lead_buckets
+from flexedge.baseline.conformal import Calibrator, buckets_of
 from flexedge.baseline.correction import Corrector
 from flexedge.baseline.forecast import Forecast
 from flexedge.baseline.hourly import HourlyForecast, fingerprint, forecast_hours
@@ -23,7 +23,7 @@ from flexedge.timeline.stamps import utc
 
 log = logging.getLogger(__name__)
 
-_VERSION = 2
+_VERSION = 3
 #: Until it has seen this many hours, a site has not shown a whole week.
 _WARM_H = 7 * 24
 #: A step is at rest when its spread is below this share of the site's usual error.
@@ -40,14 +40,14 @@ class Forecaster:
         self.correcting = self.calibrating = True
         self._horizon_h = horizon_h
         self._weather = weather
-        self._start_afresh()
+        self.forget()
 
     def swap_model(self, model: Model) -> None:
         """Use another model from now on; the old one's errors say nothing about it."""
         changed = model.digest != self.model.digest
         self.model = model
         if changed:
-            self._start_afresh()
+            self.forget()
 
     def predict(self, history: History, start: int) -> Forecast | None:
         """The forecast from the step at `start`, or None with no load to go by."""
@@ -70,8 +70,8 @@ class Forecaster:
         signal, last = history.load_signal(), self._made
         if signal is None:
             return None
-        if signal != self._signal:
-            self._start_afresh()
+        if signal != self._signal or (last and hour < last.origin):  # The past is taught anew.
+            self.forget()
             self._signal = signal
         elif last and last.origin < hour:
             self._keep_sample(last, history, hour)
@@ -96,7 +96,8 @@ class Forecaster:
             retrain_reason=reason,
         )
 
-    def _start_afresh(self) -> None:
+    def forget(self) -> None:
+        """Drop all that the site has taught."""
         self._signal: str | None = None
         self._made: HourlyForecast | None = None
         self._corrector = Corrector()
@@ -126,7 +127,7 @@ class Forecaster:
         if self.correcting:
             corrected = self._corrector.predict(draft)
         at_rest = draft.spread_kw < _AT_REST_SHARE * made.scale_kw
-        buckets = np.where(at_rest, AT_REST, lead_buckets((times - start) // HOUR_S))
+        buckets = buckets_of((times - start) // HOUR_S, draft.median_kw > made.mean_kw, at_rest)
         published = corrected
         if self.calibrating:
             published = self._calibrator.predict(corrected, buckets, hours)
@@ -181,7 +182,7 @@ class Forecaster:
 
     def restore(self, state: State) -> None:
         """What was learned about another model is left behind."""
-        self._start_afresh()
+        self.forget()
         if (state["version"], state["model"]) != (_VERSION, self.model.digest):
             return
         self._signal = state["signal"]

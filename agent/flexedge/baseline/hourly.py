@@ -35,6 +35,7 @@ class HourlyForecast:
     #: [1 + HORIZON_H]: how far the plain profile of like days lies from the median.
     profile_kw: Floats
     scale_kw: float
+    mean_kw: float
     known_h: int
     exports: bool
     by_starter_instead: bool
@@ -85,6 +86,7 @@ def forecast_hours(
         fan_kw=fan.astype(np.float32),
         profile_kw=np.append(0, features.reference_kw - means[1:]).astype(np.float32),
         scale_kw=features.scale_kw,
+        mean_kw=float(known_mean(load)),
         known_h=known_h,
         exports=bool((history.normal(signal, origin - 14 * DAY_S, origin + HOUR_S) < 0).any()),
         by_starter_instead=failed,

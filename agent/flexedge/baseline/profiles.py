@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from flexedge.arrays import Floats, filled
+from flexedge.arrays import filled
 from flexedge.baseline.days import Days, average
 
 
 class Profiles:
-    def __init__(self, days: Days, load: Floats) -> None:
-        self.load = load
+    def __init__(self, days: Days) -> None:
+        self.load = load = days.load
         known = load[~np.isnan(load)]
         self.size_kw = max(float(np.abs(known).mean()), 1e-3)
         views = average(days.kin.views, load)

@@ -41,7 +41,7 @@ def training_buildings(folder: Path) -> list[Hourly]:
 @click.option(
     "--origins",
     type=click.IntRange(min=80),
-    default=64_000,
+    default=60_000,
     help="Forecasts to learn from: this many of real buildings, and as many of synthetic ones.",
 )
 def main(folder: Path, out: Path, origins: int) -> None:

@@ -16,7 +16,7 @@ from flexedge_export.onnx_export import export_model
 from flexedge_export.starter.pool import Rows, blends, draw_rows
 from flexedge_export.starter.synthetic import synthetic_building
 
-MEMBERS = 4
+MEMBERS = 3
 #: Buildings are dealt into this many groups, and member i never sees group i.
 _GROUPS = 8
 _WIDTH = 128

@@ -11,6 +11,8 @@ from flexedge.baseline.weather_features import DRIVERS
 
 _ROWS_PER_ORIGIN = 14
 _FIRST_ORIGIN = 14 * 24
+# Holidays are few, and hold a large share of the squared error.
+_HOLIDAY_SHARE = 0.08
 # Most sites forecast one day ahead.
 _LEAD_ODDS = np.where(np.arange(HORIZON_H) < 25, 3.0, 1.0)
 
@@ -79,6 +81,12 @@ def _weather_forecasts(hourly: Hourly, origin: int, rng: np.random.Generator) ->
     return forecasts
 
 
+def _near_a_holiday(hourly: Hourly, origin: int, rng: np.random.Generator) -> int:
+    closed = np.flatnonzero(hourly.closed[hourly.local_hours // 24 - hourly.first_day])
+    near = int(rng.choice(closed) + rng.integers(-30, 18)) if len(closed) else origin
+    return near if _FIRST_ORIGIN <= near < len(hourly.load) - HORIZON_H else origin
+
+
 def draw_rows(buildings: Sequence[Hourly], origins: int, rng: np.random.Generator) -> Rows:
     """Rows from `origins` forecasts, each at a random hour of a random building."""
     parts = []
@@ -86,6 +94,8 @@ def draw_rows(buildings: Sequence[Hourly], origins: int, rng: np.random.Generato
     for moment in np.sort(rng.random(origins)):
         building = buildings[int(rng.integers(len(buildings)))]
         origin = _FIRST_ORIGIN + int(moment * (len(building.load) - HORIZON_H - _FIRST_ORIGIN))
+        if rng.random() < _HOLIDAY_SHARE:
+            origin = _near_a_holiday(building, origin, rng)
         seen = _with_faults(building, origin, rng)
         features = build_features(seen, origin, (), None, _weather_forecasts(seen, origin, rng))
         if features is None:

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexedge.arrays import Floats
+from flexedge.baseline.days_off import lesser_holidays
 from flexedge.baseline.features import Hourly
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import DAY_S, HOUR_S
@@ -103,6 +104,8 @@ def synthetic_building(rng: np.random.Generator) -> Hourly:
     week = by_kind[calendar.kinds(days)]
     if rng.random() < 0.25:  # Plant on a weekly timer knows no holidays.
         week = np.where(calendar.closed(days), 1.0, week)
+    if rng.random() < 0.4:
+        week = np.where(lesser_holidays(calendar, days, calendar.closed(days)), 1.0, week)
     week = week * (rng.random(_DAYS + 2) > rng.choice([0, 0.005, 0.03]))[day]
     running = _open_share(rng, hour, day.astype(float), np.minimum(week, 1)) * (week > 0)
     busy = _smoothed(running, 1.0) * week * np.exp(rng.uniform(0.02, 0.2) * _wander(rng, 12))
