@@ -1,34 +1,93 @@
-"""A site's recorded steps as the hourly series that models learn from."""
+"""A site's recorded steps as columns, and as the hourly series that models learn from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
-from flexedge.arrays import known_mean
-from flexedge.baseline.features import Hourly
+from flexedge.arrays import Floats, Ints, known_mean
+from flexedge.baseline.features import CONTEXT_H, Hourly
 from flexedge.config import SiteConfig
 from flexedge.errors import InputError
 from flexedge.messages.event import Event
 from flexedge.signals import LOAD_SIGNALS, SIGNALS, Step
+from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.history import UNMOVED_BY_EVENTS, Disturbance
 
 
-def hourly_of(
-    steps: Sequence[Step], config: SiteConfig, events: Sequence[Event] = ()
-) -> tuple[int, Hourly]:
-    """The first hour's start, and the series. Load in events and their rebounds is left out."""
-    present = [signal for signal in SIGNALS if any(signal in step.values for step in steps)]
-    load_signal = next((signal for signal in LOAD_SIGNALS if signal in present), None)
-    if load_signal is None:
-        raise InputError("the data has no load to learn from. Give it hvac_kw or total_kw.")
-    grid = config.grid
-    start = grid.hourly.floor(steps[0].start)
-    times = grid.starts(start, grid.hourly.ceil(steps[-1].start + grid.step_s))
-    places = np.searchsorted(times, [step.start for step in steps])
-    columns = {signal: np.full(len(times), np.nan) for signal in present}
-    for signal, column in columns.items():
-        column[places] = [step.values.get(signal, np.nan) for step in steps]
-    for event in events:
-        end = event.end_s + 60 * config.events.rebound_min
-        columns[load_signal][(times >= grid.floor(event.start_s)) & (times < end)] = np.nan
-    means = {s: known_mean(c.reshape(-1, grid.per_hour), axis=1) for s, c in columns.items()}
-    return start, Hourly.of(start, means.pop(load_signal), means, config.calendar())
+@dataclass(frozen=True)
+class Recording:
+    """Whole hours of steps with none left out, NaN where unknown."""
+
+    config: SiteConfig
+    events: Sequence[Event]
+    times: Ints
+    columns: dict[str, Floats]
+
+    @classmethod
+    def of(
+        cls, steps: Iterable[Step], config: SiteConfig, events: Sequence[Event] = ()
+    ) -> "Recording":
+        steps = [step for step in steps if step.values]
+        if not any(signal in step.values for step in steps for signal in LOAD_SIGNALS):
+            raise InputError("the data has no load. Give it hvac_kw or total_kw.")
+        grid = config.grid
+        end = grid.hourly.ceil(steps[-1].start + grid.step_s)
+        times = grid.starts(grid.hourly.floor(steps[0].start), end)
+        places = np.searchsorted(times, [step.start for step in steps])
+        columns = {}
+        for signal in SIGNALS:
+            if any(signal in step.values for step in steps):
+                columns[signal] = np.full(len(times), np.nan)
+                columns[signal][places] = [step.values.get(signal, np.nan) for step in steps]
+        return cls(config, events, times, columns)
+
+    @property
+    def end(self) -> int:
+        return int(self.times[-1]) + self.config.grid.step_s
+
+    @property
+    def load_signal(self) -> str:
+        """What the daemon would forecast by the end: HVAC, unless that meter has long been dead."""
+        latest = {
+            signal: self.times[~np.isnan(self.columns[signal])].max(initial=0)
+            for signal in LOAD_SIGNALS
+            if signal in self.columns
+        }
+        return next(s for s in latest if latest[s] > max(latest.values()) - CONTEXT_H * HOUR_S)
+
+    def until(self, end: float) -> "Recording":
+        """With just the steps that have ended by `end`."""
+        step_s = self.config.grid.step_s
+        steps = (step for step in self.steps() if step.start + step_s <= end)
+        return Recording.of(steps, self.config, self.events)
+
+    def steps(self, start: float = -np.inf) -> Iterator[Step]:
+        for place in np.flatnonzero(self.times >= start):
+            values = {signal: float(column[place]) for signal, column in self.columns.items()}
+            yield Step(int(self.times[place]), {s: v for s, v in values.items() if not isnan(v)})
+
+    def disturbances(self) -> list[Disturbance]:
+        rebound_s = 60 * self.config.events.rebound_min
+        held = (event for event in self.events if not event.cancelled)
+        return [Disturbance(e.start_s, e.end_s, e.end_s + rebound_s) for e in held]
+
+    def normal(self, signal: str) -> Floats:
+        """A column, unknown wherever an event or its rebound moved it."""
+        column = self.columns[signal].copy()
+        for start, _, end in () if signal in UNMOVED_BY_EVENTS else self.disturbances():
+            column[(self.times >= self.config.grid.floor(start)) & (self.times < end)] = np.nan
+        return column
+
+    def hourly(self) -> Hourly:
+        per_hour = self.config.grid.per_hour
+        means = {s: known_mean(self.normal(s).reshape(-1, per_hour), axis=1) for s in self.columns}
+        load = means.pop(self.load_signal)
+        return Hourly.of(int(self.times[0]), load, means, self.config.calendar())
+
+
+def hourly_of(steps: Sequence[Step], config: SiteConfig) -> tuple[int, Hourly]:
+    """The first hour's start, and the series."""
+    recording = Recording.of(steps, config)
+    return int(recording.times[0]), recording.hourly()

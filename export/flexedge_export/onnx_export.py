@@ -12,6 +12,9 @@ from torch import nn
 
 from flexedge.baseline.features import Features
 from flexedge.baseline.model import METADATA_KEY, Model, ModelCard
+from flexedge_export.model_bytes import model_of
+from flexedge_export.networks.inputs import input_names
+from flexedge_export.sites import write_whole
 
 #: The largest gap allowed between torch and onnxruntime, in units of the site's usual error.
 TOLERANCE = 1e-3
@@ -24,28 +27,29 @@ class ExportMismatchError(RuntimeError):
 def export_model(
     network: nn.Module, card: ModelCard, samples: Sequence[Features], path: Path
 ) -> float:
-    """Write `path`, and return the largest gap to torch on `samples`.
-
-    The file appears whole or not at all, so a running daemon never reads half of it.
-    """
-    network.eval()
-    model = _to_onnx(network, samples[0])
-    onnx.helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        draft.write_bytes(model.SerializeToString())
-        served = Model(draft)
-        gap = max(_gap(network, served, features) for features in samples)
-        if not gap <= TOLERANCE:
-            raise ExportMismatchError(f"ONNX differs from torch by {gap:.2g}")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    """Write `path`, and return the largest gap to torch on `samples`."""
+    content, gap = checked_onnx(network, card, samples)
+    write_whole(path, content)
     return gap
 
 
-def _as_batch(features: Features) -> tuple[torch.Tensor, torch.Tensor]:
-    return torch.from_numpy(features.past)[None], torch.from_numpy(features.future)[None]
+def checked_onnx(
+    network: nn.Module, card: ModelCard, samples: Sequence[Features]
+) -> tuple[bytes, float]:
+    """A model file that the daemon's own loader has run, and its largest gap to torch."""
+    network.eval()
+    model = _to_onnx(network, samples[0])
+    onnx.helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
+    content: bytes = model.SerializeToString()
+    served = model_of(content)
+    gap = float(np.max([_gap(network, served, features) for features in samples]))
+    if not gap <= TOLERANCE:
+        raise ExportMismatchError(f"ONNX differs from torch by {gap:.2g}, so nothing is written")
+    return content, gap
+
+
+def _as_batch(network: nn.Module, features: Features) -> tuple[torch.Tensor, ...]:
+    return tuple(torch.from_numpy(getattr(features, name))[None] for name in input_names(network))
 
 
 def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
@@ -54,8 +58,8 @@ def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
         warnings.simplefilter("ignore")
         program = torch.onnx.export(
             network,
-            _as_batch(sample),
-            input_names=["past", "future"],
+            _as_batch(network, sample),
+            input_names=input_names(network),
             output_names=["quantiles"],
             dynamo=True,
             verbose=False,
@@ -73,6 +77,6 @@ def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
 
 def _gap(network: nn.Module, served: Model, features: Features) -> float:
     with torch.no_grad():
-        expected = np.sort(network(*_as_batch(features))[0].numpy(), axis=1)
+        expected = np.sort(network(*_as_batch(network, features))[0].numpy(), axis=1)
     got = (served.predict(features) - features.reference_kw[:, None]) / features.scale_kw
     return float(np.abs(got - expected).max())

@@ -14,7 +14,7 @@ from flexedge.timeline.grid import DAY_S, Grid
 
 _SPAN_DAYS = 70
 SPAN_S = _SPAN_DAYS * DAY_S
-_UNMOVED_BY_EVENTS = (*WEATHER_SIGNALS, "occupancy", "price", "plug_kw", "ev_kw")
+UNMOVED_BY_EVENTS = (*WEATHER_SIGNALS, "occupancy", "price", "plug_kw", "ev_kw")
 _CALM, _REBOUND, _EVENT = range(3)
 
 
@@ -75,7 +75,7 @@ class History:
     def normal_at(self, signal: str, times: Ints) -> Floats:
         """As `at`, but unknown wherever an event or its rebound moved the signal."""
         values = self.at(signal, times)
-        if self._disturbances and signal not in _UNMOVED_BY_EVENTS:
+        if self._disturbances and signal not in UNMOVED_BY_EVENTS:
             values[self.disturbed(times)] = np.nan
         return values
 

@@ -1,0 +1,1 @@
+"""`flexedge backtest`: the daemon's own core on past data, beside plain baselines."""

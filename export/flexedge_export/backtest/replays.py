@@ -1,0 +1,117 @@
+"""What a model or a baseline would have forecast, knowing only what had happened by then."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm import tqdm
+
+from flexedge.agent import Agent
+from flexedge.arrays import Floats, Ints
+from flexedge.quantiles import MEDIAN, QUANTILES
+from flexedge.replay import Replay
+from flexedge.timeline.grid import DAY_S, HOUR_S
+from flexedge.timeline.history import SPAN_S, History
+from flexedge_export.backtest.baselines import (
+    ERROR_WINDOW_S,
+    RULES,
+    forecast_by_rules,
+    with_intervals,
+)
+from flexedge_export.dataset import Recording
+
+#: The daemon is taken to have started this long before the first forecast that is scored.
+WARM_UP_S = 90 * DAY_S
+# Prime to 24, so that every lead time meets every hour of the day.
+_ROLLING_STRIDE_H = 7
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The steps of each forecast, as [forecasts, steps]; it is issued as the first one starts."""
+
+    #: Issued at each local midnight.
+    daily: Ints
+    #: Issued at all hours of the day, to tell the effect of lead time from that of the hour.
+    rolling: Ints
+
+    @classmethod
+    def of(cls, recording: Recording, start: float) -> "Schedule":
+        config = recording.config
+        hours = recording.times[:: config.grid.per_hour]
+        new_day = 1 + np.flatnonzero(np.diff(config.calendar().days(hours)))
+        ahead = config.grid.starts(0, config.forecast.horizon_h * HOUR_S)
+        issues = (hours[new_day], hours[1::_ROLLING_STRIDE_H])
+        return cls(*(times[times >= start, None] + ahead for times in issues))
+
+    def issues(self) -> set[int]:
+        return {*self.daily[:, 0].tolist(), *self.rolling[:, 0].tolist()}
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """In kW, on a schedule; NaN where there was none."""
+
+    daily_quantiles: Floats
+    rolling_medians: Floats
+
+
+def loads_at(recording: Recording, times: Ints) -> Floats:
+    """The load to score against: unknown in events and their rebounds."""
+    load = np.append(recording.normal(recording.load_signal), np.nan)
+    return np.asarray(load[np.searchsorted(recording.times, times)], np.float32)
+
+
+def replay_agent(
+    agent: Agent, recording: Recording, schedule: Schedule, perfect_weather: bool, label: str | None
+) -> Forecasts:
+    """Run the core through the recording, and ask it for the baseline that it would publish."""
+    issues, signal = schedule.issues(), recording.load_signal
+    steps = list(recording.steps(min(issues) - WARM_UP_S))
+    replay = Replay(agent, recording.events, show_from=np.inf)
+    if perfect_weather:
+        replay.foresee_weather(steps)
+    daily = np.full((*schedule.daily.shape, len(QUANTILES)), np.nan, np.float32)
+    rolling = np.full(schedule.rolling.shape, np.nan, np.float32)
+    for step in tqdm(steps, label, unit="step", disable=not label, mininterval=1):
+        list(replay.of_steps([step]))
+        now = step.start + recording.config.grid.step_s
+        made = agent.site.forecaster.predict(agent.site.history, now) if now in issues else None
+        if made and made.signal == signal:
+            daily[schedule.daily[:, 0] == now] = made.quantiles
+            rolling[schedule.rolling[:, 0] == now] = made.quantiles[:, MEDIAN]
+    return Forecasts(daily, rolling)
+
+
+def replay_baselines(recording: Recording, schedule: Schedule) -> dict[str, Forecasts]:
+    # They start earlier, to have errors from which to draw their first intervals.
+    daily = Schedule.of(recording, schedule.daily[0, 0] - ERROR_WINDOW_S).daily
+    rows = {int(times[0]): times for times in (*daily, *schedule.rolling)}
+    signal = recording.load_signal
+    made = {
+        now: forecast_by_rules(history, signal, rows[now])
+        for now, history in _histories(recording, min(rows))
+        if now in rows
+    }
+
+    def medians(name: str, times: Ints) -> Floats:
+        return np.array([made[now][name] for now in times[:, 0]], np.float32).reshape(times.shape)
+
+    loads = loads_at(recording, daily)
+    return {
+        name: Forecasts(
+            with_intervals(medians(name, daily), loads, daily)[-len(schedule.daily) :],
+            medians(name, schedule.rolling),
+        )
+        for name in RULES
+    }
+
+
+def _histories(recording: Recording, start: int) -> Iterator[tuple[int, History]]:
+    """The end of each step from well before `start`, and the history as it stood then."""
+    config = recording.config
+    history = History(config.grid, config.calendar())
+    history.set_disturbances(recording.disturbances())
+    for step in recording.steps(start - SPAN_S):
+        history.put(step)
+        yield history.end, history

@@ -1,0 +1,135 @@
+"""A backtest's figures as rows of text, for the terminal and the report alike."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flexedge.arrays import known_mean, ratio
+from flexedge.quantiles import LEVELS
+from flexedge_export.backtest.scoring import Backtest
+
+_YARDSTICK = "last week"
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: list[list[str]]
+
+    def text(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
+            for line in lines
+        )
+
+
+def _figure(value: float, form: str = ".3f") -> str:
+    return format(value, form) if math.isfinite(value) else "-"
+
+
+def _kw_form(result: Backtest) -> str:
+    """About four digits for the site's errors, whether it is a room or a campus."""
+    rmse_kw = min(scores.point.rmse_kw for scores in result.scores.values())
+    return f".{min(4, max(0, 3 - math.floor(math.log10(rmse_kw + 1e-9))))}f"
+
+
+def site_table(result: Backtest, level: float) -> Table:
+    kw, rows = _kw_form(result), []
+    for name, scores in result.scores.items():
+        point, band = scores.point, scores.by_level[level]
+        figures = [
+            (point.rmse_kw, kw),
+            (point.mae_kw, kw),
+            (point.r2, ".3f"),
+            (point.pinball_kw, kw),
+            (band.picp, ".3f"),
+            (band.ace, "+.3f"),
+            (band.pinaw, ".3f"),
+            (band.cwc, ".3f"),
+            (band.winkler_kw, kw),
+            (scores.tag_agreement, ".3f"),
+        ]
+        rows.append([name, *(_figure(*figure) for figure in figures)])
+    header = ["model", "RMSE", "MAE", "R2", "pinball", "PICP", "ACE", "PINAW", "CWC", "Winkler"]
+    return Table([*header, "tags"], rows)
+
+
+def levels_table(result: Backtest) -> Table:
+    """The models' intervals at every level."""
+    kw = _kw_form(result)
+    rows = [
+        [
+            name,
+            f"{level:.0%}",
+            _figure(band.picp),
+            _figure(band.ace, "+.3f"),
+            _figure(band.pinaw),
+            _figure(band.cwc),
+            _figure(band.winkler_kw, kw),
+        ]
+        for name in result.models
+        for level in LEVELS
+        for band in [result.scores[name].by_level[level]]
+    ]
+    return Table(["model", "level", "PICP", "ACE", "PINAW", "CWC", "Winkler"], rows)
+
+
+def fleet_table(results: Mapping[str, Backtest], level: float) -> Table:
+    """Means over sites. Errors in kW count as shares of last week's, so that size has no say."""
+    models = [name for result in results.values() for name in result.models]
+    rows = []
+    for name in dict.fromkeys([*models, *(n for r in results.values() for n in r.scores)]):
+        pairs = [
+            (r.scores[name], r.scores[_YARDSTICK]) for r in results.values() if name in r.scores
+        ]
+        shares = [
+            ratio(
+                [own.point.rmse_kw, own.point.pinball_kw], [by.point.rmse_kw, by.point.pinball_kw]
+            )
+            for own, by in pairs
+        ]
+        plain = [
+            [own.point.r2, band.picp, abs(band.ace), band.pinaw, band.cwc, own.tag_agreement]
+            for own, _ in pairs
+            for band in [own.by_level[level]]
+        ]
+        geometric = np.exp(known_mean(np.log(np.maximum(shares, 1e-9)), axis=0))
+        means = [*geometric, *known_mean(np.array(plain), axis=0)]
+        rows.append([name, str(len(pairs)), *map(_figure, means)])
+    header = [
+        "model",
+        "sites",
+        "RMSE ratio",
+        "pinball ratio",
+        "R2",
+        "PICP",
+        "|ACE|",
+        "PINAW",
+        "CWC",
+    ]
+    return Table([*header, "tags"], rows)
+
+
+def site_caption(result: Backtest, level: float) -> str:
+    first, last = (result.local(time).date() for time in result.span)
+    return (
+        f"{result.signal} from {first} to {last}, {result.steps} steps, forecast at midnight; "
+        f"errors in kW, intervals at {level:.0%}"
+    )
+
+
+def fleet_caption(level: float) -> str:
+    return f"means over sites; ratios are to {_YARDSTICK}, intervals at {level:.0%}"
+
+
+def as_text(results: Mapping[str, Backtest], level: float) -> str:
+    parts = [
+        f"{label}: {site_caption(result, level)}\n{site_table(result, level).text()}"
+        for label, result in results.items()
+    ]
+    if len(results) > 1:
+        parts.append(f"all sites: {fleet_caption(level)}\n{fleet_table(results, level).text()}")
+    return "\n\n".join(parts)

@@ -1,0 +1,22 @@
+"""The last layers of the papers' networks."""
+
+from torch import Tensor, nn
+
+from flexedge.quantiles import QUANTILES
+from flexedge_export.networks.quantile import ordered
+
+
+class Head(nn.Module):
+    """Quantiles for each hour ahead, from what the sequence gave and that hour's own features."""
+
+    def __init__(self, context: int, columns: int, dropout: float, width: int = 64) -> None:
+        super().__init__()
+        self.context = nn.Sequential(nn.Dropout(dropout), nn.Linear(context, width))
+        self.own = nn.Linear(columns, width)
+        self.mix = nn.Sequential(
+            nn.GELU(), nn.Linear(width, width), nn.GELU(), nn.Linear(width, len(QUANTILES))
+        )
+
+    def forward(self, context: Tensor, future: Tensor) -> Tensor:
+        """`context` is [batch, 1 or HORIZON_H, context]."""
+        return ordered(self.mix(self.context(context) + self.own(future)))

@@ -1,0 +1,1 @@
+"""`flexedge train`: from one site's recorded steps to a model file."""

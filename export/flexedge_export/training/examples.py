@@ -1,0 +1,124 @@
+"""Past forecasts to learn from, and which of their hours are held out to validate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from flexedge.arrays import Bools, Floats, sliding_mean
+from flexedge.baseline.features import HORIZON_H, Features, Hourly, build_features
+from flexedge.baseline.weather_features import DRIVERS
+from flexedge.errors import InputError
+
+FEWEST_DAYS = 14
+_MOST_ORIGINS = 3000
+_WEEK_H = 7 * 24
+#: Hours past the site's own horizon still count a little, so the file serves any horizon.
+_FAR_WEIGHT = 0.2
+_TARGET_LIMIT = 30.0
+_SHARE_WITH_FORECAST = 0.3
+_SHARE_WITHOUT_SIGNALS = 0.05
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Forecasts along the first axis. A target that is not to be used has a weight of zero."""
+
+    past: Tensor
+    future: Tensor
+    local_hours: Tensor
+    target: Tensor
+    #: The kW in one unit of the target, as a share of the usual; less for far leads.
+    weight: Tensor
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    def __getitem__(self, chosen: Tensor | slice) -> "Examples":
+        return Examples(*(part[chosen] for part in vars(self).values()))
+
+    def at_leads(self, leads: slice) -> "Examples":
+        ahead = (self.future, self.local_hours, self.target, self.weight)
+        return Examples(self.past, *(part[:, leads] for part in ahead))
+
+    def only(self, hours: Tensor) -> "Examples":
+        """With just the targets that `hours` marks, and the forecasts that have any."""
+        weight = self.weight * hours
+        return replace(self, weight=weight)[weight.sum(1) > 0]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    training: Examples
+    validation: Examples
+    #: The signals that the last channels of `past` carry.
+    signals: Sequence[str]
+    #: A few inputs as the daemon would give them, to check an export on.
+    samples: Sequence[Features]
+
+
+def build_dataset(hourly: Hourly, signals: Sequence[str], horizon_h: int, seed: int) -> Dataset:
+    """Forecasts from hours drawn all over the series. No hour is a target in both parts."""
+    known = ~np.isnan(hourly.load)
+    if known.sum() < FEWEST_DAYS * 24:
+        raise InputError(
+            f"only {known.sum() / 24:.1f} days of load to learn from, and training needs "
+            f"{FEWEST_DAYS}. Give it more; until then the starter model serves."
+        )
+    rng = np.random.default_rng(seed)
+    load = np.append(hourly.load, np.full(HORIZON_H, np.nan))
+    has_target = sliding_mean(~np.isnan(load) * 1.0, HORIZON_H)[: len(known)] > 0
+    usable = np.flatnonzero(has_target & (np.cumsum(known) > 24))
+    drawn = {
+        origin: features
+        for origin in np.sort(rng.permutation(usable)[:_MOST_ORIGINS]).tolist()
+        if (features := _as_a_site_might_see(hourly, origin, signals, rng))
+    }
+    made = list(drawn.values())
+    hours = np.array(list(drawn))[:, None] + np.arange(HORIZON_H)
+    scale_kw = np.array([[features.scale_kw] for features in made])
+    target = (load[hours] - [features.reference_kw for features in made]) / scale_kw
+    by_lead = np.where(np.arange(HORIZON_H) <= horizon_h, 1.0, _FAR_WEIGHT)
+    # Errors count in kW, but the weeks after one wild reading must not outweigh all the others.
+    size = np.minimum(scale_kw / np.median(scale_kw), 5.0)
+    examples = Examples(
+        torch.from_numpy(np.stack([features.past for features in made])),
+        torch.from_numpy(np.stack([features.future for features in made])),
+        torch.from_numpy(hourly.local_hours[hours]),
+        torch.from_numpy(np.nan_to_num(target).clip(-_TARGET_LIMIT, _TARGET_LIMIT)).float(),
+        torch.from_numpy(~np.isnan(target) * by_lead * size).float(),
+    )
+    held = torch.from_numpy(_held_out(~np.isnan(load))[hours])
+    return Dataset(examples.only(~held), examples.only(held), signals, made[:: len(made) // 12])
+
+
+def _held_out(known: Bools) -> Bools:
+    """Every sixth week of load, so that all seasons validate; of a short series, days."""
+    block_h = _WEEK_H if known.sum() >= 18 * _WEEK_H else 24
+    blocks_back = np.cumsum(known[::-1])[::-1] // block_h
+    return np.asarray(blocks_back % 6 == 2)
+
+
+def _as_a_site_might_see(
+    hourly: Hourly, origin: int, signals: Sequence[str], rng: np.random.Generator
+) -> Features | None:
+    """At times with a weather forecast, or with no sensors: a model must have met both."""
+    luck = rng.random()
+    if luck < _SHARE_WITHOUT_SIGNALS:
+        return build_features(replace(hourly, signals={}), origin, signals)
+    forecasts = _weather_forecasts(hourly, origin, rng) if luck > 1 - _SHARE_WITH_FORECAST else {}
+    return build_features(hourly, origin, signals, other_forecasts=forecasts)
+
+
+def _weather_forecasts(hourly: Hourly, origin: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """The weather that came, with an error that grows with the lead."""
+    forecasts, unsure = {}, rng.uniform(0, 0.12)
+    for signal, (notable, _) in DRIVERS.items():
+        if signal in hourly.signals:
+            came = hourly.signals[signal][origin : origin + HORIZON_H]
+            came = np.append(came, np.full(HORIZON_H - len(came), np.nan))
+            size = 0.4 * came if signal == "solar_wm2" else notable
+            forecasts[signal] = came + size * unsure * np.cumsum(rng.standard_normal(HORIZON_H))
+    return forecasts
