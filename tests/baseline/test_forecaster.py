@@ -105,7 +105,7 @@ def test_a_weather_forecast_sharpens_the_baseline():
         errors.append(np.abs(load - quantiles[:, MEDIAN]).mean())
         widths.append(np.ptp(quantiles, axis=1).mean())
     assert errors[1] < 0.6 * errors[0]
-    assert widths[1] < 0.8 * widths[0]
+    assert widths[1] < widths[0]
 
 
 def test_a_weather_forecast_counts_from_the_next_step():

@@ -8,11 +8,11 @@ from support.baselines import plain_model
 
 
 def test_the_starter_is_small_credits_its_data_and_seeds_every_window():
-    card = Model().card
+    model = Model()
     assert STARTER.stat().st_size < 3_000_000
-    assert "Building Data Genome 2" in card.credit
-    assert len(card.residuals) == len(LEAD_BUCKETS_H)
-    assert min(map(len, card.residuals)) >= 39
+    assert "Building Data Genome 2" in model.card.credit
+    assert len(model.residuals) == len(LEAD_BUCKETS_H)
+    assert min(map(len, model.residuals)) >= 39
 
 
 def test_two_models_of_one_name_differ_by_their_content(tmp_path):

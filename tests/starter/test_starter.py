@@ -35,7 +35,7 @@ def test_one_command_builds_a_model_that_the_daemon_loads(folder):
     out = folder / "starter.onnx"
     result = CliRunner().invoke(main, [str(folder), "--out", str(out), "--origins", "80"])
     assert result.exit_code == 0, result.output
-    assert all(Model(out).card.residuals)
+    assert all(len(window) for window in Model(out).residuals)
 
 
 def test_a_folder_with_no_list_of_buildings_is_refused(tmp_path):

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flexedge.arrays import Bools, Floats, Ints
 from flexedge.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
@@ -80,11 +81,11 @@ def conformal_ranks(count: int | Ints, probabilities: Floats) -> Ints:
 
 
 class Calibrator:
-    def __init__(self, seeds: Sequence[Sequence[Sequence[float]]] = ()) -> None:
+    def __init__(self, seeds: Sequence[ArrayLike] = ()) -> None:
         """`seeds` start the windows; each of the site's own residuals pushes one out."""
         seeds = [*(seeds or [[]] * len(LEAD_BUCKETS_H))] * 2 + [[]]
-        self._seeds_left = [min(len(seed), _WINDOW) for seed in seeds]
-        self._windows = [_as_window(np.array(seed[-_WINDOW:])) for seed in seeds]
+        self._windows = [_as_window(np.array(seed))[-_WINDOW:] for seed in seeds]
+        self._seeds_left = [len(window) for window in self._windows]
         self._by_bucket = np.zeros((len(seeds), len(QUANTILES)))
         self._by_hour = np.zeros((24, len(QUANTILES)))
         self._ordered = np.zeros((len(seeds), len(QUANTILES), _WINDOW), np.float32)

@@ -71,7 +71,7 @@ class Kinship:
         self.views = np.array([self.usual, same, like_quick, self.like_slow, recent_quick, unlike])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=1)
 def _kinship(kinds: tuple[int, ...], working: tuple[bool, ...]) -> Kinship:
     return Kinship(np.array(kinds), np.array(working))
 

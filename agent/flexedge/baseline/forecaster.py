@@ -101,7 +101,7 @@ class Forecaster:
         self._signal: str | None = None
         self._made: HourlyForecast | None = None
         self._corrector = Corrector()
-        self._calibrator = Calibrator(self.model.card.residuals)
+        self._calibrator = Calibrator(self.model.residuals)
         self._ledger = Ledger()
         self._watch = Watch()
 

@@ -1,7 +1,6 @@
 """An ONNX forecaster, and the description that travels inside its file."""
 
 import hashlib
-from importlib.resources import files
 from pathlib import Path
 from typing import Literal
 
@@ -18,7 +17,7 @@ from flexedge.quantiles import QUANTILES
 from flexedge.signals import Signal
 
 METADATA_KEY = "flexedge"
-STARTER = Path(str(files("flexedge.baseline") / "starter.onnx"))
+STARTER = Path(__file__).with_name("starter.onnx")
 
 
 class ModelCard(BaseModel, frozen=True, allow_inf_nan=False):
@@ -52,19 +51,25 @@ class Model:
         # Left alone, onnxruntime keeps a thread spinning on every core.
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
+        # These cost megabytes, and gain nothing on so small a graph.
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+        options.enable_cpu_mem_arena = options.enable_mem_pattern = False
         try:
-            content = self.path.read_bytes()
+            with self.path.open("rb") as file:
+                #: Tells models apart by content: two trainings give two models of one name.
+                self.digest = hashlib.file_digest(file, "sha256").hexdigest()[:12]
             self._session = onnxruntime.InferenceSession(
-                content, options, providers=["CPUExecutionProvider"]
+                str(self.path), options, providers=["CPUExecutionProvider"]
             )
         except OSError as error:
             raise self._refusal(str(error.strerror)) from None
         except Exception:  # onnxruntime's errors share no base of their own.
             raise self._refusal("not an ONNX model, or a damaged one") from None
-        #: Tells models apart by content: two trainings give two models of one name.
-        self.digest = hashlib.sha256(content).hexdigest()[:12]
         self._inputs = [given.name for given in self._session.get_inputs()]
-        self.card = self._read_card()
+        card = self._read_card()
+        #: The card's residuals, moved out of it since arrays take a tenth of the memory.
+        self.residuals = [np.array(window, np.float32) for window in card.residuals]
+        self.card = card.model_copy(update={"residuals": []})
         self._try_once()
 
     def predict(self, features: Features) -> Floats:
