@@ -32,7 +32,7 @@ MAX_BLOCKS = 100
 MAX_UNDATED_LINES = 10_000
 _BATCH_ROWS = 2048
 #: So few dated rows above another header are details of the export, not a table.
-_PREAMBLE_ROWS = 3
+PREAMBLE_ROWS = 3
 
 
 @dataclass
@@ -107,7 +107,7 @@ class _Finder:
         if self._block:
             self._leave_out(self._block, at_end=True)
         blocks = list(self._blocks.values())
-        tables = [b for b in blocks if len(b.lines) > _PREAMBLE_ROWS]
+        tables = [b for b in blocks if len(b.lines) > PREAMBLE_ROWS]
         tables = tables or [b for b in blocks if any(c.is_numeric for c in b.columns)][-1:]
         for block in tables:
             if block.flaw:
@@ -125,7 +125,7 @@ class _Finder:
                 self._add(block, line)
                 return
         anchor = self._anchor(cells)
-        is_settled = block is not None and len(block.lines) > _PREAMBLE_ROWS
+        is_settled = block is not None and len(block.lines) > PREAMBLE_ROWS
         if anchor is not None:
             header = self._header(anchor, is_settled)
             if block and header is None and anchor == block.anchor:
@@ -214,11 +214,11 @@ class _Finder:
     def _add(self, block: Block, line: Line) -> None:
         number, cells = line
         width = len(block.columns)
-        if len(block.lines) < _PREAMBLE_ROWS:
+        if len(block.lines) < PREAMBLE_ROWS:
             self._recent.append(cells)
         else:
             self._recent.clear()
-        if not block.flaw and any(map(is_number, cells[width:])):
+        if block.delimiter and not block.flaw and any(map(is_number, cells[width:])):
             block.flaw = (
                 f"line {number} has more cells than the header. "
                 f"Put quotes around any value with {block.delimiter!r} in it."

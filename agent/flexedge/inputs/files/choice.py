@@ -23,8 +23,8 @@ def choose(sources: list[Source], reader: Reader, name: str) -> dict[str, list[S
     """The series of each signal, which add up to it."""
     named: dict[str, list[Source]] = defaultdict(list)
     for wish in reader.options.columns:
-        signal, source = _wished(wish, sources, name)
-        named[signal] += [s for s in source if s not in named[signal]]
+        signal, wished = _wished(wish, sources, name)
+        named[signal] += [s for s in wished if s not in named[signal]]
     chosen = {signal: _read_all(parts, signal, reader) for signal, parts in named.items()}
     taken = [source for parts in named.values() for source in parts]
     for signal in SIGNALS:

@@ -81,7 +81,7 @@ class Stamps:
 
     @property
     def wall_s(self) -> Floats:
-        return self.day.astype(float) * DAY_S + np.nan_to_num(self.clock_s)
+        return np.asarray(self.day.astype(float) * DAY_S + np.nan_to_num(self.clock_s))
 
 
 def shape_of(cell: str) -> str:

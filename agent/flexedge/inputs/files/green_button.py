@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
-from xml.sax.xmlreader import AttributesImpl
+from xml.sax.xmlreader import AttributesImpl, Locator
 
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
@@ -36,10 +36,9 @@ class _Entry:
 
 
 def read_green_button(stream: BinaryIO, name: str) -> Sheet:
-    handler = _Handler(name)
     parser = create_parser()
+    handler = _Handler(name, parser)
     parser.setContentHandler(handler)
-    handler.setDocumentLocator(parser)
     try:
         # Fed as text, so that a file saved again in another encoding than it declares is read.
         for number, piece in enumerate(decode(stream, name)):
@@ -64,12 +63,12 @@ def read_green_button(stream: BinaryIO, name: str) -> Sheet:
 
 
 class _Handler(ContentHandler):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, place: Locator) -> None:
         super().__init__()
         self.entries = [_Entry()]
         #: How much has been fed since the last element began.
         self.quiet_chars = 0
-        self._name = name
+        self._name, self._place = name, place
         self._path: list[str] = []
         self._text = ""
         self._reading: dict[str, str] = {}
@@ -103,7 +102,7 @@ class _Handler(ContentHandler):
             self.entries[-1].fields[tag] = self._text.strip()
 
     def _keep_reading(self) -> None:
-        line = (self._locator and self._locator.getLineNumber()) or 0
+        line = self._place.getLineNumber() or 0
         try:
             start = float(self._reading["start"])
             duration = float(self._reading.get("duration") or 0)

@@ -12,7 +12,7 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3})?(?:[.,' ][0-9]{3})*(?<=[0-9]{3})")
 #: "1,234" and "1.234": a little over one, or over a thousand.
-EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST = 60
 
@@ -40,7 +40,7 @@ def parse_number(cell: str, mark: str | None) -> tuple[float, str]:
     if not match:
         raise ValueError("is not a number")
     digits = match["digits"]
-    if not EITHER_WAY.fullmatch(digits):
+    if match["exponent"] or not _EITHER_WAY.fullmatch(digits):
         mark = _mark_shown(digits) or "."
     elif mark is None:
         raise DecimalMarkError("may have a decimal or a thousands separator")
@@ -61,11 +61,11 @@ def decimal_mark(column: Iterable[str], table: Iterable[str], delimiter: str) ->
     `column` and `table` are samples of the cells in that column and in all of them.
     """
     own = _digits(column)
-    doubtful = [digits for digits in own if EITHER_WAY.fullmatch(digits)]
+    doubtful = [digits for digits in own if _EITHER_WAY.fullmatch(digits)]
     if shown := _most_shown(own) or _most_shown(_digits(table)):
         return shown
     if not doubtful:
-        return "." if delimiter == "," else None
+        return "." if delimiter in (",", "") else None
     written = doubtful[0][-4]
     # Semicolons part the cells where the comma is taken, and commas where it is not.
     is_decimal = (written, delimiter) in ((".", ","), (",", ";"))
@@ -80,11 +80,12 @@ def decimal_mark(column: Iterable[str], table: Iterable[str], delimiter: str) ->
 
 
 def _digits(cells: Iterable[str]) -> list[str]:
-    return [match["digits"] for cell in cells if (match := _match(plain(cell)))]
+    matches = (_match(plain(cell)) for cell in cells)
+    return [match["digits"] for match in matches if match and match["exponent"] != "e0"]
 
 
 def _most_shown(numbers: list[str]) -> str | None:
-    marks = [_mark_shown(digits) for digits in numbers if not EITHER_WAY.fullmatch(digits)]
+    marks = [_mark_shown(digits) for digits in numbers if not _EITHER_WAY.fullmatch(digits)]
     return max(".,", key=marks.count) if any(marks) else None
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flexedge.config import SiteConfig
 from flexedge.errors import InputError
-from flexedge.inputs.files.blocks import Block, find_blocks
+from flexedge.inputs.files.blocks import PREAMBLE_ROWS, Block, find_blocks
 from flexedge.inputs.files.cells import shown
 from flexedge.inputs.files.choice import choose
 from flexedge.inputs.files.nem12 import without_records
@@ -60,7 +60,7 @@ def _blocks(path: Path) -> list[Block]:
 
 
 def _sources(blocks: list[Block], name: str, zone: tzinfo, options: FileOptions) -> list[Source]:
-    is_spread = len({block.name for block in blocks}) > 1
+    is_spread = len({block.name for block in blocks if len(block.lines) > PREAMBLE_ROWS}) > 1
     most_rows = max(len(block.lines) for block in blocks)
     sources: list[Source] = []
     for block in blocks:

@@ -1,5 +1,6 @@
 """Reads one series as power, interval energy or a register, and puts it on the grid."""
 
+import logging
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -13,18 +14,19 @@ from flexedge.inputs.files.options import Edge, FileOptions
 from flexedge.inputs.files.quantities import is_energy, is_load, unit_in
 from flexedge.inputs.files.sources import Source
 from flexedge.inputs.files.spans import MAX_STEPS, Means, on_grid, row_lengths, usual_gap
+from flexedge.inputs.holds import STANDING_S
+from flexedge.inputs.values import WIDE_CODES, possible_range
 from flexedge.inputs.register import register_power
 from flexedge.inputs.units import UNITS, units_of
 from flexedge.signals import POWER_SIGNALS
 from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
 
+log = logging.getLogger(__name__)
+
 #: An export with rows further apart says nothing about the shape of a day.
 COARSEST_S = 4 * HOUR_S
 #: Under this many kW or kWh an hour, W or Wh would be too little for any building.
 _SURELY_KILO = 50
-#: What meters send for "no value".
-_SENTINELS = (-9999, -99999, -999999, 0xFFFFFFFF, 0x7FFFFFFF, -0x80000000)
-_HELD_FOR_A_DAY = ("occupancy", "setpoint_c", "price")
 
 
 class TooCoarseError(InputError):
@@ -48,11 +50,11 @@ class Reader:
 
     def read(self, source: Source, signal: str, *, beside_register: bool = False) -> Series:
         values, written = source.numbers()
-        values = np.where(np.isin(values, _SENTINELS), np.nan, values)
+        values = np.where(np.isin(values, list(WIDE_CODES)), np.nan, values)
         unit = self._stated_unit(source, signal, written)
         is_power = signal in POWER_SIGNALS
         if is_power and self._is_register(source, values, unit, beside_register):
-            return self._register(source, values, unit)
+            return self._register(source, signal, values, unit)
         edge, why = self._edge(source)
         starts, lengths_s, order = self._spans(source, signal, values, edge)
         values = values[order]
@@ -68,9 +70,8 @@ class Reader:
         kind = "energy per interval" if is_energy(unit) else "power" if is_power else "values"
         account = f"{kind}{f' in {unit}' * bool(unit)}{guess}"
         if len(starts):
-            account += f", every {_spoken(np.median(lengths_s))}, stamped at the {edge}{why}"
-        means = self._on_grid(
-            source, starts, lengths_s, values / hours if is_energy(unit) else values
+            account += f", every {_spoken(float(np.median(lengths_s)))}, stamped at the {edge}{why}"
+        means = self._on_grid(source, signal, starts, lengths_s, values / hours if is_energy(unit) else values
         )
         return Series(source, means, False, account)
 
@@ -112,7 +113,7 @@ class Reader:
             )
         return verdict
 
-    def _register(self, source: Source, values: Floats, unit: str) -> Series:
+    def _register(self, source: Source, signal: str, values: Floats, unit: str) -> Series:
         timing = source.timing
         times = timing.times(source.rows)
         # Beside a start and an end, a register is read at the end unless it says otherwise.
@@ -131,17 +132,16 @@ class Reader:
         median_s = float(np.median(gaps_s))
         _require_fine(source, median_s)
         guess = "" if unit else " (assumed; else pass --unit)"
-        if not unit and np.median(np.abs(np.diff(values)) / gaps_s) * HOUR_S >= _SURELY_KILO:
+        rises = np.diff(values)
+        if not unit and rises[rises > 0].sum() / gaps_s.sum() * HOUR_S >= _SURELY_KILO:
             raise _no_unit(source)
         unit = unit or "kWh"
         power = register_power(times, values * UNITS[unit].factor)
         # Across a gap the energy is known but not when it was used, unless there was next to none.
-        rises = np.diff(values)
         tick = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
         is_short = gaps_s <= 1.25 * max(HOUR_S, median_s)
         is_idle = (np.abs(rises) <= 2 * tick) & (gaps_s <= 3 * DAY_S)
-        means = self._on_grid(
-            source, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
+        means = self._on_grid(source, signal, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
         )
         account = f"a register in {unit}{guess}, read every {_spoken(median_s)}"
         return Series(source, means, True, account)
@@ -159,7 +159,7 @@ class Reader:
         timing = source.timing
         times = timing.times(source.rows, edge)
         for row in np.flatnonzero(np.isnan(times) & (np.nan_to_num(values) != 0)):
-            raise _other_clock(source, row)
+            raise _other_clock(source, int(row))
         stated = timing.lengths(source.rows, times)
         on_change = timing.title in words.ON_CHANGE
         order = _without_repeats(source, times, values)
@@ -174,7 +174,7 @@ class Reader:
             usual_s = min(usual_s or self.grid.step_s, HOUR_S if _is_tidy(source) else np.inf)
             lengths_s = np.full(len(order), usual_s)
         else:
-            hold_s = DAY_S if signal in _HELD_FOR_A_DAY else HOUR_S
+            hold_s = STANDING_S.get(signal, HOUR_S)
             lengths_s = row_lengths(forward, usual_s, hold_s)
         lengths_s = lengths_s[::sign]
         if signal in POWER_SIGNALS and not _is_tidy(source) and len(order):
@@ -195,9 +195,16 @@ class Reader:
                 return unit
         raise _no_unit(source)
 
-    def _on_grid(self, source: Source, starts: Floats, lengths_s: Floats, values: Floats) -> Means:
+    def _on_grid(self, source: Source, signal: str, starts: Floats, lengths_s: Floats, values: Floats) -> Means:
+        name, (lowest, highest) = source.timing.block.name, possible_range(signal)
+        impossible = (values < lowest) | (values > highest)
+        if impossible.any():
+            log.warning(
+                "%s: left out %d values of %s that %s cannot have, such as %g. Check the unit.",
+                *(name, impossible.sum(), shown(source.name), signal, values[impossible][0]),
+            )
+            values = np.where(impossible, np.nan, values)
         if lengths_s[~np.isnan(values)].sum() / self.grid.step_s > MAX_STEPS:
-            name = source.timing.block.name
             raise InputError(f"{name}: covers over {MAX_STEPS:,} steps. Split it into parts.")
         return on_grid(starts, lengths_s, values, self.grid)
 
@@ -244,7 +251,7 @@ def _without_repeats(source: Source, times: Floats, values: Floats) -> Ints:
             f"{shown(source.name)} already has another value for this time. Delete one of the "
             "two rows; if the clocks went back here, name the file's zone with --timezone.",
         )
-    return order[np.append(gaps_s > 0, True)]
+    return np.compress(np.append(gaps_s > 0, True), order)
 
 
 def _require_fine(source: Source, length_s: float) -> None:

@@ -26,7 +26,7 @@ _OTHER_FORMATS = {
     b"SQLite format": "a database. Export its table as CSV",
 }
 _DELIMITERS = "\t;,|"
-_VALUE = re.compile(r"[-+]?\d[\d .,:/TZ+-]*")
+_VALUE = re.compile(r"[-+]?\d(?:[\d .,:/T+-]*[\dZ])?")
 _SAMPLE_LINES = 200
 
 
@@ -35,7 +35,8 @@ class Sheet:
     #: The file, and the sheet if it is in a workbook, as messages name them.
     name: str
     lines: Iterator[Line]
-    delimiter: str = ","
+    #: Empty for a workbook.
+    delimiter: str = ""
 
 
 @contextmanager

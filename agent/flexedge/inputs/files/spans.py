@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flexedge.arrays import Floats, Ints
 from flexedge.signals import Step
@@ -78,7 +79,9 @@ def row_lengths(times: Floats, usual_s: float | None, hold_s: float) -> Floats:
 
 def on_grid(starts: Floats, lengths_s: Floats, values: Floats, grid: Grid) -> Means:
     """Spans in order that do not overlap. Unknown values cover nothing."""
-    steps, areas, shares = [np.empty(0, int)], [np.empty(0)], [np.empty(0)]
+    steps: list[Ints] = [np.empty(0, int)]
+    areas: list[ArrayLike] = [[]]
+    shares: list[ArrayLike] = [[]]
     for first in range(0, len(starts), _BATCH):
         batch = slice(first, first + _BATCH)
         keep = ~np.isnan(values[batch]) & (lengths_s[batch] > 0)
@@ -93,7 +96,7 @@ def on_grid(starts: Floats, lengths_s: Floats, values: Floats, grid: Grid) -> Me
         areas.append(np.bincount(index, share * values[batch][keep][span]))
         shares.append(np.bincount(index, share))
     touched, index = np.unique(np.concatenate(steps), return_inverse=True)
-    area, share = (np.bincount(index, np.concatenate(parts)) for parts in (areas, shares))
+    area, share = (np.bincount(index, np.concatenate(parts)).astype(float) for parts in (areas, shares))
     return Means(touched * grid.step_s + grid.phase_s, area / np.maximum(share, 1e-12), share)
 
 

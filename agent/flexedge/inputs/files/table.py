@@ -94,9 +94,9 @@ class CsvTable:
         stamps = self._stamps(columns, zone)
         before, after = meanings(stamps.wall_s, zone)
         local = np.isnan(stamps.offset_s)
-        for index in np.flatnonzero(local & (before != after)):
+        for index in np.flatnonzero(local & (before != after)).tolist():
             raise self.fault(
-                int(index) % len(self),
+                index % len(self),
                 f"the clocks change at this {columns[index // len(self)]}, so it means two times "
                 "or none. Add its offset, as in 2026-10-25T02:30+01:00.",
             )
@@ -172,7 +172,7 @@ def _rows(sheet: Sheet, header: Line) -> Iterator[Line]:
         is_units = count == 0 and all(_is_unit(text) for text in filled)
         if is_comment or is_units or is_total(filled[0]):
             log.info("%s: line %d is left out: %s", sheet.name, number, shown(filled[0]))
-        elif any(cell.strip() for cell in cells[len(titles) :]):
+        elif sheet.delimiter and any(cell.strip() for cell in cells[len(titles) :]):
             raise InputError(
                 f"{sheet.name}: line {number} has more cells than the header. "
                 f"Put quotes around any value with {sheet.delimiter!r} in it."

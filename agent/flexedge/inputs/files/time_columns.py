@@ -66,7 +66,7 @@ def read_timing(block: Block, zone: tzinfo, options: FileOptions) -> tuple[Timin
     days = [t for t in dates if not any(t is moment for moment in moments)]
     moments += [_joined(clock, days or dates) for clock in clocks]
     first, end = _first_and_end(moments or dates)
-    for row in np.flatnonzero(np.isnan(first.stamps.day)):
+    for row in np.flatnonzero(np.isnan(first.stamps.day))[:1].tolist():
         raise block.fault(row, f"{shown(first.title)} is empty. Fill it in, or delete that line.")
     if not options.zone:
         zone = _zone_in(first.title, zone) or zone

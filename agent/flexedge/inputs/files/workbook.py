@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import openpyxl
 
 from flexedge.errors import InputError
-from flexedge.inputs.files.numbers import EITHER_WAY
+
 
 _MAX_ROWS = 2**20
 _MAX_COLUMNS = 2000
@@ -60,6 +60,7 @@ def _text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    text = "" if value is None else str(value)
-    # One more digit shows that the point is a decimal one.
-    return text + "0" if isinstance(value, float) and EITHER_WAY.fullmatch(text) else text
+    # The exponent marks a true number, whose point says nothing of how text cells are written.
+    if isinstance(value, float) and "e" not in str(value):
+        return f"{value}e0"
+    return "" if value is None else str(value)
