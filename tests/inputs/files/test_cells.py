@@ -76,13 +76,16 @@ def test_dates_read_back_in_any_mix_of_spellings(dated):
     assert stamps.wall_s[: len(dated)].tolist() == [time for time, _ in dated]
 
 
-@pytest.mark.parametrize("cell", ["3 März 2026", "3 de marzo de 2026", "3 mrt. 2026", "March 3rd, 2026"])
+@pytest.mark.parametrize(
+    "cell", ["3 März 2026", "3 de marzo de 2026", "3 mrt. 2026", "March 3rd, 2026"]
+)
 def test_months_are_named_in_many_languages(cell):
     assert parse_stamps([[cell]], UTC).wall_s == datetime(2026, 3, 3, tzinfo=UTC).timestamp()
 
 
 @pytest.mark.parametrize(
-    "cell", ["2026-02-30", "2026-01-01 25:00", "2026-01-01 13:00 PM", "2026-01-01 10:00 XYZ", "1970-01-01"]
+    "cell",
+    ["2026-02-30", "2026-01-01 25:00", "2026-01-01 13:00 PM", "2026-01-01 10:00 XYZ", "1970-01-01"],
 )
 def test_an_impossible_time_is_refused_with_its_row(cell):
     with pytest.raises(CellError) as caught:
@@ -120,7 +123,9 @@ def test_numbers_are_read_as_times_by_their_size(time):
 )
 def test_a_year_of_local_times_comes_back_to_utc(name, direction):
     zone, times = ZoneInfo(name), np.arange(1_767_225_600, 1_798_761_600, 1800)[::direction]
-    offsets = [datetime.fromtimestamp(t, zone).utcoffset() // timedelta(seconds=1) for t in times.tolist()]
+    offsets = [
+        datetime.fromtimestamp(t, zone).utcoffset() // timedelta(seconds=1) for t in times.tolist()
+    ]
     assert np.array_equal(to_utc(times + np.array(offsets, float), zone), times)
 
 

@@ -27,9 +27,21 @@ ENTITIES = '<!DOCTYPE x [<!ENTITY a "aaaaaaaa"><!ENTITY b "&a;&a;&a;&a;&a;&a;">]
         {"Export": [ROWS[0], *([*row[:2], 9] for row in ROWS[1:])], "Import": ROWS},
         {"A": [ROWS[0], *([d, timedelta(hours=t.hour + 1), k] for d, t, k in ROWS[1:])]},
         {"A": [["Time", "kWh"], *([a.replace(tzinfo=None), k] for a, _, k, _ in METER)]},
-        {"A": [ROWS[0], *([d, t, str(k).replace(".", ",") if t.hour % 2 else k] for d, t, k in ROWS[1:])]},
+        {
+            "A": [
+                ROWS[0],
+                *([d, t, str(k).replace(".", ",") if t.hour % 2 else k] for d, t, k in ROWS[1:]),
+            ]
+        },
     ],
-    ids=["notes first", "a sheet a day", "a sheet a direction", "ends", "one column", "text numbers"],
+    ids=[
+        "notes first",
+        "a sheet a day",
+        "a sheet a direction",
+        "ends",
+        "one column",
+        "text numbers",
+    ],
 )
 def test_a_workbook_is_read_whatever_its_name(tmp_path, sheets):
     assert load_of(tmp_path, workbook(**sheets)) == approx(METER.hourly_kw())

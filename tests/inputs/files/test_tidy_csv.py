@@ -25,12 +25,16 @@ MINUTES = st.sampled_from([1, 5, 10, 12, 15, 20, 30, 60])
 def test_any_row_interval_gives_the_time_weighted_mean_of_any_step(
     tmp_path_factory, row_min, step_min, values
 ):
-    rows = (f"{iso(MONDAY + 60 * row_min * n)},{'' if v is None else v},1" for n, v in enumerate(values))
+    rows = (
+        f"{iso(MONDAY + 60 * row_min * n)},{'' if v is None else v},1" for n, v in enumerate(values)
+    )
     text = lines("time,total_kw,occupancy", rows)
     minutes = np.repeat(np.array(values, float), row_min)
     parts = {MONDAY + 60 * m: minutes[m : m + step_min] for m in range(0, len(minutes), step_min)}
     expected = {t: np.nanmean(v) for t, v in parts.items() if 2 * np.isfinite(v).sum() >= step_min}
-    assert load_of(tmp_path_factory.mktemp("t"), text, step_min=step_min) == approx(expected, abs=1e-5)
+    assert load_of(tmp_path_factory.mktemp("t"), text, step_min=step_min) == approx(
+        expected, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize(

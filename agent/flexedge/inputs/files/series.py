@@ -15,9 +15,9 @@ from flexedge.inputs.files.quantities import is_energy, is_load, unit_in
 from flexedge.inputs.files.sources import Source
 from flexedge.inputs.files.spans import MAX_STEPS, Means, on_grid, row_lengths, usual_gap
 from flexedge.inputs.holds import STANDING_S
-from flexedge.inputs.values import WIDE_CODES, possible_range
 from flexedge.inputs.register import register_power
 from flexedge.inputs.units import UNITS, units_of
+from flexedge.inputs.values import WIDE_CODES, possible_range
 from flexedge.signals import POWER_SIGNALS
 from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
 
@@ -71,7 +71,8 @@ class Reader:
         account = f"{kind}{f' in {unit}' * bool(unit)}{guess}"
         if len(starts):
             account += f", every {_spoken(float(np.median(lengths_s)))}, stamped at the {edge}{why}"
-        means = self._on_grid(source, signal, starts, lengths_s, values / hours if is_energy(unit) else values
+        means = self._on_grid(
+            source, signal, starts, lengths_s, values / hours if is_energy(unit) else values
         )
         return Series(source, means, False, account)
 
@@ -141,7 +142,8 @@ class Reader:
         tick = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
         is_short = gaps_s <= 1.25 * max(HOUR_S, median_s)
         is_idle = (np.abs(rises) <= 2 * tick) & (gaps_s <= 3 * DAY_S)
-        means = self._on_grid(source, signal, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
+        means = self._on_grid(
+            source, signal, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
         )
         account = f"a register in {unit}{guess}, read every {_spoken(median_s)}"
         return Series(source, means, True, account)
@@ -195,7 +197,9 @@ class Reader:
                 return unit
         raise _no_unit(source)
 
-    def _on_grid(self, source: Source, signal: str, starts: Floats, lengths_s: Floats, values: Floats) -> Means:
+    def _on_grid(
+        self, source: Source, signal: str, starts: Floats, lengths_s: Floats, values: Floats
+    ) -> Means:
         name, (lowest, highest) = source.timing.block.name, possible_range(signal)
         impossible = (values < lowest) | (values > highest)
         if impossible.any():

@@ -96,7 +96,9 @@ def on_grid(starts: Floats, lengths_s: Floats, values: Floats, grid: Grid) -> Me
         areas.append(np.bincount(index, share * values[batch][keep][span]))
         shares.append(np.bincount(index, share))
     touched, index = np.unique(np.concatenate(steps), return_inverse=True)
-    area, share = (np.bincount(index, np.concatenate(parts)).astype(float) for parts in (areas, shares))
+    area, share = (
+        np.bincount(index, np.concatenate(parts)).astype(float) for parts in (areas, shares)
+    )
     return Means(touched * grid.step_s + grid.phase_s, area / np.maximum(share, 1e-12), share)
 
 

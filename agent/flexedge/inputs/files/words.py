@@ -16,7 +16,9 @@ _DIRECTIONS = {"1": "import", "2": "export", "15": "consumption", "16": "net"}
 @lru_cache(maxsize=4096)
 def words_of(label: str) -> tuple[str, ...]:
     """The folded words of a label, with OBIS codes and A+ and A- spelt out."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[kKM]Wh?\b)|(?<=[a-z]{3})(?=Wh?\b)", " ", label[:300])
+    text = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z][a-z]|[kKM]Wh?\b)|(?<=[a-z]{3})(?=Wh?\b)", " ", label[:300]
+    )
     text = _OBIS.sub(
         lambda m: f" {_DIRECTIONS.get(m[1], 'reactive')} {f't{m[3]}' * (m[3] != '0')} ",
         folded(text),

@@ -9,7 +9,6 @@ import openpyxl
 
 from flexedge.errors import InputError
 
-
 _MAX_ROWS = 2**20
 _MAX_COLUMNS = 2000
 
