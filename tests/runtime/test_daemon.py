@@ -25,7 +25,7 @@ def topics(*kinds):
 def test_it_retains_every_topic_and_leaves_a_will(kind, gateway, serve, watch, tmp_path):
     broker = serve(any_broker(tmp_path) if kind == "usual" else EmbeddedBroker(free_port()))
     watcher = watch(broker)
-    gateway.configure(broker.url).seed().start_online(watcher)
+    gateway.configure(broker.url, site={"country": "US"}).seed().start_online(watcher)
     wait_for(lambda: newest(watcher, "capacity"))
     assert set(retained(broker.port)) == topics(*SERIES, "status")
     gateway.kill()

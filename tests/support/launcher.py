@@ -8,10 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from flexedge.agent import Agent
-from flexedge.cli import main
-from flexedge.runtime.clock import Clock
-from flexedge.runtime.session import Session
+from flexedge.runtime.lean import stay_lean
 
 settings = Path(sys.argv[1])
 
@@ -39,8 +36,18 @@ def plant(kind, method, switch, fault):
     setattr(kind, method, faulty)
 
 
-Clock.now = lambda _: time.time() + float((settings.parent / "clock").read_text())
-plant(Agent, "advance", "hung-core", wait_for_ever)
-plant(Agent, "advance", "faulty-core", stumble)
-plant(Session, "turn", "dead-thread", end_thread)
-main(["run", "--config", str(settings)])
+def launch():
+    stay_lean()
+    from flexedge.agent import Agent
+    from flexedge.cli import main
+    from flexedge.runtime.clock import Clock
+    from flexedge.runtime.session import Session
+
+    Clock.now = lambda _: time.time() + float((settings.parent / "clock").read_text())
+    plant(Agent, "advance", "hung-core", wait_for_ever)
+    plant(Agent, "advance", "faulty-core", stumble)
+    plant(Session, "turn", "dead-thread", end_thread)
+    main(["run", "--config", str(settings)])
+
+
+launch()

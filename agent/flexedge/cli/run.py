@@ -1,4 +1,3 @@
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -6,6 +5,7 @@ import click
 
 from flexedge.cli._options import config_option
 from flexedge.errors import InputError
+from flexedge.runtime.lean import stay_lean
 
 if TYPE_CHECKING:
     from flexedge.config import SiteConfig
@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 @config_option
 def command(config_path: Path) -> None:
     """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reloads the settings."""
-    # sqlite-utils imports pandas wherever it is installed, at 40 MB that the daemon never uses.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    stay_lean()
     from flexedge.runtime.service import serve
 
     serve(lambda: load_for_daemon(config_path), build_daemon)

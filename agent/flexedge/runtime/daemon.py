@@ -20,6 +20,7 @@ from flexedge.messages.topics import Incoming, Outgoing, topic_of
 from flexedge.runtime.clock import Clock, ClockGuard
 from flexedge.runtime.inbox import Held, Inbox
 from flexedge.runtime.keeper import Keeper, locked
+from flexedge.runtime.lean import release_memory
 from flexedge.runtime.links import Links
 from flexedge.runtime.systemd import Watchdog, notify
 from flexedge.timeline.grid import DAY_S
@@ -234,6 +235,8 @@ class Daemon:
         for link, parcels in shares.items():
             if parcels:
                 link.send(parcels)
+        if save:
+            release_memory()
 
     def _save(self) -> None:
         with self._inbox.lock, self._surviving("a checkpoint"):

@@ -64,6 +64,15 @@ def explained(path: Path) -> Iterator[None]:
         ) from None
 
 
+def wrap(connection: sqlite3.Connection) -> Database:
+    """With no plugins, which are other people's code and may change what a query does."""
+    return Database(connection, execute_plugins=False)
+
+
+def in_memory() -> Database:
+    return wrap(sqlite3.connect(":memory:"))
+
+
 def open_to_write(path: Path) -> Database:
     """Made if need be, and migrated. A database from a newer release is refused untouched."""
     if path.exists():
@@ -71,11 +80,11 @@ def open_to_write(path: Path) -> Database:
             pass
     else:
         create_for_owner(path)
-    db = Database(sqlite3.connect(path, _BUSY_S))
+    db = wrap(sqlite3.connect(path, _BUSY_S))
     try:
         db.enable_wal()
         db.execute("pragma synchronous = full")
-        db.execute("pragma cache_size = -500")
+        db.execute("pragma cache_size = -100")
         db.execute("pragma wal_autocheckpoint = 250")
         db.execute("pragma journal_size_limit = 1100000")
         migrations.apply(db)
@@ -97,7 +106,7 @@ def create_for_owner(path: Path) -> None:
 def reading(path: Path) -> Iterator[Database]:
     """Read-only, and safe while the daemon runs."""
     with contextlib.closing(_connect_to_read(path)) as connection:
-        db = Database(connection)
+        db = wrap(connection)
         _refuse_newer(db, path)
         yield db
 
@@ -153,7 +162,7 @@ def _connect_to_read(path: Path) -> sqlite3.Connection:
 
 
 def _refuse_newer(db: Database, path: Path) -> None:
-    with contextlib.closing(Database(memory=True)) as empty:
+    with contextlib.closing(in_memory()) as empty:
         known = {migration.name for migration in migrations.pending(empty)}
     if any(migration.name not in known for migration in migrations.applied(db)):
         raise newer_release(path, "the database")

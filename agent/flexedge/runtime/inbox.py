@@ -10,8 +10,9 @@ from flexedge.runtime.journal import Journal
 # A broker hands these over again at each subscription, so they need no journal.
 _RETAINED_KINDS = {"baseline", "capacity", "envelope", "guidance", "profile", "status"}
 _OVERHEAD_BYTES = 250
-_WAKE_BYTES = 200_000
-_FULL_BYTES = 4_000_000
+_WAKE_BYTES = 50_000
+_FULL_BYTES = 300_000
+_HELD_BYTES = 16_000_000
 
 
 class InboxClosedError(Exception):
@@ -70,7 +71,7 @@ class Held:
     def add(self, messages: list[Incoming]) -> None:
         self._messages.extend(messages)
         self._bytes += sum(map(_weight, messages))
-        while self._bytes > 4 * _FULL_BYTES:
+        while self._bytes > _HELD_BYTES:
             self._bytes -= _weight(self._messages.popleft())
 
     def release(self) -> list[Incoming]:

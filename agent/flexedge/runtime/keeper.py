@@ -22,7 +22,7 @@ from flexedge.runtime.outbox import Parcel
 from flexedge.runtime.recovery import copy_database, replace_damaged, set_aside
 from flexedge.runtime.steps import read_steps
 from flexedge.runtime.store import Changes, Store, StoredPart, read_meta, read_parcels, read_parts
-from flexedge.state import Stateful, decode, encode
+from flexedge.state import State, Stateful, decode, encode
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.history import SPAN_S
 
@@ -66,6 +66,7 @@ class Keeper:
         self._store: Store | None = None
         self._changes = Changes()
         self._digests: dict[str, bytes] = {}
+        self._states: dict[str, State] = {}
         self._retry_at: float | None = None
         self._reset_at = -math.inf
         self._pruned_day = 0
@@ -129,6 +130,10 @@ class Keeper:
                 del changes.steps[start]
         for name, part in self._core.parts().items():
             state = part.state()
+            # A large part hands over the very same object for as long as it is unchanged.
+            if state is self._states.get(name):
+                continue
+            self._states[name] = state
             data = encode(state)
             if (digest := hashlib.sha256(data).digest()) != self._digests.get(name):
                 changes.parts[name] = StoredPart(state["version"], data)
@@ -205,7 +210,7 @@ class Keeper:
             with reading(self._path) as db:
                 yield db
         else:
-            with contextlib.closing(Database(memory=True)) as db:
+            with contextlib.closing(database.in_memory()) as db:
                 yield db
 
     def _restore(self, parts: Mapping[str, Stateful], stored: Mapping[str, StoredPart]) -> None:
@@ -252,6 +257,7 @@ class Keeper:
         self._close_store()
         replace_damaged(self._path, cause)
         self._digests.clear()
+        self._states.clear()
         self._reset_at = time.monotonic()
 
     def _drop_leap(self) -> None:

@@ -55,7 +55,9 @@ class Links:
 
     def set_will(self, status: Outgoing) -> None:
         """For the connections to come."""
-        payload = status.payload.model_copy(update={"online": False})
+        # No more than this would still be true when it is published, and a will must be small.
+        fields = {key: getattr(status.payload, key) for key in ("site", "issued", "version")}
+        payload = type(status.payload)(online=False, **fields)
         will = Parcel(status.topic, Outgoing(status.topic, payload).body().encode())
         for link in self.all:
             link.terms.will = will

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
-from flexedge.runtime.database import open_to_write, verify
+from flexedge.runtime.database import open_to_write, verify, wrap
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def copy_database(source: sqlite3.Connection, target: Path) -> None:
         with contextlib.closing(sqlite3.connect(draft)) as copy:
             source.backup(copy)
             copy.execute("pragma journal_mode = delete")
-            verify(Database(copy), target)
+            verify(wrap(copy), target)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
