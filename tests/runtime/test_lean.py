@@ -21,8 +21,8 @@ assert parse("2026-06-01").month == 6
 assert version("numpy") == np.__version__
 assert nw.col("a") is not None and scipy.constants.hour == 3600
 assert urllib.request.Request("http://127.0.0.1/").host == "127.0.0.1"
-assert np.median(np.unique(masked := np.ma.array([1, 2], mask=[0, 0]))) == 1.5
-assert np.ma.isMaskedArray(masked)
+masked = np.ma.array([1, 2], mask=[0, 1])
+assert np.ma.isMaskedArray(masked) and np.ma.is_masked(masked)
 """
 
 

@@ -161,7 +161,7 @@ def test_what_can_be_read_of_a_damaged_database_is_kept(damage, tmp_path):
     assert len(saved) > (0.9 if damage == "a page of noise" else 0.2) * len(whole)
 
 
-def test_damage_while_it_runs_costs_nothing_that_is_in_memory(tmp_path):
+def test_damage_while_it_runs_costs_nothing_that_was_learned(tmp_path):
     checkpointed(tmp_path)
     parts = sql(tmp_path, "select part, data from state order by part")
     keeper = keeper_of(tmp_path)

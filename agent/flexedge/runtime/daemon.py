@@ -249,6 +249,7 @@ class Daemon:
                 self._take_in()
                 status = self._core.status(self._clock.now(), False, self._flags())
                 self._send([status], save=False)
+        self._inbox.lift_bound()
         self._links.stop(withdraw=self._goodbye)
         self._inbox.close()
         self._links.report_to(self._keeper)

@@ -30,13 +30,14 @@ class Inbox:
         self._wake = wake
         self._messages: list[Incoming] = []
         self._bytes = 0
+        self._bounded = True
         self._closed = False
 
     def put(self, message: Incoming) -> None:
         """Once this returns, the message survives a kill."""
         kind = message.topic.rpartition("/")[2] if message.topic.startswith(PREFIX) else None
         with self.lock:
-            while self._bytes > _FULL_BYTES and not self._closed:
+            while self._bytes > _FULL_BYTES and self._bounded:
                 self._room.wait()
             if self._closed:
                 raise InboxClosedError
@@ -55,10 +56,16 @@ class Inbox:
             self._room.notify_all()
         return messages
 
+    def lift_bound(self) -> None:
+        """For the last seconds, in which nobody takes but the network threads must still run."""
+        with self.lock:
+            self._bounded = False
+            self._room.notify_all()
+
     def close(self) -> None:
         with self.lock:
             self._closed = True
-            self._room.notify_all()
+            self.lift_bound()
 
 
 class Held:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from flexedge.messages.topics import Incoming
+from flexedge.runtime.database import create_for_owner
 
 FILE_NAME = "flexedge.journal"
 #: The checksum of the rest of the record, and that rest's length.
@@ -19,6 +20,8 @@ _FRAME = struct.Struct("<II")
 #: The checkpoint that the message follows, its arrival, whether retained, and the topic's length.
 _HEAD = struct.Struct("<Qd?H")
 _LIMIT_BYTES = 64_000_000
+#: Shows whether there is room again. A replay stops at zeros, as at the end of the file.
+_TRIAL = bytes(16384)
 
 
 class Journal:
@@ -27,7 +30,7 @@ class Journal:
         self._checkpoint = checkpoint
         self._file: int | None = None
         self.size = 0
-        #: Whether a message since the last checkpoint is only in memory.
+        #: Whether a write has failed since a checkpoint last found room.
         self.failed = False
 
     def replay(self) -> Iterator[Incoming]:
@@ -68,10 +71,13 @@ class Journal:
 
     def restart(self, checkpoint: int) -> None:
         """Forget the messages that `checkpoint` now holds."""
-        self._checkpoint, self.size, self.failed = checkpoint, 0, False
+        self._checkpoint, self.size = checkpoint, 0
         # Records left behind are harmless: they name an older checkpoint.
         with contextlib.suppress(OSError):
-            os.ftruncate(self._open(), 0)
+            file = self._open()
+            os.ftruncate(file, 0)
+            if self.failed:
+                self.failed = os.pwrite(file, _TRIAL, 0) < len(_TRIAL)
 
     def close(self) -> None:
         if self._file is not None:
@@ -80,6 +86,8 @@ class Journal:
 
     def _open(self) -> int:
         if self._file is None:
-            self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o640)
+            if not self._path.exists():
+                create_for_owner(self._path)
+            self._file = os.open(self._path, os.O_WRONLY)
             os.ftruncate(self._file, self.size)
         return self._file

@@ -67,8 +67,8 @@ class Keeper:
         self._changes = Changes()
         self._digests: dict[str, bytes] = {}
         self._states: dict[str, State] = {}
-        self._retry_at: float | None = None
-        self._reset_at = -math.inf
+        self._write_failed = False
+        self._tried_at = self._reset_at = -math.inf
         self._pruned_day = 0
         self._inspect()
         with contextlib.suppress(InputError):
@@ -90,14 +90,14 @@ class Keeper:
 
     @property
     def failing(self) -> bool:
-        return self._retry_at is not None or self.journal.failed
+        return self._write_failed or self.journal.failed
 
     @property
     def due(self) -> bool:
         """Whether a checkpoint is wanted before the next step."""
-        if self._retry_at is not None:
-            return time.monotonic() >= self._retry_at
-        return self.journal.failed or self.journal.size > _JOURNAL_BYTES
+        if self.failing:
+            return time.monotonic() >= self._tried_at + _RETRY_S
+        return self.journal.size > _JOURNAL_BYTES
 
     def keep(self, link: str, topic: str, body: bytes, expires: float | None) -> Parcel:
         """Number a message that must be delivered. The next checkpoint writes it."""
@@ -110,7 +110,7 @@ class Keeper:
         for number in numbers:
             if not self._changes.parcels.pop(number, None):
                 self._changes.delivered.add(number)
-        if self._store and self._changes.delivered and self._retry_at is None:
+        if self._store and self._changes.delivered and not self._write_failed:
             # If this fails, the next checkpoint does it.
             with contextlib.suppress(sqlite3.Error):
                 self._store.write(Changes(delivered=self._changes.delivered))
@@ -125,7 +125,7 @@ class Keeper:
         """Write all that changed, and sync. The core must have had every journalled message."""
         changes = self._changes
         self._collect_steps()
-        if self._retry_at is not None:
+        if self._write_failed:
             for start in sorted(changes.steps)[: -SPAN_S // self._core.grid.step_s]:
                 del changes.steps[start]
         for name, part in self._core.parts().items():
@@ -237,20 +237,21 @@ class Keeper:
             self._changes.steps.setdefault(start, {}).update(values)
 
     def _write(self) -> bool:
+        self._tried_at = time.monotonic()
         try:
             self._store = self._store or Store(self._folder, self._core.grid)
             self._store.write(self._changes)
         except (sqlite3.Error, InputError) as error:
-            if self._retry_at is None:
+            if not self._write_failed:
                 log.error("cannot write to %s (%s); carrying on from memory", self._path, error)
-            self._retry_at = time.monotonic() + _RETRY_S
+            self._write_failed = True
             if isinstance(error, CorruptError) or is_corruption(error):
                 with contextlib.suppress(OSError):
                     self._replace(error)
             return False
-        if self._retry_at is not None:
+        if self._write_failed:
             log.info("writing to %s again", self._path)
-        self._changes, self._retry_at = Changes(), None
+        self._changes, self._write_failed = Changes(), False
         return True
 
     def _replace(self, cause: object) -> None:

@@ -68,6 +68,8 @@ class Link:
         self, deliver: Callable[[Incoming], None], wake: Callable[[], None], away_s: float
     ) -> None:
         """`wake` is called at each change of state; `away_s` is how long nobody has listened."""
+        if self.terms.settings.tls and not self.terms.settings.verify:
+            log.warning("%s: verify is false, so anyone on the way can pose as it", self.name)
         self._deliver, self._wake = deliver, wake
         self._left = time.monotonic() - away_s
         self._bell, self._rope = socket.socketpair()

@@ -1,0 +1,11 @@
+import re
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+
+def test_every_test_that_the_list_of_faults_names_exists():
+    named = set(re.findall(r"`(test_\w+)`", (HERE.parents[1] / "docs/faults.md").read_text()))
+    source = "".join(path.read_text() for path in HERE.glob("test_*.py"))
+    assert len(named) > 30
+    assert named <= set(re.findall(r"def (test_\w+)", source))
