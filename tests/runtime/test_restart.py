@@ -65,7 +65,7 @@ def test_a_restart_repeats_the_offer_and_an_event_in_the_journal_keeps_its_promi
     first = [live(life, steps[6:8])[-4:] for life in (steady, killed)][1]
     killed.kill_and_restart()
     again = [(m.topic, json.loads(m.body())) for m in killed.advance(now)][:4]
-    assert [p | {"ranks": None} for _, p in again] == [p | {"ranks": None} for _, p in first]
+    assert again == first
 
     for life in (steady, killed):
         life.receive(notice(event(LIVE + 15 * HOUR), now + 3500))
