@@ -45,6 +45,12 @@ def test_a_coarse_site_is_read_between_its_steps_and_a_fine_one_at_them():
     assert total["median_kw"] == pytest.approx([100, 128, 156, 184, 200, 200, 200, 200, 200])
 
 
+def test_nothing_is_offered_for_a_start_that_runs_into_a_booked_hour():
+    kw = np.array([100, 100, 0])
+    fleet = Fleet(fleet={"step_min": 30}).hear("capacity", capacity("a", offers=[offer(kw, kw, 3)]))
+    assert fleet.total()["median_kw"] == [100, 100, 100, 0, 0]
+
+
 def test_baselines_of_other_steps_keep_their_energy():
     fine = baseline("a", kw=np.array([10, 20, 30, 40, 0, 0, 0, 80]), steps=8, step_s=900)
     fleet = Fleet().hear("baseline", fine, baseline("b", steps=2))

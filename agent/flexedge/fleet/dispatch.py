@@ -105,23 +105,13 @@ class _Option(NamedTuple):
 
 
 def offered_at(report: CapacityReport, product: Product, start: int) -> Floats | None:
-    """The QUANTILES of a member's offer for an event at `start`, if it makes one.
-
-    A site that is booked, or would leave its comfort band, offers exactly nothing.
-    """
+    """The QUANTILES of a member's offer for an event at `start`, if it offers anything."""
     offer, head = report.offers.get(product), report.head
     place, within = divmod(start - head.start, head.step_s)
     if offer is None or place < 0:
         return None
-    near = offer.table[place : place + 2]
-    moved = starts_on(near, 0, head.step_s, within, head.step_s)
-    if (
-        not len(moved)
-        or np.isnan(moved[0, MEDIAN])
-        or not near[: 1 + bool(within)].any(axis=1).all()
-    ):
-        return None
-    return np.asarray(moved[0], dtype=float)
+    moved = starts_on(offer.table[place : place + 2], 0, head.step_s, within, head.step_s)[:1]
+    return np.asarray(moved[0], dtype=float) if np.nan_to_num(moved).any() else None
 
 
 def plan_event(

@@ -13,8 +13,17 @@ def means_on(tables: Floats, start: int, step_s: int, to_start: int, to_step_s: 
 
 
 def starts_on(tables: Floats, start: int, step_s: int, to_start: int, to_step_s: int) -> Floats:
-    """Series by an event's start, read at other starts: linear between the member's own."""
-    return _moved(tables, start - to_start, step_s, to_step_s, step_s)
+    """Series by an event's start, read at other starts: linear between the member's own.
+
+    A site that is booked, or would leave its comfort band, offers exactly nothing, and so it does
+    for a start between that one and the next.
+    """
+    frame = start - to_start, step_s, to_step_s, step_s
+    moved = _moved(tables, *frame)
+    if to_step_s % step_s == 0 and frame[0] % step_s == 0:
+        return moved
+    barred = _moved((~tables.any(axis=-1, keepdims=True)).astype(np.float32), *frame)
+    return np.where(barred > 0, 0.0, moved)
 
 
 def _moved(tables: Floats, offset_s: int, step_s: int, to_step_s: int, window_s: int) -> Floats:
