@@ -208,3 +208,20 @@ def test_the_understanding_is_reported(tmp_path, caplog):
         "72 steps from 2026-06-01T00:00+02:00",
     ):
         assert said in caplog.text
+
+
+@pytest.mark.parametrize("whole", ["Total kWh", "Incomer kWh", "Main kW"])
+def test_a_better_worded_circuit_is_not_taken_for_the_whole_load(tmp_path, whole):
+    rows = (f"{a:%F %R},{k},{k / 8:.3f}" for a, _, k, _ in Meter(days=1))
+    assert whole in refusal(tmp_path, lines(f"Time,{whole},Chiller usage kWh", rows))
+
+
+def test_an_unknown_circuit_beside_a_known_one_is_left_out(tmp_path):
+    rows = (f"{a.isoformat()},{k},3" for a, _, k, _ in Meter(days=1))
+    steps = steps_of(tmp_path, lines("time,plug_kw,lights_kw", rows))
+    assert {signal for values in steps.values() for signal in values} == {"plug_kw"}
+
+
+def test_the_register_of_a_net_meter_is_not_taken_for_energy_per_interval(tmp_path):
+    rows = (f"{a:%F %R},{8000 + k}" for a, _, k, _ in Meter(days=1))
+    assert "--register" in refusal(tmp_path, lines("Time,kWh", rows))

@@ -38,7 +38,9 @@ def choose(sources: list[Source], reader: Reader, name: str) -> dict[str, list[S
         for source in others if chosen else ():
             if suggestion(key(source.name), list(LOAD_SIGNALS)).startswith("did"):
                 raise _which(name, "has no column hvac_kw or total_kw", others, "SIGNAL=NAME")
-        if candidates := _likeliest(others, is_tidy=bool(chosen)):
+        # Beside plug_kw or ev_kw, another column in kW is one more circuit, not the whole load.
+        has_circuits = bool(set(POWER_SIGNALS) & set(chosen))
+        if not has_circuits and (candidates := _likeliest(others, is_tidy=bool(chosen))):
             chosen["total_kw"] = _load(candidates, reader, name)
         elif not chosen:
             raise _which(name, "has nothing that looks like electricity drawn", sources)
@@ -113,18 +115,24 @@ def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
     candidates = list(filter(could_be, sources))
     best = max(map(rank, candidates), default=None)
     likeliest = [source for source in candidates if rank(source) == best]
-    if not any(source.name in words.TARIFF for source in likeliest):
-        return likeliest
-    # "Off-peak" beside "Peak usage" is a part of the load, though it does not say so.
     directions = (words.IMPORT, words.CONSUMPTION, words.NET)
-    return likeliest + [
-        source
-        for source in candidates
-        if source not in likeliest
-        and source.unit == likeliest[0].unit
-        and source.column.heading in words.TARIFF
-        and not any(source.name in direction for direction in directions)
-    ]
+
+    def is_rival(source: Source) -> bool:
+        """A name need not say "usage" to be the whole load, or another tariff of it."""
+        if source in likeliest or any(source.name in direction for direction in directions):
+            return False
+        first, title = likeliest[0], source.column.heading
+        is_alike = source.unit == first.unit
+        if is_alike and title in words.TARIFF and first.name in words.TARIFF:
+            return True
+        is_whole = title in words.TOTAL or title in words.MAIN
+        return (
+            bool(source.own_unit)
+            and first.description not in words.IMPORT
+            and (is_alike or is_whole)
+        )
+
+    return likeliest + list(filter(is_rival, candidates))
 
 
 def _load(sources: list[Source], reader: Reader, name: str) -> list[Series]:

@@ -128,6 +128,7 @@ TARIFF = Words(
 )
 PHASE = Words("l[123] [abc] phase* fase* ph[123abc]")
 NUMBERED_DEVICE = Words(r"(?:meter|sensor|channel|device|block|zahler|building)_\d+")
+MAIN = Words("main mains site building whole haupt* hoofd*")
 TOTAL = Words(
     "total totals totaal totale totalt gesamt* sum summe summa som somme suma subtotal razem "
     "celkem yhteensa итого всего 合計 合计"
