@@ -1,6 +1,8 @@
 import pytest
 
-from support.sites import DAY, HOUR, MONDAY, config, office, replayed
+from flexedge.agent import Agent
+from flexedge.messages.topics import Incoming
+from support.sites import DAY, HOUR, MONDAY, config, event, office, replayed
 
 
 @pytest.mark.parametrize("step_min", [5, 60])
@@ -16,3 +18,42 @@ def test_publishing_less_often_changes_nothing_that_is_learned():
     hourly = replayed(config(), steps)["baseline"][-1]
     daily = replayed(config(publish={"every_min": 1440}), steps, show_from=last)["baseline"]
     assert [b["lower_kw"] for b in daily] == [hourly["lower_kw"]]
+
+
+def test_history_imported_after_the_first_start_is_learned_from():
+    steps, now = office(20), MONDAY + 20 * DAY
+    late, fresh = Agent(config()), Agent(config())
+    late.resume(steps[-3:])
+    late.advance(now)
+    for agent in (late, fresh):
+        agent.resume(steps)
+    first, second = (
+        [m.body() for m in a.advance(now) if "capacity" in m.topic] for a in (late, fresh)
+    )
+    assert first == second != []
+
+
+def test_a_result_waits_for_readings_that_come_late():
+    called, agent = event(MONDAY + 8 * DAY + 13 * HOUR), Agent(config())
+    steps = office(9, events=[called])
+    agent.resume(step for step in steps if step.start < called.start_s)
+    agent.take_event(called, called.start_s)
+
+    def results(hours):
+        due = agent.advance(called.end_s + hours * HOUR)
+        return [message.payload for message in due if message.topic.endswith("/result")]
+
+    assert results(3) == []
+    agent.resume(steps)
+    assert results(4)[0].delivered_kw > 5
+    assert results(5) == []
+
+
+def test_a_refused_event_is_answered_in_status_and_bad_guidance_changes_nothing():
+    agent = Agent(config(site={"aggregator": "campus"}))
+    agent.advance(MONDAY)
+    agent.receive(Incoming("flexedge/v1/campus/guidance", b"[]", MONDAY + 5))
+    agent.receive(Incoming("flexedge/v1/b/event", b"soon", MONDAY + 5))
+    (status,) = agent.advance(MONDAY + 6)
+    assert [r.reason for r in status.payload.refused_events] == ["the message is not JSON"]
+    assert agent.site.state()["guidance"] is None
