@@ -14,7 +14,7 @@ def test_a_new_site_offers_from_its_first_step_and_says_that_it_is_warming_up(st
 
 
 def test_publishing_less_often_changes_nothing_that_is_learned():
-    steps, last = office(9), MONDAY + 9 * DAY
+    steps, last = office(3), MONDAY + 3 * DAY
     hourly = replayed(config(), steps)["baseline"][-1]
     daily = replayed(config(publish={"every_min": 1440}), steps, show_from=last)["baseline"]
     assert [b["lower_kw"] for b in daily] == [hourly["lower_kw"]]

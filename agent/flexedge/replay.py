@@ -10,6 +10,7 @@ from flexedge.agent import Agent
 from flexedge.messages.event import Event
 from flexedge.messages.topics import Incoming, Outgoing
 from flexedge.signals import WEATHER_SIGNALS, Step
+from flexedge.timeline.grid import DAY_S, HOUR_S
 
 
 class Replay:
@@ -20,6 +21,10 @@ class Replay:
         self._grid = agent.config.grid
         self._events = deque(sorted(events, key=lambda event: event.start))
         self._show_from = show_from
+        # Ranks and promises look back at earlier messages, so those are made, though not shown.
+        open_from = show_from - agent.site.events.rebound_s - DAY_S
+        looks_back = [event.start_s for event in events if event.end_s >= open_from]
+        self._publish_from = min([show_from, *looks_back]) - agent.config.period_s - HOUR_S
         self._next: int | None = None
 
     def foresee_weather(self, steps: Sequence[Step]) -> None:
@@ -48,7 +53,9 @@ class Replay:
             lambda boundary: boundary <= time, itertools.count(self._next, self._grid.step_s)
         ):
             self._announce(before=now)
-            yield from self._agent.advance(now, publish=now >= self._show_from)
+            messages = self._agent.advance(now, publish=now >= self._publish_from)
+            if now >= self._show_from:
+                yield from messages
             self._agent.drain_steps()
             self._next = now + self._grid.step_s
 

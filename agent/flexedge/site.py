@@ -230,7 +230,7 @@ class Site:
         self.history.set_disturbances(self.events.disturbances())
         learned = self._learned_hour
         if learned and self._count_known_hours(learned) >= self._known_hours + _IMPORTED_H:
-            self.forecaster.swap_model(self.forecaster.model)
+            self.forecaster.forget()
             self._learned_hour = self._fitted_day = 0
             self._published_period = None
 
