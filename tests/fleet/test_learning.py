@@ -150,6 +150,12 @@ def test_one_absurd_result_hardly_moves_the_minimum():
     assert after == pytest.approx(least, rel=0.02)
 
 
+def test_one_sites_own_events_do_not_set_the_fleets_record():
+    fleet = Fleet().hear("capacity", *(capacity(f"s{number}") for number in range(1, 6)))
+    run_events(fleet, np.full((5, 1), 190.0))
+    assert fleet.last["capacity"]["records"] == []
+
+
 def test_after_a_restart_it_says_exactly_what_it_would_have():
     made, delivered = errors(8, 4, 0.3), deliveries(8, 4, 0.3)
 

@@ -116,6 +116,11 @@ def test_watts_sent_as_kilowatts_are_set_aside_until_they_have_lasted_a_week():
         assert fleet.advance()["capacity"]["members"] == members
 
 
+def test_a_large_building_with_little_to_offer_is_believed_in_any_order():
+    fleet = Fleet().hear("capacity", capacity("a", offers=[offer(1, 0.1)]))
+    assert fleet.hear("baseline", baseline("a", kw=5000)).advance()["baseline"]["members"] == ["a"]
+
+
 def leaves(value, path=()):
     if isinstance(value, dict | list):
         for key in value if isinstance(value, dict) else range(len(value)):

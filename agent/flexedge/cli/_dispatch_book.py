@@ -11,7 +11,7 @@ from flexedge.fleet.dispatch import Need, Plan
 from flexedge.messages.common import Part
 from flexedge.messages.result import Result
 from flexedge.textfile import open_bytes
-from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.grid import DAY_S, HOUR_S
 
 # An offer assumes a building at rest, so a member is not called again until its rebound is over.
 _REST_S = 2 * HOUR_S
@@ -42,7 +42,9 @@ class Book:
 
     def busy(self, need: Need) -> set[str]:
         """The members that other events have claimed around the time of a need."""
-        entries = (self._read(path) for path in self._paths().values())
+        # A plan is made at most two days ahead and lasts at most one, so older files are past.
+        recent = (p for p in self._paths().values() if p.stat().st_mtime > need.start_s - 4 * DAY_S)
+        entries = map(self._read, recent)
         return {
             call.site
             for entry in entries

@@ -21,15 +21,15 @@ if TYPE_CHECKING:
 )
 def command(paths: tuple[Path, ...], config_path: Path, replay: bool) -> None:
     """Add up the offers of a fleet of sites, and publish the total."""
-    from flexedge.config.fleet import load_fleet
-
     if replay != bool(paths):
         raise InputError("--replay and its files go together. Write: --replay FILE...")
     if replay:
-        _replay(load_fleet(config_path), paths)
+        _replay(config_path, paths)
         return
-    # sqlite-utils imports pandas wherever it is installed, at 40 MB that the daemon never uses.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    from flexedge.runtime.lean import stay_lean
+
+    stay_lean()
+    from flexedge.config.fleet import load_fleet
     from flexedge.runtime.service import serve
 
     serve(lambda: load_fleet(config_path), build_daemon)
@@ -46,10 +46,11 @@ def build_daemon(config: "FleetConfig") -> "Daemon":
     return daemon
 
 
-def _replay(config: "FleetConfig", paths: tuple[Path, ...]) -> None:
+def _replay(config_path: Path, paths: tuple[Path, ...]) -> None:
     from flexedge.cli._recorded import read_recorded
+    from flexedge.config.fleet import load_fleet
     from flexedge.fleet.aggregator import Aggregator
     from flexedge.fleet.replay import replay_fleet
 
-    for message in replay_fleet(Aggregator(config), read_recorded(paths)):
+    for message in replay_fleet(Aggregator(load_fleet(config_path)), read_recorded(paths)):
         sys.stdout.write(f'{{"topic": {json.dumps(message.topic)}, "payload": {message.body()}}}\n')

@@ -188,7 +188,7 @@ class Aggregator:
     def _learn(self, now: float) -> None:
         periods = (head.period_s for head in self._forecasting.counted.values())
         self._baselines.learn(now, max(periods, default=24 * HOUR_S) + 2 * HOUR_S)
-        self._records.learn(now, self._noise_correlation())
+        self._records.learn(now, len(self.roster.members), self._noise_correlation())
 
     def _noise_correlation(self) -> float:
         """A member measures its delivery against a forecast of its load, and errs as those do."""

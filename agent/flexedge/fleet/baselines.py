@@ -68,7 +68,9 @@ class Baselines:
 
     def keep_only(self, members: Collection[str]) -> None:
         for member in [name for name in self._slots if name not in members]:
-            self._free.append(self._slots.pop(member))
+            self._free.append(slot := self._slots.pop(member))
+            for trial in itertools.chain(self._trials.values(), *self._published.values()):
+                trial.medians[slot : slot + 1] = np.nan
 
     def predict(self, reports: Mapping[str, BaselineReport], start: int) -> Total:
         """The total from the step `start`, which is then held to account as published."""

@@ -32,6 +32,8 @@ _LOG_PRIOR = (
     - 3 * np.log1p((_BIASES / 0.2) ** 2 / 5)
     + np.log(np.gradient(_BIASES))
 )
+# No member's own events, real or made up, may set the record of a whole fleet.
+_FEWEST_MEMBERS = 3
 _MEMORY = 0.97
 _FREEDOM = 12
 # One member's surprise counts for no more than this many of its own standard deviations.
@@ -70,17 +72,18 @@ class Records:
         ]
         self._open.setdefault(key, (now, {}))[1][site] = row
 
-    def learn(self, now: float, noise_correlation: float) -> None:
-        """Learn from each event whose results are in.
+    def learn(self, now: float, members: int, noise_correlation: float) -> None:
+        """Learn from each event whose results are in, unless too few of the `members` took part.
 
         `noise_correlation` is that of the errors with which the members measure their delivery.
         """
+        fewest = max(min(_FEWEST_MEMBERS, members / 2), 1)
         for key in [key for key, (since, _) in self._open.items() if now >= since + GATHER_S]:
             rows = np.array([row for _, row in sorted(self._open.pop(key)[1].items())])
             self._closed[key] = now
             for kind, (direction, tested) in enumerate(_KINDS):
                 chosen = rows[rows[:, 0] == tested]
-                if key.startswith(direction) and len(chosen):
+                if key.startswith(direction) and len(chosen) >= fewest:
                     self._learn(kind, chosen[:, 1], chosen[:, 2], chosen[:, 3:], noise_correlation)
         self._closed = {key: time for key, time in self._closed.items() if time > now - WEEK_S}
 

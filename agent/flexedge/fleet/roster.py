@@ -2,6 +2,7 @@
 
 import fnmatch
 import logging
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -75,12 +76,27 @@ class ProfileReport:
 
 
 @dataclass(slots=True)
+class _Usual:
+    """The most kW per building that a member has lately been believed; it halves each week."""
+
+    kw: float = 0.0
+    time: float = 0.0
+
+    def lately(self, now: float) -> float:
+        """Nothing after a week without a believable message, so that a true change gets through."""
+        weeks = max(now - self.time, 0) / WEEK_S
+        return self.kw * math.pow(0.5, weeks) if weeks < 1 else 0.0
+
+    def note(self, kw: float, now: float) -> None:
+        self.kw, self.time = max(self.lately(now), kw), now
+
+
+@dataclass(slots=True)
 class Member:
     heard: float
     online: bool = True
-    #: The largest kW per building that it has lately been believed, and when that was.
-    usual_kw: float = 0.0
-    usual_at: float = 0.0
+    load: _Usual = field(default_factory=_Usual)
+    offer: _Usual = field(default_factory=_Usual)
     capacity: CapacityReport | None = None
     baseline: BaselineReport | None = None
     profile: ProfileReport | None = None
@@ -212,12 +228,12 @@ class Roster:
             return False
         if each_kw > self._settings.max_site_kw:
             raise SetAsideError("absurd", f"{each_kw:,.0f} kW is over fleet.max_site_kw")
-        remembered = member.usual_kw > 0 and issued - member.usual_at < WEEK_S
-        if remembered and each_kw > _LARGEST_JUMP * max(member.usual_kw, _SMALL_SITE_KW):
-            usual = f"{member.usual_kw:,.0f} kW"
-            raise SetAsideError("absurd", f"{each_kw:,.0f} kW after {usual}; check its units")
-        if each_kw >= member.usual_kw or not remembered:
-            member.usual_kw, member.usual_at = each_kw, issued
+        is_load = isinstance(report, BaselineReport)
+        usual_kw = max(member.load.lately(issued), 0 if is_load else member.offer.lately(issued))
+        if usual_kw and each_kw > _LARGEST_JUMP * max(usual_kw, _SMALL_SITE_KW):
+            jump = f"{each_kw:,.0f} kW after {usual_kw:,.0f} kW"
+            raise SetAsideError("absurd", f"{jump}; check its units")
+        (member.load if is_load else member.offer).note(each_kw, issued)
         return True
 
     def _count(
@@ -252,20 +268,24 @@ class Roster:
     def _is_direct(self, site: str, since: float) -> bool:
         """Whether a building's own offers reach us, or did until lately."""
         member = self.members.get(site)
-        if member is None or not member.usual_at:
+        if member is None or not (member.offer.time or member.load.time):
             return False
         if member.online and member.capacity:
             return member.capacity.head.expires > since
         return member.heard > since and (not member.online or member.baseline is None)
 
     def state(self) -> State:
-        members = self.members.values()
-        rows = [(m.heard, m.online, m.usual_kw, m.usual_at) for m in members]
+        rows = [
+            (m.heard, m.online, m.load.kw, m.load.time, m.offer.kw, m.offer.time)
+            for m in self.members.values()
+        ]
         return {"version": 1, "ids": list(self.members), "rows": np.array(rows, dtype=float)}
 
     def restore(self, state: State) -> None:
-        rows = zip(state["ids"], state["rows"].tolist(), strict=True)
-        self.members = {name: Member(heard, bool(up), kw, at) for name, (heard, up, kw, at) in rows}
+        self.members = {
+            name: Member(row[0], bool(row[1]), _Usual(*row[2:4]), _Usual(*row[4:]))
+            for name, row in zip(state["ids"], state["rows"].tolist(), strict=True)
+        }
 
 
 def _newcomer(site: str, now: float) -> Member:
