@@ -82,7 +82,7 @@ _PROBLEMS = {
 _NOTES = {
     "warming_up": (
         "There is too little history yet, so the ranges are wide.",
-        "Wait a week. At a site, `flexedge import` can add past readings.",
+        "This passes by itself: at a site within a week, or at once with `flexedge import`.",
     ),
     "no_weather": (
         "No outdoor temperature has come in six hours, so forecasts and offers are rougher.",
@@ -110,12 +110,12 @@ _NOTES = {
         "Run a few test events.",
     ),
     "few_events": (
-        "Only a few events have been measured, so the figures are still cautious.",
-        "Each further event firms them up.",
+        "More measured events are needed, so some figures are still cautious.",
+        "Further events, both to shed and to absorb, firm them up.",
     ),
     "no_nominal_state": (
         "The building's usual indoor temperature has not been learned yet.",
-        "Wait for a few days of indoor readings.",
+        "Wait two days, or import past indoor readings.",
     ),
     "assumed_comfort_band": (
         "No comfort band is set, so the largest set-point step stands in for it.",

@@ -16,7 +16,7 @@ from flexedge.messages.topics import Outgoing, topic_of
 from flexedge.monitoring.flags import Flag, explained
 from flexedge.timeline.grid import HOUR_S
 
-SERIES = ("capacity", "baseline", "envelope", "profile")
+KINDS = ("status", "capacity", "baseline", "envelope", "profile")
 USUAL_LEVEL = 0.9
 USUAL_STEP_C = 2.0
 
@@ -48,7 +48,7 @@ class Latest:
     profile: Profile | None = None
 
     def after(self, site: str, messages: Iterable[Outgoing]) -> "Latest":
-        kinds = {topic_of(site, kind): kind for kind in ("status", *SERIES)}
+        kinds = {topic_of(site, kind): kind for kind in KINDS}
         news = {kinds[m.topic]: m.payload for m in messages if m.topic in kinds}
         return replace(self, **news)  # type: ignore[arg-type]
 

@@ -4,10 +4,14 @@ from datetime import datetime
 from fractions import Fraction
 from zoneinfo import ZoneInfo
 
+from flexedge.config import SiteConfig
 from flexedge.messages.input_health import InputReport
+from flexedge.messages.status import Status
 from flexedge.timeline.grid import DAY_S, HOUR_S, MINUTE_S
 
 UNKNOWN = "–"
+#: The space between a number and its unit, at which no line breaks.
+TIE = "\N{NO-BREAK SPACE}"
 
 SIGNALS = {
     "hvac_kw": "HVAC load",
@@ -47,8 +51,13 @@ def figure(value: float | None) -> str:
     return f"{rounded:,.{decimals}f}".replace("-", "−") if rounded else "0"
 
 
+def span(least: float, most: float) -> str:
+    ends = figure(least), figure(most)
+    return ends[0] if ends[0] == ends[1] else " to ".join(ends)
+
+
 def percent(share: float | None) -> str:
-    return UNKNOWN if share is None else f"{100 * share:.0f} %"
+    return UNKNOWN if share is None else f"{100 * share:.0f}{TIE}%"
 
 
 def odds(level: float) -> str:
@@ -59,13 +68,15 @@ def odds(level: float) -> str:
 
 def risk(key: str) -> str:
     """What an envelope's risk level plans for."""
-    return "the average case" if float(key) == 1 else f"the worst {100 * float(key):g} % of cases"
+    return (
+        "the average case" if float(key) == 1 else f"the worst {100 * float(key):g}{TIE}% of cases"
+    )
 
 
 def length(seconds: float) -> str:
     """Exact to the minute."""
     hours, minutes = divmod(round(seconds / MINUTE_S), 60)
-    parts = [f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes or not hours)
+    parts = [f"{hours}{TIE}h"] * bool(hours) + [f"{minutes}{TIE}min"] * bool(minutes or not hours)
     return " ".join(parts)
 
 
@@ -88,6 +99,16 @@ def moment(time: float, now: float, zone: ZoneInfo) -> str:
     near = {-1: "yesterday", 0: "today", 1: "tomorrow"}.get((local.date() - today.date()).days)
     year = "" if local.year == today.year else f" {local.year}"
     return f"{near or f'{local:%a} {local.day} {local:%b}{year}'} {local:%H:%M}"
+
+
+def input_names(config: SiteConfig, status: Status) -> list[str]:
+    """For each input in `status`, which does not itself say which ones are weather forecasts."""
+    forecasts = {(source.signal, source.topic) for source in config.input if source.forecast}
+    forecasts -= {(source.signal, source.topic) for source in config.input if not source.forecast}
+    return [
+        SIGNALS.get(r.signal, r.signal) + " forecast" * ((r.signal, r.topic) in forecasts)
+        for r in status.inputs
+    ]
 
 
 def input_trouble(report: InputReport) -> tuple[str, str] | None:

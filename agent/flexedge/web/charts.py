@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 from markupsafe import Markup
 
-from flexedge.arrays import Floats
+from flexedge.arrays import Floats, Ints
 from flexedge.messages.envelope import Envelope
 from flexedge.messages.profile import Profile
 from flexedge.monitoring import words
@@ -120,7 +120,7 @@ def potential(snapshot: Snapshot, profile: Profile) -> Markup | None:
     tags = profile.clcrp[first:]
     if not any(tags):
         return None
-    edges = start + profile.step_s * (first + np.arange(len(tags) + 1))
+    edges = [start + profile.step_s * (first + place) for place in range(len(tags) + 1)]
     chart = Chart((edges[0], edges[-1]), (0, len(POTENTIALS)))
     chart.time_axis(snapshot.zone)
     for rank, name in enumerate(POTENTIALS, 1):
@@ -139,8 +139,8 @@ def _mark_events(chart: Chart, snapshot: Snapshot, start: float, end: float) -> 
             chart.box((event.start, event.end), None, "event", event.id)
 
 
-def _stairs(starts: Floats, step_s: int) -> Floats:
-    return np.column_stack([starts, starts + step_s]).ravel()
+def _stairs(starts: Ints, step_s: int) -> Floats:
+    return np.column_stack([starts, starts + step_s]).ravel().astype(float)
 
 
 def _spells(values: Sequence[int]) -> list[tuple[int, int, int]]:

@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import get_args
+from typing import Any, get_args
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from flexedge import __version__
-from flexedge.messages.common import level_key
 from flexedge.messages.fleet import Absence, FleetStatus
 from flexedge.messages.status import Status
 from flexedge.monitoring.flags import FLAGS
@@ -21,7 +20,8 @@ HEADERS = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
 _PROCESS = ProcessCollector(namespace="flexedge", registry=None)
 _OFFER = ("direction", "step_c", "duration_s")
 
-_Samples = Mapping[tuple[str, ...], float | None]
+#: By a tuple of the values of their labels.
+_Samples = Mapping[Any, float | None]
 
 
 def render(snapshot: Snapshot, healthy: bool) -> bytes:
@@ -91,7 +91,7 @@ class _Metrics(Collector):
             yield self._gauge("last_event_delivered_kw", "Its kW as measured.", last.delivered_kw)
 
     def _status(self, status: Status) -> Iterator[Metric]:
-        held = {(level_key(float(level)),): share for level, share in status.coverage.items()}
+        held = {(level,): share for level, share in status.coverage.items()}
         meaning = "How often the load fell inside its forecast range."
         yield self._gauge("coverage_ratio", meaning, held, ["confidence"])
         yield self._gauge("skill_ratio", "The share of a plain mean's error avoided.", status.skill)

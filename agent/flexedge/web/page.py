@@ -2,12 +2,14 @@
 
 import base64
 import hashlib
+import itertools
 import math
 from collections.abc import Mapping
 from datetime import datetime
 from importlib.resources import files
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
+from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -16,7 +18,8 @@ from flexedge import __version__
 from flexedge.messages.envelope import Envelope
 from flexedge.messages.fleet import FleetOffer, FleetStatus
 from flexedge.monitoring import words
-from flexedge.monitoring.latest import Choice, Latest, element_at
+from flexedge.monitoring.latest import Choice, Latest, Range, element_at
+from flexedge.quantiles import interval
 from flexedge.timeline.grid import MINUTE_S
 from flexedge.web import charts, members, record
 from flexedge.web.snapshot import Snapshot
@@ -79,7 +82,7 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
         healthy=healthy,
         clock=datetime.fromtimestamp(now, snapshot.zone),
         moment=lambda time: words.moment(time, now, snapshot.zone),
-        is_on_the_hour=lambda time: datetime.fromtimestamp(time, snapshot.zone).minute == 0,
+        hourly=_first_of_each_hour(offered, snapshot.zone),
         problems=[flag for flag in flags if flag.problem],
         notes=[flag for flag in flags if not flag.problem],
         choice=choice,
@@ -90,6 +93,7 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
         present=latest.offered_now(offer, choice.level, now),
         best=max(offered.items(), key=lambda pair: pair[1], default=None),
         bid_kw=bid_kw,
+        drawn=_drawn(snapshot, choice.level),
         next_hour_kw=latest.next_hour_kw(now),
         past=past[-_LISTED_EVENTS:],
         charted=[verdict for verdict in past if verdict.is_judged][-_CHARTED_EVENTS:],
@@ -98,6 +102,11 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
         battery=_battery(latest.envelope, now),
         roster=roster,
     )
+
+
+def _first_of_each_hour(offered: Mapping[int, Range], zone: ZoneInfo) -> list[tuple[int, Range]]:
+    hours = itertools.groupby(offered, lambda start: datetime.fromtimestamp(start, zone).hour)
+    return [(start := next(starts), offered[start]) for _, starts in hours]
 
 
 def _number(query: Mapping[str, str], key: str, usual: float) -> float:
@@ -144,6 +153,25 @@ def _pickers(latest: Latest, choice: Choice) -> dict[str, list[Option]]:
         "Confidence": [option(words.percent(level), level=level) for level in latest.levels()],
     }
     return {name: options for name, options in pickers.items() if len(options) > 1}
+
+
+class Drawn(NamedTuple):
+    """The newest measured step."""
+
+    end: int
+    kw: float
+    #: "inside", "above" or "below" its forecast range, if it had one.
+    place: str | None
+
+
+def _drawn(snapshot: Snapshot, level: float) -> Drawn | None:
+    if (measured := snapshot.trail.last_measured()) is None:
+        return None
+    start, kw, quantiles = measured
+    # Payloads are rounded to the watt.
+    low, high = (float(bound) for bound in interval(quantiles, level))
+    place = "below" if kw < low - 1e-3 else "above" if kw > high + 1e-3 else "inside"
+    return Drawn(start + snapshot.trail.step_s, kw, None if math.isnan(low) else place)
 
 
 class Hold(NamedTuple):

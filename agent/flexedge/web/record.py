@@ -18,11 +18,12 @@ class Verdict(NamedTuple):
 
 
 class Score(NamedTuple):
-    """Counts of events."""
-
+    #: How many events had both a promise and a measurement; reached its least; lay inside it.
     judged: int
     reached: int
     inside: int
+    #: All that they delivered, over all that was called likely. A least of zero is easy to reach.
+    share_of_likely: float | None
 
 
 def judge(event: EventRow, level: float, now: float) -> Verdict:
@@ -48,4 +49,7 @@ def judge(event: EventRow, level: float, now: float) -> Verdict:
 def score(verdicts: Sequence[Verdict]) -> Score:
     judged = [verdict for verdict in verdicts if verdict.is_judged]
     reached = sum(not verdict.fell_short for verdict in judged)
-    return Score(len(judged), reached, sum(verdict.is_inside for verdict in judged))
+    inside = sum(verdict.is_inside for verdict in judged)
+    delivered_kw = sum(verdict.event.delivered_kw or 0.0 for verdict in judged)
+    likely_kw = sum(verdict.promised.likely_kw for verdict in judged if verdict.promised)
+    return Score(len(judged), reached, inside, delivered_kw / likely_kw if likely_kw > 0 else None)

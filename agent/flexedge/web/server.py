@@ -129,7 +129,10 @@ class Server:
 
     async def _exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
-            head = await reader.readuntil(b"\r\n\r\n")
+            head = await reader.readexactly(1)
+            # Anything else, such as a browser that tries TLS first, would wait in vain.
+            if head.isalpha():
+                head += await reader.readuntil(b"\r\n\r\n")
             status, body, headers = self._respond(head)
         except asyncio.LimitOverrunError:
             head, too_long = b"", HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE

@@ -58,6 +58,14 @@ class Trail:
     #: The forecasts of steps before this time were not published, but made afterwards.
     published_from: int = 0
 
+    def last_measured(self) -> tuple[int, float, Floats] | None:
+        """The newest step with a load: its start, its kW, and the quantiles forecast for it."""
+        known = np.flatnonzero(np.isfinite(self.load_kw))
+        if not len(known):
+            return None
+        last = int(known[-1])
+        return self.start + last * self.step_s, float(self.load_kw[last]), self.quantiles[last]
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -69,4 +77,5 @@ class Snapshot:
     latest: Latest = field(default_factory=Latest)
     trail: Trail = field(default_factory=Trail)
     events: tuple[EventRow, ...] = ()
+    input_names: tuple[str, ...] = ()
     members: tuple[MemberRow, ...] = ()

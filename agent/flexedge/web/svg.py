@@ -50,9 +50,11 @@ class Chart:
     def of_kw(cls, xs: tuple[float, float], values_kw: Floats) -> "Chart":
         """With a kW axis that holds the known values."""
         known = values_kw[np.isfinite(values_kw)]
-        ticks = round_ticks(float(known.min(initial=0)), float(known.max(initial=0)))
-        chart = cls(xs, (ticks[0], ticks[-1]))
-        for tick in ticks:
+        lowest = float(known.min(initial=0))
+        ticks = round_ticks(lowest, float(known.max(initial=0)))
+        # A bound just under zero should not cost a whole division.
+        chart = cls(xs, (lowest, ticks[-1]))
+        for tick in (tick for tick in ticks if tick >= lowest):
             y = chart._y(tick)
             chart._add("line", kind="grid" if tick else "axis", x1=0, x2="100%", y1=y, y2=y)
             chart.y_label(tick, f"{tick:,.10g}".replace("-", "−"))

@@ -12,9 +12,11 @@ from flexedge.fleet.results import at_levels
 from flexedge.fleet.track import Tally
 from flexedge.messages.baseline import Baseline
 from flexedge.messages.capacity import Direction
+from flexedge.messages.result import Promise
 from flexedge.messages.status import Status
 from flexedge.messages.topics import Outgoing
 from flexedge.monitoring.latest import Latest
+from flexedge.monitoring.words import input_names
 from flexedge.quantiles import MEDIAN
 from flexedge.runtime.clock import Clock
 from flexedge.web.snapshot import EventRow, MemberRow, Promised, Snapshot, Trail
@@ -34,9 +36,8 @@ class Watch(ABC):
 
     def observe(self, messages: list[Outgoing]) -> list[Outgoing]:
         old, now = self.snapshot, self._clock.now()
-        latest = old.latest.after(old.id, messages)
-        if latest.status is not old.latest.status:
-            self.snapshot = self._take(replace(old, now=now, latest=latest.at(now)), old.latest)
+        latest = old.latest.after(old.id, messages).at(now)
+        self.snapshot = self._take(replace(old, now=now, latest=latest), old.latest)
         return []
 
     def refresh(self) -> list[str]:
@@ -69,6 +70,8 @@ class SiteWatch(Watch):
         if status := latest.status:
             own = self._status(status.issued.timestamp(), status.online, []).flags
             self._runtime_flags = [flag for flag in status.flags if flag not in own]
+            names = tuple(input_names(self._agent.config, status))
+            snapshot = replace(snapshot, input_names=names)
         if latest.baseline and latest.baseline is not before.baseline:
             if latest.baseline.signal != self._signal:
                 self._signal, trail = latest.baseline.signal, self._hindcast(latest.baseline)
@@ -111,8 +114,7 @@ class SiteWatch(Watch):
                     start=event.start_s,
                     end=event.end_s,
                     direction=direction,
-                    promised=promise
-                    and Promised(promise.median_kw, promise.min_kw, promise.max_kw),
+                    promised=_promised(promise) if promise else None,
                     is_verified=outcome is not None,
                     delivered_kw=outcome.delivered_kw if outcome else None,
                     setpoint_change_c=event.setpoint_change_c,
@@ -142,6 +144,10 @@ class FleetWatch(Watch):
 
 def watch_over(core: Agent | Aggregator, clock: Clock) -> Watch:
     return SiteWatch(core, clock) if isinstance(core, Agent) else FleetWatch(core, clock)
+
+
+def _promised(promise: Promise) -> Promised:
+    return Promised(promise.median_kw, promise.min_kw, promise.max_kw)
 
 
 def _fleet_event(tally: Tally) -> EventRow:
