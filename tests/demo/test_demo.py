@@ -4,13 +4,17 @@ import os
 import re
 import subprocess
 import sys
+import urllib.request
+from urllib.parse import urlsplit
 
 import pytest
 
 from flexedge.agent import Agent
 from flexedge.demo import campus, devices
 from flexedge.demo.building import Building
+from flexedge.demo.stage import staged
 from flexedge.messages.topics import Incoming
+from support.brokers import listening
 
 
 def test_it_shows_offers_their_sum_an_event_and_its_settlement_then_ends(tmp_path):
@@ -28,12 +32,25 @@ def test_it_shows_offers_their_sum_an_event_and_its_settlement_then_ends(tmp_pat
     assert done.stderr.splitlines() == ["Learning from 21 days with 10 test events"]
     assert list(tmp_path.iterdir()) == []
     offers, _, rest = done.stdout.partition("The grid asks")
+    assert re.search(r"campus +http://127.0.0.1:\d+/", offers)
     for name in ("office", "library", "clinic", "together"):
         assert re.search(rf"{name} +\d+ to \d+ +\d+ to \d+ .* events", offers)
     total = re.search(r"together +(\S+) +\S+ +(\S+) \(.*\) +(\S+) +met", rest)
     committed_kw, measured_kw, true_kw = map(float, total.groups())
     assert true_kw >= committed_kw > 0
     assert measured_kw == pytest.approx(true_kw, rel=0.2)
+
+
+def test_every_daemon_serves_its_page_until_the_stage_is_left():
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with staged() as stage, stage.running():
+        pages = stage.pages
+        for name, url in pages.items():
+            with direct.open(url, timeout=60) as page:
+                assert name in page.read().decode()
+    assert list(pages) == ["campus", "office", "library", "clinic"]
+    ports = [stage.broker.port, *(urlsplit(url).port for url in pages.values())]
+    assert not any(map(listening, ports))
 
 
 def test_the_agent_reads_from_the_devices_what_the_sensors_measured(tmp_path):

@@ -20,6 +20,7 @@ WEATHER = Weather(SUMMER, seed=0)
 OPENING = int(datetime(2026, 7, 28, 11, tzinfo=ZONE).timestamp())
 PEAK = OPENING + 3 * HOUR_S
 PAST_DAYS = 21
+_WEB = {"listen": "127.0.0.1:0"}
 
 
 class Drill(NamedTuple):
@@ -96,6 +97,7 @@ def site_config(tenant: Tenant, broker_url: str, folder: Path) -> SiteConfig:
     tables = {
         "site": site,
         "broker": {"url": broker_url},
+        "web": _WEB,
         "input": inputs_of(tenant.id, step_min),
         "events": {"control_topic": control_topic(tenant.id)},
     }
@@ -109,4 +111,4 @@ def fleet_config(broker_url: str, folder: Path) -> FleetConfig:
         "step_min": STEP_S // MINUTE_S,
         "state_dir": folder / FLEET,
     }
-    return FleetConfig.model_validate({"fleet": fleet, "broker": {"url": broker_url}})
+    return FleetConfig.model_validate({"fleet": fleet, "broker": {"url": broker_url}, "web": _WEB})

@@ -25,9 +25,11 @@ from flexedge.fleet.desk import Desk
 from flexedge.messages.common import Payload
 from flexedge.messages.event import Control
 from flexedge.messages.topics import PREFIX, Incoming, Outgoing, topic_of
+from flexedge.monitoring.attach import attach
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.daemon import Daemon
 from flexedge.timeline.grid import HOUR_S
+from flexedge.web.server import Server
 
 _Heard = TypeVar("_Heard", bound=Payload)
 #: Only a hang takes this long.
@@ -61,13 +63,13 @@ class Stage:
         fleet = campus.fleet_config(broker.url, folder)
         self.desk = Desk(fleet)
         self._aggregator = Aggregator(fleet)
-        self._daemons = [
-            Daemon(m.agent, m.config.site.state_dir, m.config.broker, clock=self.clock)
-            for m in self.members
-        ]
-        self._daemons.append(
-            Daemon(self._aggregator, fleet.fleet.state_dir, fleet.broker, clock=self.clock)
-        )
+        self._daemons: list[Daemon] = []
+        self._servers: dict[str, Server] = {}
+        cores = [(m.agent, m.config.site.state_dir) for m in self.members]
+        for core, state_dir in ((self._aggregator, fleet.fleet.state_dir), *cores):
+            self._daemons.append(Daemon(core, state_dir, fleet.broker, clock=self.clock))
+            if server := attach(self._daemons[-1], core, self.clock):
+                self._servers[core.id] = server
         self._running: list[Future[None]] = []
         self._inbox: queue.SimpleQueue[Incoming] = queue.SimpleQueue()
         self._newest: dict[str, Incoming] = {}
@@ -76,6 +78,11 @@ class Stage:
     @property
     def step_start(self) -> int:
         return self._aggregator.grid.floor(self.clock.time)
+
+    @property
+    def pages(self) -> dict[str, str]:
+        """Each daemon's address, while they run."""
+        return {name: server.url for name, server in self._servers.items()}
 
     def relive(self, drill: campus.Drill) -> None:
         """Take every core through one event of the past, before the daemons start."""

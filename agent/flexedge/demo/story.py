@@ -36,6 +36,7 @@ def tell(speed: float, keep_running: bool) -> None:
         with click.progressbar(DRILLS, label=label, file=sys.stderr) as drills:
             for drill in drills:
                 stage.relive(drill)
+        click.echo()
         with stage.running():
             _show_addresses(stage)
             _show_offers(stage)
@@ -43,16 +44,19 @@ def tell(speed: float, keep_running: bool) -> None:
             _follow(stage, plan, speed)
             _settle(stage, plan)
             if not keep_running:
-                _say("To look around afterwards: flexedge demo --keep-running")
+                _say("To stay and look at the pages, add --keep-running.")
                 return
-            _say("Still running, at a minute a second. Ctrl-C ends it.")
             _show_addresses(stage)
+            _say("Still running, at a minute a second. Ctrl-C ends it.")
             while True:
                 _paced_step(stage, _LINGERING_SPEED)
 
 
 def _show_addresses(stage: Stage) -> None:
-    click.echo(f"\n  Messages: mosquitto_sub -v -L '{stage.broker.url}/{PREFIX}/#'\n")
+    click.echo("The pages and the messages, for as long as the demo runs:\n")
+    for name, url in stage.pages.items():
+        click.echo(f"  {name:<9}{url}")
+    click.echo(f"  {'MQTT':<9}mosquitto_sub -v -L '{stage.broker.url}/{PREFIX}/#'\n")
 
 
 def _show_offers(stage: Stage) -> None:
