@@ -1,5 +1,6 @@
 """The life of the process: signals, and settings that change while it runs."""
 
+import gc
 import logging
 import signal
 import sys
@@ -44,6 +45,7 @@ class _Service(Generic[Settings]):
         while self._next:
             (settings, daemon), self._next = self._next, None
             self._daemon = daemon
+            gc.collect()  # The core before this one, with its model, is held only by cycles.
             if self._ending:
                 daemon.stop()
             try:
