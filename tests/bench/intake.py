@@ -58,13 +58,11 @@ def main():
         print(f"{name:<10} {run(name, 45_000)[1] / 45_000 * 1e6:5.1f} µs a message")
     for count in days:
         intake, taking, closing = run("json", count * DAY)
-        began = time.process_time()
         sizes = [len(encode(part.state())) for part in intake.parts().values()]
         print(
             f"{count:>3} days: {taking / count / DAY * 1e6:.1f} µs a message, "
             f"{closing / count / 96 * 1e3:.2f} ms a step, state {sum(sizes) / 1e3:.0f} kB "
-            f"(largest part {max(sizes) / 1e3:.0f} kB), "
-            f"encoded in {(time.process_time() - began) * 1e3:.0f} ms"
+            f"(largest part {max(sizes) / 1e3:.0f} kB)"
         )
 
 

@@ -95,3 +95,9 @@ def test_a_capture_that_gives_nothing_is_refused_with_the_cure(tmp_path, inputs,
 def test_any_messages_are_read_back(tmp_path_factory, messages):
     path = write_capture(tmp_path_factory.getbasetemp() / "any-capture", messages)
     assert [(m.arrival, m.topic, m.payload) for m in read_capture(path, UTC)] == messages
+
+
+def test_a_topic_survives_a_legacy_code_page(tmp_path):
+    path = tmp_path / "capture"
+    path.write_bytes(LINE.replace('"m"', '"büro"').encode("cp1252"))
+    assert [message.topic for message in read_capture(path, UTC)] == ["büro"]

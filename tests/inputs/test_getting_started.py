@@ -6,13 +6,16 @@ import re
 import shlex
 import threading
 import time
+import tomllib
 from pathlib import Path
+from typing import get_args
 
 from flexedge.config import load_site
+from flexedge.inputs.skips import Reason
 from flexedge.timeline.stamps import utc
 from support.brokers import wait_for
 from support.gateway import Gateway, newest
-from support.sites import HOUR, flexedge
+from support.sites import HOUR, config, flexedge
 
 PAGE = Path(__file__).parents[2] / "docs" / "devices.md"
 
@@ -85,3 +88,12 @@ def test_a_fresh_broker_goes_from_discover_to_offers(tmp_path, broker, watcher, 
     assert "warming_up" in capacity["flags"]
     assert any(kw and kw > 0 for offer in capacity["offers"] for kw in offer["median_kw"])
     assert {round(kw, 6) for kw in gateway.stored().values()} == {42}
+
+
+def test_the_inputs_on_the_page_are_valid_settings():
+    blocks = re.findall(r"```toml\n(.*?)```", PAGE.read_text(), re.DOTALL)
+    assert len(config(**tomllib.loads("".join(blocks))).input) == len(blocks) > 0
+
+
+def test_the_page_explains_every_reason_for_skipping():
+    assert [why for why in get_args(Reason) if f"`{why}`" not in PAGE.read_text()] == []

@@ -139,5 +139,8 @@ def _message(record: dict[str, Any], zone: ZoneInfo) -> tuple[Incoming, bool]:
         is_cut = len(payload) + 1 < record.get("payloadlen", 0)
     else:
         payload = b"" if body is None else json.dumps(body).encode()  # As `-F %J` writes it.
-    topic = topic.encode(errors="replace").decode()
+    try:
+        topic.encode()
+    except UnicodeEncodeError:  # Topics are UTF-8, so an editor has saved it in a code page.
+        topic = topic.encode(errors="surrogateescape").decode("cp1252", errors="replace")
     return Incoming(topic, payload, arrival, bool(record.get("retain"))), is_cut
