@@ -30,17 +30,15 @@ class SiteFiles:
         return load_site(self.own(self.config))
 
     def read(self, config: SiteConfig, until: float | None) -> Recording:
-        """The steps that ended by `until`, fit to be sent to another machine."""
+        """The steps that ended by `until`."""
         events = read_events(self.own(self.events), config.zone) if self.events else []
         steps = list(read_steps(self.data, config, self.options))
         if until is not None:
             steps = [step for step in steps if step.start + config.grid.step_s <= until]
             if not steps:
                 raise InputError(f"{self.data}: no step ends by {iso(until)}. Set --until later.")
-        # Brokers' settings hold passwords, and recorded steps need none of them.
-        bare = config.model_copy(update={"broker": type(config.broker)(), "uplink": None})
         try:
-            return Recording.of(steps, bare, events)
+            return Recording.of(steps, config, events)
         except InputError as error:
             raise InputError(f"{self.data}: {error}") from None
 

@@ -22,7 +22,10 @@ def _first_known(loads: Floats) -> Floats:
 
 
 def _last_like_day(history: History, signal: str, times: Ints) -> Floats:
-    return _first_known(history.normal_at(signal, history.like_times(times, 10)))
+    """A site's first weekend has no like day yet, and takes any."""
+    any_days = times - DAY_S * np.arange(1, 4)[:, None]
+    earlier = np.concatenate([history.like_times(times, 10), any_days])
+    return _first_known(history.normal_at(signal, earlier))
 
 
 def _last_week(history: History, signal: str, times: Ints) -> Floats:
