@@ -50,8 +50,12 @@ class Member:
         self.record_until(drill.start)
         return self.agent.advance(drill.start)
 
-    def go_through(self, drill: Drill) -> tuple[int, list[Outgoing]]:
-        """When the drill is verified, and what the agent says then."""
+    def verified(self, drill: Drill) -> int:
+        """When its rebound is over."""
+        return drill.start + HOUR_S + self.agent.site.events.rebound_s
+
+    def go_through(self, drill: Drill) -> list[Outgoing]:
+        """What the agent says once the drill is verified."""
         design, site = self._building.design, self.agent.site
         low_c, high_c = (limit_c - design.setpoint_c for limit_c in design.comfort_c)
         event = Event(
@@ -62,9 +66,8 @@ class Member:
         )
         site.add_event(event, drill.start)
         self._building.shift_setpoint(event.start_s, event.end_s, event.setpoint_change_c)
-        verified = event.end_s + site.events.rebound_s
-        self.record_until(verified)
-        return verified, self.agent.advance(verified)
+        self.record_until(self.verified(drill))
+        return self.agent.advance(self.verified(drill))
 
     def live(self) -> dict[str, str]:
         """One step; returns what its devices send, by topic."""

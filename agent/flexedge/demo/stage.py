@@ -86,9 +86,9 @@ class Stage:
 
     def relive(self, drill: campus.Drill) -> None:
         """Take every core through one event of the past, before the daemons start."""
+        verified = self.members[0].verified(drill)
         self._tell_fleet(drill.start, [said for m in self.members for said in m.offer_for(drill)])
-        for member in self.members:
-            self._tell_fleet(*member.go_through(drill))
+        self._tell_fleet(verified, [said for m in self.members for said in m.go_through(drill)])
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
