@@ -17,6 +17,7 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 from pydantic import ValidationError
 
+from flexedge.agent import Agent
 from flexedge.demo import campus, devices
 from flexedge.demo.broker import EmbeddedBroker
 from flexedge.demo.member import Member
@@ -65,8 +66,9 @@ class Stage:
         self._aggregator = Aggregator(fleet)
         self._daemons: list[Daemon] = []
         self._servers: dict[str, Server] = {}
-        cores = [(m.agent, m.config.site.state_dir) for m in self.members]
-        for core, state_dir in ((self._aggregator, fleet.fleet.state_dir), *cores):
+        cores: list[tuple[Agent | Aggregator, Path]] = [(self._aggregator, fleet.fleet.state_dir)]
+        cores += [(member.agent, member.config.site.state_dir) for member in self.members]
+        for core, state_dir in cores:
             self._daemons.append(Daemon(core, state_dir, fleet.broker, clock=self.clock))
             if server := attach(self._daemons[-1], core, self.clock):
                 self._servers[core.id] = server
