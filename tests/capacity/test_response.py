@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from flexedge.capacity import draws
 from flexedge.capacity.calls import Call, Conditions
 from flexedge.capacity.learned import Evidence
 from flexedge.capacity.prior import Prior
@@ -18,8 +17,8 @@ SHED = Call(sheds=True, step_c=2, duration_s=HOUR)
 
 def conditions(load_kw=100.0, doubt_kw=0.0, hour=14.0, working=True):
     table = (load_kw + doubt_kw * NORMAL_SCORES)[None]
-    rest = (np.array([value]) for value in (load_kw, 20.0, hour, working, False))
-    return Conditions(draws.from_quantiles(table), *rest)
+    rest = (np.array([value]) for value in (20.0, hour, working, False))
+    return Conditions(table, *rest)
 
 
 def show(response, delivered_kw, call=SHED, load_kw=100.0, error_kw=1.0):

@@ -3,9 +3,7 @@
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, sliding_mean
-from flexedge.capacity import draws
 from flexedge.capacity.calls import Conditions
-from flexedge.quantiles import MEDIAN
 from flexedge.situation import Situation
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
@@ -20,7 +18,6 @@ def conditions_at(situation: Situation, duration_s: int, starts: Ints) -> Condit
     thermal, outlook, calendar = situation.thermal, situation.outlook, situation.history.calendar
     # Averaging quantiles takes the errors within an event to move together, which errs wide.
     load_kw = over_events(situation.forecast.quantiles, situation, duration_s)[starts]
-    load_kw = load_kw + thermal.export_kw
     drive_c = thermal.drive_c(
         outlook.outdoor_temp_c, outlook.setpoint_c, outlook.solar_wm2, outlook.occupancy
     )
@@ -30,8 +27,7 @@ def conditions_at(situation: Situation, duration_s: int, starts: Ints) -> Condit
     for event in situation.events.unverified():
         recovering |= (times >= event.end_s) & (times < event.end_s + situation.events.rebound_s)
     return Conditions(
-        load_kw=draws.from_quantiles(load_kw),
-        median_kw=load_kw[:, MEDIAN],
+        quantiles_kw=load_kw + thermal.export_kw,
         drive_c=over_events(drive_c, situation, duration_s)[starts],
         hour=middles % DAY_S / HOUR_S,
         working=calendar.working(middles // DAY_S),

@@ -27,6 +27,8 @@ def _student(scores: Floats, freedom: int) -> Floats:
 #: Degrees of freedom of an event's scatter: now and then one lands far from the rest.
 FREEDOM = 6
 LOAD = _SCORES
+#: The same draws with heavier tails, and still of unit variance.
+LOAD_TAILED = _student(LOAD, FREEDOM) * np.sqrt(1 - 2 / FREEDOM)
 SCATTER = _student(_SCORES[_order(5)], FREEDOM)
 SIZE = _SCORES[_order(2)]
 METERING = _SCORES[_order(3)]

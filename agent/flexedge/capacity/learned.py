@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexedge.arrays import Floats
+from flexedge.arrays import Bools, Floats
 from flexedge.capacity import draws
 from flexedge.capacity.calls import Call, Conditions
 from flexedge.capacity.prior import Prior
@@ -53,6 +53,7 @@ class _Parameters(NamedTuple):
     logit_floor: Floats
     logit_reach: Floats
     log_scatter: Floats
+    skew: Floats
     log_stray: Floats
     logit_ignored: Floats
 
@@ -60,17 +61,18 @@ class _Parameters(NamedTuple):
 #: The mean and standard deviation of each parameter before any event.
 _BELIEFS = {
     "log_share": (0.0, 1.0),  # Beside the prior's share.
-    "load_power": (0.8, 0.6),
-    "drive_power": (0.1, 0.25),
-    "step_power": (0.75, 0.35),
+    "load_power": (0.9, 0.6),
+    "drive_power": (0.05, 0.15),
+    "step_power": (0.7, 0.35),
     "saturation": (0.1, 0.2),
-    "fading": (0.15, 0.15),
-    "daily_trend": (0.0, 0.15),
-    "logit_floor": (-1.5, 1.4),  # The part of the usual load, such as fans, that never sheds.
-    "logit_reach": (1.2, 1.3),  # How much of the rest can go.
-    "log_scatter": (-1.8, 0.6),  # As a share of the response.
-    "log_stray": (-4.8, 1.2),  # As a share of the load.
-    "logit_ignored": (-4.0, 1.8),  # Most buildings never ignore a signal; a few often do.
+    "fading": (0.17, 0.1),
+    "daily_trend": (0.0, 0.1),
+    "logit_floor": (-1.8, 1.6),  # The part of the usual load, such as fans, that never sheds.
+    "logit_reach": (1.5, 1.4),  # How much of the rest can go.
+    "log_scatter": (-2.1, 0.6),  # As a share of the response.
+    "skew": (0.2, 0.3),  # The scatter reaches further up than down.
+    "log_stray": (-5.2, 1.2),  # As a share of the load.
+    "logit_ignored": (-5.0, 2.2),  # Most buildings never ignore a signal; a few often do.
 }
 
 
@@ -100,16 +102,18 @@ class Learned:
     def state(self) -> State:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def draw(self, call: Call, conditions: Conditions) -> Floats:
-        """Delivered kW, as [starts, draws]."""
+    def draw(self, call: Call, conditions: Conditions, load_kw: Floats) -> Floats:
+        """Delivered kW for each draw of the baseline, as [starts, draws]."""
         parameters = self._posterior
-        load_kw = np.maximum(conditions.load_kw, 0)
+        load_kw = np.maximum(load_kw, 0)
         drive_c, hour = (
             v.astype(np.float32)[:, None] for v in (conditions.drive_c, conditions.hour)
         )
         mean = self._mean(parameters, call.step_c, call.duration_s, load_kw, drive_c, hour)
         mean = mean * ~draws.happen(_logistic(parameters.logit_ignored))
-        return np.asarray(mean + np.sqrt(_variance(parameters, mean, load_kw)) * draws.SCATTER)
+        variance = _variance(parameters, mean, load_kw, draws.SCATTER > 0)
+        delivered: Floats = mean + np.sqrt(variance) * draws.SCATTER
+        return np.minimum(delivered, load_kw) if self.sheds else delivered
 
     def familiarity(self, conditions: Conditions) -> Floats:
         """For each start, about how many of the events took place in conditions like it."""
@@ -186,7 +190,7 @@ class Learned:
         metering = error_kw**2 + (1e-3 * self._usual.load_kw) ** 2
 
         def density(centre: Floats) -> Floats:
-            variance = _variance(parameters, centre, load_kw) + metering
+            variance = _variance(parameters, centre, load_kw, delivered_kw > centre) + metering
             tail = 1 + (delivered_kw - centre) ** 2 / (draws.FREEDOM * variance)
             return np.asarray(np.exp(-(draws.FREEDOM + 1) / 2 * np.log(tail)) / np.sqrt(variance))
 
@@ -196,6 +200,7 @@ class Learned:
         return np.asarray(weights @ np.log(likelihood + 1e-30))
 
 
-def _variance(parameters: _Parameters, mean: Floats, load_kw: Floats) -> Floats:
-    scatter, stray = np.exp(parameters.log_scatter), np.exp(parameters.log_stray)
+def _variance(parameters: _Parameters, mean: Floats, load_kw: Floats, above: Bools) -> Floats:
+    up, down = (np.exp(parameters.log_scatter + side * parameters.skew) for side in (1, -1))
+    scatter, stray = np.where(above, up, down), np.exp(parameters.log_stray)
     return np.asarray((scatter * mean) ** 2 + (stray * load_kw) ** 2)

@@ -55,7 +55,7 @@ class Prior:
         """Delivered kW, as [starts, draws]."""
         share = self.share(call, conditions.drive_c).astype(np.float32)[:, None]
         share = share * np.exp(np.float32(self.doubt) * draws.SIZE)
+        share = share * ~_IGNORED + np.float32(_STRAY_SHARE * self.hvac_share) * draws.SCATTER
         if call.sheds:
             share = np.minimum(share, np.float32(_MOST_SHED * min(1.0, 2 * self.hvac_share)))
-        share = share * ~_IGNORED + np.float32(_STRAY_SHARE * self.hvac_share) * draws.SCATTER
         return np.asarray(share * np.maximum(conditions.load_kw, 0))

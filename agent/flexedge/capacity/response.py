@@ -7,6 +7,7 @@ import numpy as np
 
 from flexedge.arrays import Floats
 from flexedge.capacity import draws
+from flexedge.capacity.called_load import MOST_ERRORS, error_of, load_when_called
 from flexedge.capacity.calls import Call, Conditions
 from flexedge.capacity.learned import Evidence, Learned
 from flexedge.capacity.prior import PEER_STEP_C, Prior
@@ -18,8 +19,8 @@ from flexedge.timeline.grid import HOUR_S
 
 #: In conditions like those of n events, exp(-_TRUST × n) of an offer still rests on the prior.
 _TRUST = 1.5
-_STEERING_RATE = 0.25
-_STRETCH_LIMITS = (0.9, 1.6)
+_STEERING_RATE = 0.3
+_STRETCH_LIMITS = (0.8, 1.6)
 _EVENTS_FOR_AN_EFFECT = 5
 
 
@@ -41,6 +42,8 @@ class Response:
         self._learned: dict[str, Learned] = {}
         #: How far into the lower and the upper tail each response's offers reach.
         self._stretch: dict[str, Floats] = {}
+        #: The baseline's error in each event, by the signal that was forecast.
+        self._load_errors: dict[str, list[float]] = {}
 
     def basis(self, regime: Regime, sheds: bool, prior: Prior) -> Basis:
         return "events" if regime.key(sheds) in self._learned else prior.basis
@@ -65,6 +68,8 @@ class Response:
             misses = np.array([surprise[:MEDIAN].mean(), -surprise[MEDIAN + 1 :].mean()])
             stretch = self._stretch.get(key, np.ones(2)) * np.exp(_STEERING_RATE * misses)
             self._stretch[key] = np.clip(stretch, *_STRETCH_LIMITS)
+        errors = [*self._load_errors.get(regime.signal, ()), error_of(expected, seen.load_kw)]
+        self._load_errors[regime.signal] = errors[-MOST_ERRORS:]
         self._learned[key] = Learned.fit(call.sheds, [*earlier, seen], prior)
 
     def effect(self, regime: Regime, hvac_share: float) -> Effect | None:
@@ -88,14 +93,20 @@ class Response:
         if learned:
             unfamiliar = np.exp(-_TRUST * learned.familiarity(conditions))
             unfamiliar = np.maximum(unfamiliar, 0.5 * conditions.recovering)
+            load_kw = load_when_called(conditions, self._load_errors[regime.signal])
             from_prior = unfamiliar[:, None] > draws.CHOICE
-            delivered = np.where(from_prior, delivered, learned.draw(call, conditions))
-        return np.minimum(delivered, np.maximum(conditions.load_kw, 0)) if call.sheds else delivered
+            delivered = np.where(from_prior, delivered, learned.draw(call, conditions, load_kw))
+        return delivered
 
     def state(self) -> State:
         learned = {key: one.state() for key, one in self._learned.items()}
-        return {"version": 1, "learned": learned, "stretch": self._stretch}
+        return {
+            "version": 1,
+            "learned": learned,
+            "stretch": self._stretch,
+            "load_errors": self._load_errors,
+        }
 
     def restore(self, state: State) -> None:
         self._learned = {key: Learned(**fields) for key, fields in state["learned"].items()}
-        self._stretch = state["stretch"]
+        self._stretch, self._load_errors = state["stretch"], state["load_errors"]
