@@ -5,7 +5,7 @@ DEMO := .venv-demo
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs bench deb
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/flexedge demo $(ARGS)
@@ -17,6 +17,17 @@ lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
+
+docs: $(DEV)/installed
+	$(DEV)/bin/python tests/support/settings_page.py > docs/settings.md
+	$(DEV)/bin/python -m flexedge.messages.schemas docs/schemas
+
+bench: $(DEV)/installed
+	$(DEV)/bin/python tests/bench/footprint.py
+	$(DEV)/bin/python tests/bench/long_run.py
+
+deb:
+	$(PYTHON) deploy/build_deb.py $(ARGS)
 
 $(DEMO)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEMO)
