@@ -54,7 +54,7 @@ def test_a_site_with_no_data_has_unknown_states_and_a_problem():
     assert len(shown) == 7
     assert shown["Can shed"] == ("online", "None", {})
     assert shown["Problem"][1] == "ON"
-    assert "The meter has gone quiet" in shown["Problem"][2]["problems"][0]
+    assert "The meter is silent" in shown["Problem"][2]["problems"][0]
 
 
 def test_they_turn_unavailable_with_the_last_will():

@@ -29,8 +29,8 @@ def test_members_in_trouble_come_first_with_the_reason():
     fleet.hear("capacity", fleets.capacity("s5", flags=["stale_meter"]))
     fleet.hear("capacity", b"{", site="<img src=x>").advance(MONDAY + HOUR)
     text = read(fleet.snapshot, "members")
-    assert text.index("s7 – – – Offline") < text.index("s0")
-    assert "The meter has gone quiet" in text[text.index("s5") : text.index("s6")]
+    assert text.index("s7 – – – Offline") < text.index("s5") < text.index("s0")
+    assert "The meter is silent" in text[text.index("s5") : text.index("s0")]
     assert "<img src=x>/capacity" in text
     assert "<img" not in page.render(fleet.snapshot, {})
     assert "1 member left out" in read(fleet.snapshot)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from flexedge.agent import Agent
 from flexedge.messages.topics import Incoming
+from flexedge.monitoring.latest import Range, best_of
 from flexedge.monitoring.words import figure
 from flexedge.quantiles import MEDIAN
 from flexedge.state import decode, encode
@@ -58,6 +59,13 @@ def test_no_number_in_a_link_breaks_the_page(query):
 def test_the_least_figure_is_said_to_be_reached_with_one_tail_missing():
     assert "19 times in 20" in read(watched_site().snapshot, "offers")
     assert "3 times in 4" in read(watched_site().snapshot, "offers", confidence=0.5)
+
+
+def test_where_nothing_is_sure_the_best_time_is_the_likeliest_and_not_an_idle_one():
+    offered = {0: Range(0, 0, 0), 1: Range(-1, 20, 60), 2: Range(-0.1, 2, 7)}
+    assert best_of(offered)[0] == 1
+    assert best_of(offered | {3: Range(5, 8, 11)})[0] == 3
+    assert best_of({0: offered[0]}) is None
 
 
 def test_between_thinned_series_now_moves_on_through_the_last_one():
@@ -160,7 +168,8 @@ def test_a_stale_input_is_named_with_its_cure_and_clears_before_the_next_step():
     site.clock.time = NOON + 1200
     site.watch.refresh()
     assert "2 problems" in read(site.snapshot)
-    assert "The meter has gone quiet" in read(site.snapshot, "problems")
+    assert "The meter is silent" in read(site.snapshot, "problems")
+    assert "further down: HVAC load." in read(site.snapshot, "problems")
     assert "meter/<i>a has gone silent. Check the device's power" in read(site.snapshot, "inputs")
 
     site.core.receive(Incoming("meter/<i>a", b"42", NOON + 1230))

@@ -14,11 +14,11 @@ class Flag(NamedTuple):
 
 _PROBLEMS = {
     "stale_meter": (
-        "The meter has gone quiet, so offers rest on older readings.",
-        "Check that the meter has power and a network, and that it still sends to its topic.",
+        "The meter is silent, so any offer rests on older readings.",
+        "Check that the meter has power and a network, and that it sends to its topic.",
     ),
     "silent_input": (
-        "A sensor or a second meter has gone quiet.",
+        "A sensor or a second meter is silent.",
         "Find it among the inputs, and check its power, battery and network.",
     ),
     "frozen_sensor": (

@@ -1,6 +1,6 @@
 """The newest message on each retained topic, and the figures that people first ask for."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
@@ -19,6 +19,8 @@ from flexedge.timeline.grid import HOUR_S
 KINDS = ("status", "capacity", "baseline", "envelope", "profile")
 USUAL_LEVEL = 0.9
 USUAL_STEP_C = 2.0
+#: Less than this is shown as zero.
+NOTHING_KW = 0.005
 
 _Series = TypeVar("_Series", bound=Series)
 _Item = TypeVar("_Item")
@@ -112,6 +114,16 @@ class Latest:
         first, count = place_of(self.baseline, now), max(HOUR_S // self.baseline.step_s, 1)
         known = [kw for kw in self.baseline.median_kw[first : first + count] if kw is not None]
         return float(np.mean(known)) if known else None
+
+
+def best_of(offered: Mapping[int, Range]) -> tuple[int, Range] | None:
+    """The start with the most that is sure; where nothing is, with the most that is likely."""
+    worthwhile = [(start, kw) for start, kw in offered.items() if kw.likely_kw >= NOTHING_KW]
+    return max(
+        worthwhile,
+        key=lambda pair: (pair[1].least_kw * (pair[1].least_kw >= NOTHING_KW), pair[1].likely_kw),
+        default=None,
+    )
 
 
 def place_of(series: Series, now: float) -> int:

@@ -11,7 +11,7 @@ from flexedge.inputs.printable import printable
 from flexedge.messages.fleet import FleetStatus
 from flexedge.messages.status import Status
 from flexedge.monitoring import words
-from flexedge.monitoring.latest import Choice, Latest, Range
+from flexedge.monitoring.latest import Choice, Latest, Range, best_of
 
 #: A daemon sends `status` each step, so after this many without one it is not working.
 _MISSED_STEPS = 2
@@ -56,15 +56,13 @@ def _offers(latest: Latest, level: float, now: float, zone: ZoneInfo) -> list[st
     level = latest.nearest(Choice(level=level))[0].level
     rows = [[f"kW at {words.percent(level)}", "now", "best ahead", "from", "rests on"]]
     for offer in latest.offers():
-        ahead = latest.offered(offer, level, now)
-        start = max(ahead, key=ahead.__getitem__, default=None)
-        best = None if start is None or ahead[start].most_kw <= 0 else ahead[start]
+        best = best_of(latest.offered(offer, level, now))
         rows.append(
             [
                 f"{offer.direction} {offer.step_c:g} °C, {words.length(offer.duration_s)}",
                 _span(latest.offered_now(offer, level, now)),
-                _span(best),
-                words.moment(start, now, zone) if start and best else "",
+                _span(best[1] if best else None),
+                words.moment(best[0], now, zone) if best else "",
                 offer.basis,
             ]
         )
@@ -102,11 +100,13 @@ def _figures(
 
 
 def _inputs(config: SiteConfig, status: Status) -> list[str]:
-    rows, advice = [["Input", "last reading", "topic"]], []
+    rows = [["Input", "last reading", "topic"]]
+    by_cure: dict[str, list[str]] = {}
     for name, report in zip(words.input_names(config, status), status.inputs, strict=True):
         rows.append([name, words.age(report.age_s), report.topic])
         if trouble := words.input_trouble(report):
-            advice += [f"! {name}: {trouble[0]}.", f"  {trouble[1]}"]
+            by_cure.setdefault(trouble[1], []).append(f"! {name}: {trouble[0]}.")
+    advice = [line for cure, faults in by_cure.items() for line in (*faults, f"  {cure}")]
     return _table(rows) + advice if status.inputs else []
 
 

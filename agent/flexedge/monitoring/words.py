@@ -31,7 +31,7 @@ SIGNALS = {
 BASES = {
     "events": "measured events",
     "peers": "tests in similar buildings",
-    "physics": "a thermal model, not yet on tests",
+    "physics": "a thermal model alone; a few test events will narrow it",
 }
 ABSENCES = {
     "offline": "Offline",

@@ -7,7 +7,7 @@ import numpy as np
 from flexedge.fleet.reports import Product
 from flexedge.messages.fleet import FleetStatus
 from flexedge.monitoring import words
-from flexedge.monitoring.flags import Flag, explained
+from flexedge.monitoring.flags import FLAGS, Flag, explained
 from flexedge.monitoring.latest import Choice, Range
 from flexedge.quantiles import MEDIAN, interval
 from flexedge.web.snapshot import MemberRow, Snapshot
@@ -33,8 +33,14 @@ class Listing(NamedTuple):
 
 
 def listing(snapshot: Snapshot, status: FleetStatus, choice: Choice, page: int) -> Listing:
-    """The absent first, and otherwise by id, so that a page keeps its rows from step to step."""
-    members = sorted(snapshot.members, key=lambda m: (m.id not in status.absent, m.id))
+    """The absent first, then those with a problem, then the rest; each by id."""
+    problems = {name for name, flag in FLAGS.items() if flag.problem}
+
+    def order(member: MemberRow) -> tuple[bool, bool, str]:
+        is_well = member.capacity is None or problems.isdisjoint(member.capacity.head.flags)
+        return member.id not in status.absent, is_well, member.id
+
+    members = sorted(snapshot.members, key=order)
     pages = max(-(-len(members) // _ROWS_A_PAGE), 1)
     page = min(max(page, 1), pages)
     shown = members[(page - 1) * _ROWS_A_PAGE : page * _ROWS_A_PAGE]

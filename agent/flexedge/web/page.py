@@ -18,7 +18,7 @@ from flexedge import __version__
 from flexedge.messages.envelope import Envelope
 from flexedge.messages.fleet import FleetOffer, FleetStatus
 from flexedge.monitoring import words
-from flexedge.monitoring.latest import Choice, Latest, Range, element_at
+from flexedge.monitoring.latest import NOTHING_KW, Choice, Latest, Range, best_of, element_at
 from flexedge.quantiles import interval
 from flexedge.timeline.grid import MINUTE_S
 from flexedge.web import charts, members, record
@@ -59,6 +59,7 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.globals.update(words=words, charts=charts, style=Markup(_STYLE), version=__version__)
+_TEMPLATES.globals.update(nothing_kw=NOTHING_KW)
 _TEMPLATES.filters.update(
     figure=words.figure, percent=words.percent, lasting=words.length, with_code=_with_code
 )
@@ -70,6 +71,7 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
     verdicts = [record.judge(event, choice.level, now) for event in snapshot.events]
     past = [verdict for verdict in verdicts if verdict.event.end <= now]
     flags, status = latest.flags(), latest.status
+    inputs = zip(snapshot.input_names, status.inputs if status else (), strict=True)
     bid_kw = roster = None
     if isinstance(offer, FleetOffer) and latest.capacity:
         bid_kw = element_at(latest.capacity, offer.bid_kw, now)
@@ -84,6 +86,7 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
         moment=lambda time: words.moment(time, now, snapshot.zone),
         hourly=_first_of_each_hour(offered, snapshot.zone),
         problems=[flag for flag in flags if flag.problem],
+        troubled=[name for name, report in inputs if report.problem],
         notes=[flag for flag in flags if not flag.problem],
         choice=choice,
         link=_link(choice),
@@ -91,7 +94,7 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
         offer=offer,
         offered=offered,
         present=latest.offered_now(offer, choice.level, now),
-        best=max(offered.items(), key=lambda pair: pair[1], default=None),
+        best=best_of(offered),
         bid_kw=bid_kw,
         drawn=_drawn(snapshot, choice.level),
         next_hour_kw=latest.next_hour_kw(now),
@@ -168,9 +171,8 @@ def _drawn(snapshot: Snapshot, level: float) -> Drawn | None:
     if (measured := snapshot.trail.last_measured()) is None:
         return None
     start, kw, quantiles = measured
-    # Payloads are rounded to the watt.
     low, high = (float(bound) for bound in interval(quantiles, level))
-    place = "below" if kw < low - 1e-3 else "above" if kw > high + 1e-3 else "inside"
+    place = "below" if kw < low - NOTHING_KW else "above" if kw > high + NOTHING_KW else "inside"
     return Drawn(start + snapshot.trail.step_s, kw, None if math.isnan(low) else place)
 
 
