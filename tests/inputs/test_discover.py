@@ -135,3 +135,12 @@ def test_a_message_with_endless_values_names_or_digits_is_dealt_with(discover):
         ("hvac/digits", f'[{{"n": "power", "bv": {digits}, "v": {digits}}}]'),
     ) == [("hvac_kw", "hvac/many", '"power 0"', "W", None)]
     assert "no value to show" in discover.text
+
+
+def test_the_offers_that_flexedge_shows_to_home_assistant_are_no_meters(discover):
+    sensor = {"state_topic": "ha/b/state", "device_class": "power", "unit_of_measurement": "kW"}
+    assert discover(
+        ("ha/b/state", {"shed_kw": 12}),
+        ("homeassistant/sensor/b/shed/config", sensor | {"origin": {"name": "flexedge"}}),
+        ("mains/power", "42"),
+    ) == [("total_kw", "mains/power", None, "W", None)]

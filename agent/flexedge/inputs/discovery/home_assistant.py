@@ -48,6 +48,10 @@ def is_announcement(topic: str) -> bool:
     return bool(_TOPIC.fullmatch(topic))
 
 
+def is_from_flexedge(document: Any) -> bool:
+    return _spelt_out(_spelt_out(document).get("origin")).get("name") == "flexedge"
+
+
 def announced(topic: str, document: Any) -> Iterator[Finding]:
     config = _spelt_out(document)
     components = config.get("components")

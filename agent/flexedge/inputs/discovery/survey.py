@@ -8,7 +8,7 @@ from datetime import tzinfo
 
 from flexedge.inputs import limits
 from flexedge.inputs.discovery.finding import Finding
-from flexedge.inputs.discovery.home_assistant import announced, is_announcement
+from flexedge.inputs.discovery.home_assistant import announced, is_announcement, is_from_flexedge
 from flexedge.inputs.discovery.payloads import MOST_FINDINGS, findings_in
 from flexedge.inputs.formats.documents import parse_auto
 from flexedge.inputs.skips import SkipError
@@ -32,6 +32,8 @@ class Survey:
         self.messages: Counter[str] = Counter()
         self._heard: dict[_Place, tuple[Finding, Incoming | None]] = {}
         self._announced: dict[_Place, Finding] = {}
+        # Where a running flexedge shows its offers to Home Assistant. They look like meters.
+        self._own_topics: set[str] = set()
 
     def take(self, message: Incoming) -> None:
         topic = message.topic
@@ -44,7 +46,11 @@ class Survey:
             return
         if is_announcement(topic):
             with contextlib.suppress(SkipError):
-                for finding in announced(topic, parse_auto(message.payload)):
+                document = parse_auto(message.payload)
+                if is_from_flexedge(document):
+                    self._own_topics.add(str(document.get("state_topic")))
+                    return
+                for finding in announced(topic, document):
                     if self._has_room() and not _IGNORED.search(finding.topic):
                         self._announced[_place(finding)] = finding
             return
@@ -60,7 +66,8 @@ class Survey:
         for place, finding in self._announced.items():
             heard, message = self._heard.get(place, (finding, None))
             found[place] = (replace(finding, time=heard.time, part=heard.part), message)
-        return sorted(found.values(), key=lambda pair: (pair[0].topic, pair[0].field or ""))
+        foreign = (pair for pair in found.values() if pair[0].topic not in self._own_topics)
+        return sorted(foreign, key=lambda pair: (pair[0].topic, pair[0].field or ""))
 
     def _has_room(self) -> bool:
         return len(self._heard) + len(self._announced) < MOST_FINDINGS
