@@ -37,7 +37,7 @@ PROFILES = {
     "default": (3, 60, {"site": {"step_min": 15}}),
     "hourly": (3, 60, {"site": {"step_min": 15}, "publish": {"every_min": 60}}),
     "metered": (3, 60, {"site": {"step_min": 15}} | METERED),
-    "year": (365, 300, {"site": {"step_min": 60}, "publish": {"every_min": 360}}),
+    "year": (365, 300, {"site": {"step_min": 60}, "publish": {"every_min": 720}}),
 }
 PAST_DAYS = 28
 

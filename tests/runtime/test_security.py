@@ -67,7 +67,7 @@ def test_the_daemon_sends_nothing_to_an_uplink_that_it_cannot_verify(
     assert not gateway.logged("uplink: connected")
 
 
-@pytest.mark.parametrize("written", ["{}", "{}\n", "{}\r\n", "\ufeff{}\r\n\r\n"])
+@pytest.mark.parametrize("written", ["{}", "{}\n", "{} \r\n \n", "\ufeff{}\r\n\r\n"])
 def test_a_password_file_may_be_saved_by_any_editor(written, tmp_path, serve):
     passwords = write_passwords(tmp_path / "passwords", b=PASSWORD)
     broker = serve(Mosquitto(tmp_path, f"password_file {passwords}\n"))

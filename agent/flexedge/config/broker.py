@@ -17,7 +17,7 @@ class BrokerSettings(Table):
     )
     username: str | None = Field(None, min_length=1, description="The name to log in with.")
     password_file: LocalPath | None = Field(
-        None, description="A file that holds the password and nothing else."
+        None, description="A file that holds the password; spaces around it are ignored."
     )
     password_credential: str | None = Field(
         None,

@@ -155,7 +155,7 @@ def _password(settings: BrokerSettings) -> str | None:
             )
     if path is None:
         return None
-    lines = read_text(path).strip("\r\n").splitlines()
+    lines = read_text(path).strip().splitlines()
     if len(lines) != 1:
         raise InputError(f"{path}: must hold the password on one line, and nothing else.")
     return lines[0]
