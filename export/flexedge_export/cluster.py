@@ -68,8 +68,8 @@ def _on_workers(
 
     waiting, running, finished = list(sites), {}, as_completed(loop=client.loop)
     while waiting or running:
-        # Only enough is read ahead to keep the workers busy: a fleet's data need not fit in memory.
-        if waiting and len(running) < 2 * max(1, sum(client.nthreads().values())):
+        # A site is read once a worker is free, so a fleet's data need not fit in memory.
+        if waiting and len(running) < max(1, sum(client.nthreads().values())):
             site = waiting.pop(0)
             try:
                 future = client.submit(prepare(site), False, pure=False)

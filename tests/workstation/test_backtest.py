@@ -73,6 +73,15 @@ def test_days_and_last_week_follow_the_local_clock_through_its_change():
     assert (made == loads_at(recording, schedule.daily[:3])).all()
 
 
+def test_every_lead_time_is_judged_on_the_same_steps():
+    schedule = Schedule.of(Recording.of(only(office(90), "hvac_kw"), config()), MONDAY + 5 * DAY)
+
+    by_lead = {tuple(schedule.rolling[schedule.probed[:, lead], lead]) for lead in range(24)}
+
+    assert len(by_lead) == 1
+    assert 14 * 24 <= len(by_lead.pop()) <= 28 * 24
+
+
 def test_steps_in_events_or_in_a_models_training_are_not_scored():
     model = onnx.load(STARTER)
     card = Model().card.model_copy(update={"trained_on": (utc(MONDAY), utc(MONDAY + 4 * DAY))})

@@ -1,5 +1,6 @@
 import os
 import socket
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -61,9 +62,11 @@ def test_local_workers_listen_on_loopback_and_outlive_a_site_that_kills_one():
     hosts = set()
 
     def prepare(site):
-        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
-            if process.status() != psutil.STATUS_ZOMBIE:
-                hosts.update(c.laddr.ip for c in process.net_connections() if c.status == "LISTEN")
+        if not hosts:
+            for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+                with suppress(psutil.NoSuchProcess):
+                    listening = (c for c in process.net_connections() if c.status == "LISTEN")
+                    hosts.update(connection.laddr.ip for connection in listening)
         return partial(lambda dies, _: os._exit(1) if dies else os.getpid(), site.label == "fatal")
 
     sites = site_files([Path("fatal.csv"), Path("good.csv")], Path("site.toml"), None, None)

@@ -7,7 +7,7 @@ import numpy as np
 from tqdm import tqdm
 
 from flexedge.agent import Agent
-from flexedge.arrays import Floats, Ints
+from flexedge.arrays import Bools, Floats, Ints
 from flexedge.quantiles import MEDIAN, QUANTILES
 from flexedge.replay import Replay
 from flexedge.timeline.grid import DAY_S, HOUR_S
@@ -22,8 +22,7 @@ from flexedge_export.dataset import Recording
 
 #: The daemon is taken to have started this long before the first forecast that is scored.
 WARM_UP_S = 90 * DAY_S
-# Prime to 24, so that every lead time meets every hour of the day.
-_ROLLING_STRIDE_H = 7
+_MOST_PROBED_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,10 @@ class Schedule:
 
     #: Issued at each local midnight.
     daily: Ints
-    #: Issued at all hours of the day, to tell the effect of lead time from that of the hour.
+    #: Issued hourly before and in some days, so that every lead time is tried on the same steps.
     rolling: Ints
+    #: Which steps of `rolling` lie in those days.
+    probed: Bools
 
     @classmethod
     def of(cls, recording: Recording, start: float) -> "Schedule":
@@ -41,8 +42,14 @@ class Schedule:
         hours = recording.times[:: config.grid.per_hour]
         new_day = 1 + np.flatnonzero(np.diff(config.calendar().days(hours)))
         ahead = config.grid.starts(0, config.forecast.horizon_h * HOUR_S)
-        issues = (hours[new_day], hours[1::_ROLLING_STRIDE_H])
-        return cls(*(times[times >= start, None] + ahead for times in issues))
+        midnights = hours[new_day][hours[new_day] >= start]
+        days = midnights[midnights >= start + config.forecast.horizon_h * HOUR_S]
+        stride = 1 + len(days) // _MOST_PROBED_DAYS
+        days = days[:: stride + (stride % 7 == 0)]  # Not one weekday alone.
+        rolling = hours[hours >= start, None] + ahead
+        probed = np.isin(rolling, days[:, None] + config.grid.starts(0, DAY_S))
+        useful = probed.any(axis=1)
+        return cls(midnights[:, None] + ahead, rolling[useful], probed[useful])
 
     def issues(self) -> set[int]:
         return {*self.daily[:, 0].tolist(), *self.rolling[:, 0].tolist()}

@@ -54,7 +54,7 @@ def _site(label: str, result: Backtest, level: float) -> Iterator[Markup]:
     yield chart(
         figure,
         f"{label}. Left, reliability: below the diagonal, intervals were too narrow. "
-        "Right, error by lead time, of forecasts issued at all hours of the day.",
+        "Right, error by lead time, of hourly forecasts for the same sample of days.",
     )
     yield table(*tables.levels_table(result))
     for title, week in result.weeks.items():

@@ -78,6 +78,7 @@ def score(
 
     daily = loads(schedule.daily, [f.daily_quantiles[..., MEDIAN] for f in forecasts.values()])
     rolling = loads(schedule.rolling, [f.rolling_medians for f in forecasts.values()])
+    rolling[~schedule.probed] = np.nan
     scored = ~np.isnan(daily)
     if not scored.any():
         raise InputError(
