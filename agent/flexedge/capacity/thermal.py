@@ -35,8 +35,6 @@ class Thermal:
     conductance_kw_per_c: float
     #: HVAC energy that moves the indoor temperature one degree.
     storage_kwh_per_c: float
-    #: The most that the HVAC has been seen to draw.
-    max_kw: float
     #: Whether the site's own data gave the conductance, or it is a usual value.
     fitted: bool
     #: Gains, in degrees of outdoor temperature: fixed, for each W/m² of sun, and for each occupant.
@@ -122,7 +120,6 @@ def fit_thermal(history: History, now: int, site: SiteSettings) -> Thermal | Non
         hvac_share=share,
         conductance_kw_per_c=conductance,
         storage_kwh_per_c=conductance * _MASS_GAIN * _TIME_CONSTANT_H,
-        max_kw=share * max(float(np.nanmax(history.series(names[0], end - _SPAN_S, end))), 0.0),
         fitted=fitted,
         gains_c=sign * drive_c - float(filled(known_mean(explained_c[running]))),
         solar_c_per_wm2=solar_c,
