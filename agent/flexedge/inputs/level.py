@@ -41,13 +41,14 @@ class Level:
         return True
 
     def cause(self) -> str:
+        """It goes into `status`, and so must quote no reading."""
         if self.too_high:
             return (
-                f"far above its highest so far, {self.peak:.3g} kW. It may send W where `unit` "
+                "far above its highest so far. It may send W where `unit` "
                 "says kW: correct `unit` or `scale`, or set `max_kw` if the load is real"
             )
         return (
-            f"a thousandth of its usual {self.last:.3g} kW. It may send kW where `unit` says W: "
+            "a thousandth of its usual level. It may send kW where `unit` says W: "
             "correct `unit` or `scale`, or set `max_kw` if the load is real"
         )
 
