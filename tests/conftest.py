@@ -12,6 +12,7 @@ import pytest
 from hypothesis import settings
 
 from support.brokers import Watcher, any_broker
+from support.gateway import Gateway
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -30,3 +31,12 @@ def watcher(broker):
     watching = Watcher(broker.port)
     yield watching
     watching.close()
+
+
+@pytest.fixture
+def gateway(tmp_path):
+    made = Gateway(tmp_path)
+    yield made
+    if made.process:
+        made.kill()
+        print("".join(made.log))

@@ -8,7 +8,7 @@ from flexedge.events.schedule import next_test_time, weekly_tests
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.stamps import iso
 from support.brokers import wait_for
-from support.gateway import Gateway, newest
+from support.gateway import newest
 from support.sites import DAY, HOUR, flexedge
 
 CHICAGO = ZoneInfo("America/Chicago")
@@ -27,34 +27,29 @@ def test_the_first_test_waits_for_a_working_day():
 
 
 @pytest.fixture
-def gateway(tmp_path, broker):
-    return Gateway(tmp_path).configure(broker.url, site={"mode": "heating"})
+def gateway(gateway, broker):
+    return gateway.configure(broker.url, site={"mode": "heating"})
 
 
 def test_events_are_scheduled_refused_and_cancelled_on_the_running_agent(gateway, watcher):
     gateway.set_clock(time.time())
     gateway.start_online(watcher)
-    try:
-        start = time.time() // HOUR * HOUR + DAY
-        options = ("--config", gateway.settings)
-        done = flexedge("event", "test", "--start", iso(start), "--weeks", 2, *options)
-        names = [line.partition(":")[0] for line in done.stdout.splitlines()]
-        assert (done.exit_code, len(names), done.stdout.count("-2 °C for 60 min")) == (0, 2, 2)
+    start = time.time() // HOUR * HOUR + DAY
+    options = ("--config", gateway.settings)
+    done = flexedge("event", "test", "--start", iso(start), "--weeks", 2, *options)
+    names = [line.partition(":")[0] for line in done.stdout.splitlines()]
+    assert (done.exit_code, len(names), done.stdout.count("-2 °C for 60 min")) == (0, 2, 2)
 
-        listed = gateway.folder / "events.csv"
-        rows = [
-            f"{name},{iso(t)},{iso(t + HOUR)},-1" for name, t in (("x", start), ("y", start + DAY))
-        ]
-        listed.write_text("\n".join(["id,start,end,setpoint_change_c", *rows]))
-        done = flexedge("event", "send", listed, *options)
-        assert (done.exit_code, done.stdout[:2]) == (2, "y:")
-        assert f"'x': it overlaps '{names[0]}'" in done.stderr
+    listed = gateway.folder / "events.csv"
+    rows = [f"{name},{iso(t)},{iso(t + HOUR)},-1" for name, t in (("x", start), ("y", start + DAY))]
+    listed.write_text("\n".join(["id,start,end,setpoint_change_c", *rows]))
+    done = flexedge("event", "send", listed, *options)
+    assert (done.exit_code, done.stdout[:2]) == (2, "y:")
+    assert f"'x': it overlaps '{names[0]}'" in done.stderr
 
-        assert flexedge("event", "cancel", names[0], *options).exit_code == 0
-        wait_for(lambda: newest(watcher, "status")["events_heard"] == 5)
-        assert [event["id"] for event in newest(watcher, "status")["events"]] == ["y", names[1]]
-    finally:
-        gateway.kill()
+    assert flexedge("event", "cancel", names[0], *options).exit_code == 0
+    wait_for(lambda: newest(watcher, "status")["events_heard"] == 5)
+    assert [event["id"] for event in newest(watcher, "status")["events"]] == ["y", names[1]]
 
 
 def test_with_no_agent_running_nothing_is_sent(gateway):

@@ -7,22 +7,11 @@ import subprocess
 import sys
 import time
 
-import pytest
-
 from support import fleets
 from support.brokers import Mosquitto, free_port, listening, retained, wait_for
-from support.gateway import Gateway, flagged
+from support.gateway import flagged
 from support.pages import fetch
 from support.sites import flexedge, settings, write_toml
-
-
-@pytest.fixture
-def gateway(tmp_path):
-    made = Gateway(tmp_path)
-    yield made
-    if made.process:
-        made.kill()
-        print("".join(made.log))
 
 
 def addresses(gateway):

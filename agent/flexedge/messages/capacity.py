@@ -14,13 +14,13 @@ Mode = Literal["cooling", "heating"]
 class Offer(Part):
     """Element i: the mean change in power over an event that starts at step i."""
 
-    direction: Direction
+    direction: Direction = Field(description="`shed` draws less than the baseline, `absorb` more.")
     step_c: float = Field(gt=0, description="How far the set point moves.")
-    duration_s: int = Field(gt=0)
+    duration_s: int = Field(gt=0, description="How long the event lasts.")
     basis: Basis = Field(description="What the response rests on.")
     median_kw: Numbers
-    min_kw: ByLevel = Field(description="May be zero or negative.")
-    max_kw: ByLevel
+    min_kw: ByLevel = Field(description="The least, by confidence level. May be zero or negative.")
+    max_kw: ByLevel = Field(description="The most, by confidence level.")
 
 
 class Capacity(Series):

@@ -29,9 +29,9 @@ _Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
 class Event(Part):
     """Sent again under its id, it changes the event; keys left out then stay as they were."""
 
-    id: str = Field(min_length=1, max_length=128)
-    start: _Time
-    end: _Time
+    id: str = Field(min_length=1, max_length=128, description="Unique at the site.")
+    start: _Time = Field(description="With an offset or Z.")
+    end: _Time = Field(description="Between a minute and a day after the start.")
     setpoint_change_c: _Number = Field(
         ge=-10, le=10, description="Signed, as the thermostat moves."
     )
