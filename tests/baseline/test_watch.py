@@ -39,6 +39,10 @@ def test_two_dreadful_days_are_no_drift_but_three_are():
     assert alarms([1] * 21 + [50] * 3 + [1] * 5) == [24]
 
 
+def test_a_lasting_rise_of_errors_is_one_alarm():
+    assert alarms([1] * 21 + [5] * 40) == [24]
+
+
 def test_retraining_is_advised_two_weeks_after_drift_and_only_for_a_trained_model():
     errors = [1] * 10 + [5] * 4 + [1] * 15
     assert watched(errors[:20]).retrain_reason(trained_on_site=True) is None

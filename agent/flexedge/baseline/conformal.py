@@ -28,6 +28,8 @@ _FEWEST = 39  # Fewer residuals cannot carry 95 %.
 _SEEDS = 144
 #: Windows count in hundredths of a spread, which keeps the saved state small.
 _PER_SPREAD = 100
+#: One unlisted closure must not leave the outer bounds at zero for weeks.
+_WILDEST = 8
 _LEAD_RATE = 0.012
 _HOUR_RATE = 0.08
 _STEERING_LIMIT = 1.5
@@ -53,7 +55,7 @@ def spreads(raw: Floats) -> Floats:
 
 def scores(raw: Floats, load: Floats) -> Floats:
     """How far the load lay above each raw quantile, in units of the raw forecast's spread."""
-    return np.clip((load[..., None] - raw) / spreads(raw)[..., None], -50, 50)
+    return np.clip((load[..., None] - raw) / spreads(raw)[..., None], -_WILDEST, _WILDEST)
 
 
 def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[list[float]]]:
@@ -140,7 +142,7 @@ class Calibrator:
 
 
 def _as_window(residuals: Floats) -> Ints:
-    counts = np.rint(residuals.reshape(-1, len(QUANTILES)).clip(-50, 50) * _PER_SPREAD)
+    counts = np.rint(residuals.reshape(-1, len(QUANTILES)).clip(-_WILDEST, _WILDEST) * _PER_SPREAD)
     return np.asarray(counts, dtype=np.int16)
 
 

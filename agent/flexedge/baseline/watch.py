@@ -48,6 +48,8 @@ class DriftDetector:
             self._evidence = max(0.0, self._evidence + min(float(excess), _CAP))
         usual.update([np.log(error_kw + 1e-6)])
         if alarm := self._evidence >= _ALARM:
+            # One change is one alarm: from here on, what is usual is learned anew.
+            self._usual = [RunningMeans(1, _USUAL_MEMORY_DAYS) for _ in self._usual]
             self._evidence = 0.0
         return alarm
 
