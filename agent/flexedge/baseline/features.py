@@ -41,10 +41,10 @@ __all__ = [
 ]
 
 #: Raised with any change to what a feature means; a model file names the version it learned.
-FEATURES_VERSION = 2
+FEATURES_VERSION = 3
 SEQUENCE_H = 14 * 24
 #: This many of the last columns of `future` describe the calendar and the lead.
-CALENDAR_COLUMNS = 25
+CALENDAR_COLUMNS = 27
 
 _LIMIT = 8.0
 _ANGLES = np.arange(24) * (np.pi / 12)
@@ -147,6 +147,8 @@ def _calendar_columns(days: Days) -> Floats:
             [
                 days.working[days.day] == days.working[last_day],
                 days.day == last_day,
+                days.lesser[days.day],
+                days.precedents[days.day],
                 year_end[days.day - TODAY],
             ],
             _LEAD_CURVES,
