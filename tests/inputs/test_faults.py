@@ -45,6 +45,7 @@ def test_a_mixed_up_unit_is_not_learned_and_the_input_is_named(factor):
     assert "wrong_unit" in bench.flags()
     assert "m reads" in bench.health().inputs[0].problem
     assert "`unit`" in bench.health().inputs[0].problem
+    assert not any(sign.isdigit() for sign in bench.health().inputs[0].problem)
     bench.series([9] * 15, first=60)
     assert bench.steps(75, "total_kw", first=60) == [9]
     assert bench.flags() == []

@@ -16,7 +16,7 @@ class Baseline(Series):
     signal: str = Field(description="`hvac_kw` or `total_kw`.")
     median_kw: Numbers
     lower_kw: ByLevel = Field(
-        description="The central interval's lower bound, by confidence level."
+        description="The interval's lower bound, by confidence level."
     )
     upper_kw: ByLevel = Field(description="Its upper bound.")
     ranks: Ranks | None = None
