@@ -83,7 +83,9 @@ def cycle(aggregator, sites, now, rng):
 def run(sites):
     config, rng = fleets.fleet_config(fleet={"step_min": 15}), np.random.default_rng(0)
     aggregator = Aggregator(config)
-    cycle(aggregator, sites, MONDAY, rng)
+    for message in messages(sites, MONDAY, rng):
+        aggregator.receive(message)
+    aggregator.advance(MONDAY, all_in=True)
     parsing, working, size, state = cycle(aggregator, sites, MONDAY + STEP_S, rng)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     desk = Desk(config)
@@ -100,7 +102,7 @@ def run(sites):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sites", nargs="*", type=int, default=[1000, 3000, 10000])
+    parser.add_argument("sites", nargs="*", type=int, default=[1000, 10000])
     sizes = parser.parse_args().sites
     if len(sizes) == 1:
         run(sizes[0])
