@@ -3,22 +3,12 @@ import contextlib
 import pytest
 
 from support.brokers import Mosquitto, Relay, Watcher
-from support.gateway import Gateway
 
 
 @pytest.fixture
 def cleanup():
     with contextlib.ExitStack() as stack:
         yield stack
-
-
-@pytest.fixture
-def gateway(tmp_path):
-    made = Gateway(tmp_path)
-    yield made
-    if made.process:
-        made.kill()
-        print("".join(made.log))
 
 
 @pytest.fixture
