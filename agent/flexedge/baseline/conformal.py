@@ -50,7 +50,8 @@ def buckets_of(leads_h: Ints, high: Bools, at_rest: Bools) -> Ints:
 
 def spreads(raw: Floats) -> Floats:
     """The standard deviation of a normal distribution with the same 80 % interval; never zero."""
-    return np.maximum((raw[..., -3] - raw[..., 2]) / (2 * NORMAL_SCORES[-3]), 1e-6)
+    widths = raw[..., -3] - raw[..., 2]
+    return np.asarray(np.maximum(widths / (2 * NORMAL_SCORES[-3]), 1e-6))
 
 
 def scores(raw: Floats, load: Floats) -> Floats:

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from flexedge.arrays import Ints
+from flexedge.arrays import Floats, Ints
 from flexedge.baseline.conformal import Calibrator, buckets_of
 from flexedge.baseline.correction import Corrector
 from flexedge.baseline.forecast import Forecast
@@ -33,6 +33,9 @@ _MODEL_FAULT = "the model gives no usable numbers, so the starter model stands i
 
 class Forecaster:
     """`learn` alone changes it, so what is learned never depends on what is published."""
+
+    _signal: str | None
+    _made: HourlyForecast | None
 
     def __init__(self, model: Model, horizon_h: int, weather: WeatherForecast) -> None:
         self.model = model
@@ -98,8 +101,8 @@ class Forecaster:
 
     def forget(self) -> None:
         """Drop all that the site has taught."""
-        self._signal: str | None = None
-        self._made: HourlyForecast | None = None
+        self._signal = None
+        self._made = None
         self._corrector = Corrector()
         self._calibrator = Calibrator(self.model.residuals)
         self._ledger = Ledger()
@@ -123,7 +126,7 @@ class Forecaster:
         """Every stage of the forecast that is issued at `start`, for the steps at `times`."""
         hours = history.calendar.hours(times)
         draft = self._corrector.draft(made, history, start, times, hours)
-        corrected = draft.median_kw[:, None] + draft.fan_kw
+        corrected: Floats = draft.median_kw[:, None] + draft.fan_kw
         if self.correcting:
             corrected = self._corrector.predict(draft)
         at_rest = draft.spread_kw < _AT_REST_SHARE * made.scale_kw

@@ -28,7 +28,7 @@ class Entries(NamedTuple):
     published_kw: Floats
 
     def where(self, chosen: Bools) -> "Entries":
-        return Entries(*(column[chosen] for column in self))  # type: ignore[arg-type]
+        return Entries._make(column[chosen] for column in self)
 
 
 def _drawn(hours: Ints, count: Ints | int, stride: float) -> Ints:
@@ -58,7 +58,7 @@ class Ledger:
 
     def add(self, entries: Entries) -> None:
         if self._entries is not None:
-            entries = Entries(*map(np.concatenate, zip(self._entries, entries, strict=True)))
+            entries = Entries._make(map(np.concatenate, zip(self._entries, entries, strict=True)))
         self._entries = entries
 
     def settle(
