@@ -3,12 +3,15 @@
 Files are read and written here alone, so workers need flexedge but no shared disk.
 """
 
+# Dask's client has no annotations.
+# mypy: allow-untyped-calls
+
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from tqdm import tqdm
 
@@ -62,11 +65,12 @@ def run_sites(
 
 
 def _on_workers(
-    client: Any, sites: Sequence[SiteFiles], prepare: Callable[[SiteFiles], Job[T]]
+    client: "Client", sites: Sequence[SiteFiles], prepare: Callable[[SiteFiles], Job[T]]
 ) -> Iterator[tuple[SiteFiles, T | Failure]]:
     from distributed import as_completed
 
-    waiting, running, finished = list(sites), {}, as_completed(loop=client.loop)
+    running: dict[object, SiteFiles] = {}
+    waiting, finished = list(sites), as_completed(loop=client.loop)
     while waiting or running:
         # A site is read once a worker is free, so a fleet's data need not fit in memory.
         if waiting and len(running) < max(1, sum(client.nthreads().values())):

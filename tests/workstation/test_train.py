@@ -34,11 +34,12 @@ def test_each_model_is_served_by_the_daemons_core(tmp_path, name):
 
     assert result.exit_code == 0, result.stderr
     assert "100%" in result.stderr and "100%" not in result.stdout
-    card = Model(tmp_path / "a.onnx").card
+    model = Model(tmp_path / "a.onnx")
+    card = model.card
     assert card.name == name
     assert "occupancy" in card.signals and "wind_ms" not in card.signals
     assert card.trained_on == (utc(MONDAY), utc(UNTIL))
-    assert len(card.residuals) == len(LEAD_BUCKETS_H) and all(card.residuals)
+    assert len(model.residuals) == len(LEAD_BUCKETS_H) and all(map(len, model.residuals))
     assert bool(card.credit) == (name == "tuned")
     site = config(forecast={"model": tmp_path / "a.onnx"}, publish={"every_min": 1440})
     baseline = replayed(site, steps[9 * 24 : 17 * 24], show_from=UNTIL)["baseline"][0]

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flexedge.arrays import Bools, Floats, Ints, known_mean
+from flexedge.arrays import Floats, Ints, known_mean
 from flexedge.errors import InputError
 from flexedge.quantiles import LEVELS, MEDIAN
 from flexedge.timeline.grid import HOUR_S
@@ -71,7 +71,7 @@ def score(
     """All are scored on the same steps: those that all forecast, and that no model learned from."""
 
     def loads(times: Ints, medians: list[Floats]) -> Floats:
-        unfair: Bools = np.isnan(medians).any(axis=0)
+        unfair = np.isnan(np.sum(medians, axis=0))
         for start, end in trained_spans:
             unfair |= (times >= start) & (times < end)
         return np.where(unfair, np.nan, loads_at(recording, times))

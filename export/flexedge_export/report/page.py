@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import matplotlib
 from markupsafe import Markup
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
@@ -73,7 +74,7 @@ def drawing(width_in: float = 10, height_in: float = 3.4) -> Iterator[Figure]:
     """A figure in the reports' style. Draw on it inside the `with`."""
     with matplotlib.rc_context(
         {
-            "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+            "axes.prop_cycle": cycler(color=COLOURS),
             "axes.spines.top": False,
             "axes.spines.right": False,
             "axes.grid": True,

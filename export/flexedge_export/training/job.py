@@ -36,7 +36,7 @@ class Trained:
 
     def summary(self) -> str:
         """A few lines for the person who trained it."""
-        first, last = self.card.trained_on or ()
+        span = (iso(moment.timestamp()) for moment in self.card.trained_on or ())
         read = [
             f"{signal} {score:.2f}" + ("" if signal in self.card.signals else " (dropped)")
             for signal, score in self.signal_scores.items()
@@ -44,7 +44,7 @@ class Trained:
         pinball, rmse = self.against_starter
         lines = [
             f"{self.card.name}, {len(self.onnx) / 1e6:.2f} MB",
-            f"trained on: {iso(first.timestamp())} to {iso(last.timestamp())}",
+            f"trained on: {' to '.join(span)}",
             f"signals by MIC: {', '.join(read) or 'none'}",
             f"hyperparameters: {', '.join(f'{k} {v:g}' for k, v in self.hyper.items())}",
             f"validation, against the starter: pinball {pinball:.3f}, RMSE {rmse:.3f}",

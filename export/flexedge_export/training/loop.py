@@ -83,7 +83,7 @@ def fit(
     with tqdm(desc=label, total=total, unit="batch", disable=not label, mininterval=1) as bar:
         for epoch in range(1, hyper.epochs + 1):
             network.train()
-            for chosen in torch.randperm(len(training)).split(hyper.batch):
+            for chosen in torch.split(torch.randperm(len(training)), hyper.batch):
                 _descend(network, training[chosen], optimiser, hyper)
                 schedule.step()
                 bar.update()
@@ -105,10 +105,9 @@ def _descend(
 ) -> None:
     blurred = batch.future + hyper.noise * torch.randn_like(batch.future)
     predicted = run_network(network, vars(batch) | {"future": blurred})
-    misses = nn.functional.huber_loss(
-        predicted[..., MEDIAN], batch.target, delta=_OUTLIER, weight=batch.weight
-    )
+    misses = nn.functional.huber_loss(predicted[..., MEDIAN], batch.target, "none", _OUTLIER)
+    loss = _pinball(predicted, batch) + hyper.squared * (misses * batch.weight).mean()
     optimiser.zero_grad()
-    torch.autograd.backward(_pinball(predicted, batch) + hyper.squared * misses)
+    torch.autograd.backward(loss)
     nn.utils.clip_grad_norm_(network.parameters(), 1.0)
     optimiser.step()

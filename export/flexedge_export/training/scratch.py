@@ -34,7 +34,7 @@ def fit_on_slices(
 ) -> Fitted:
     """A member for each slice of time; a slice's residuals are those of the others (EnCQR)."""
     hours = data.training.local_hours
-    targets = hours[data.training.weight > 0].unique()
+    targets = torch.unique(hours[data.training.weight > 0])
     edges = targets[torch.arange(1, MEMBERS) * len(targets) // MEMBERS]
     slice_of = torch.bucketize(hours, edges, right=True)
     slices = [data.training.only(slice_of == place) for place in range(MEMBERS)]
