@@ -17,7 +17,10 @@ from support.sites import config
 _SITE = config(site={"timezone": ZONE})
 _SCRAPS = [
     *(bytes([byte]) for byte in b'\0\n\r\t",;.:-/ <>=#(09\xff'),
-    *(text.encode() for text in ("²", "٣", "１", "\u2028", "ß", "İ", "24:00", "+14:00", "kWh", "9" * 30)),
+    *(
+        text.encode()
+        for text in ("²", "٣", "１", "\u2028", "ß", "İ", "24:00", "+14:00", "kWh", "9" * 30)
+    ),
     *(b"1e308", b"1e29", b"nan", b"-inf", b"Total", b"\n\n", b"PT0M", b"2099-12-31", b"time"),
 ]
 
@@ -49,7 +52,9 @@ def samples():
     """The bytes of a good file, by its kind."""
     meter = Meter(AUTUMN, days=2, minutes=60)
     texts = {layout.__name__: layout(meter) for layout in LAYOUTS}
-    texts["tidy"] = lines("time,hvac_kw,occupancy", (f"{a.isoformat()},{k},1" for a, _, k, _ in meter))
+    texts["tidy"] = lines(
+        "time,hvac_kw,occupancy", (f"{a.isoformat()},{k},1" for a, _, k, _ in meter)
+    )
     texts["nem12"] = lines("100,NEM12", "200,41,E1,1,E1,N,M,kWh,30", f"300,20260110,{'0.5,' * 48}A")
     texts["wide"] = lines(
         "Day;" + ";".join(f"{hour:02}:00" for hour in range(24)),

@@ -117,7 +117,9 @@ def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]
     day, block = day[used], block[used]
     kernels = [k.astype(np.float32) for k in _kernels(blocks, signal, day, block)]
     # The usual load was taken from these same days, so it stays free to be wrong.
-    process = Process.fit(kernels, 4.0 * (block[:, None] == block), ((load - usual) / scale).ravel()[used])
+    process = Process.fit(
+        kernels, 4.0 * (block[:, None] == block), ((load - usual) / scale).ravel()[used]
+    )
     mean, covariance = process.predict(wanted[used])
 
     shares = blocks.sizes * blocks.during / (blocks.sizes @ blocks.during)

@@ -43,7 +43,9 @@ class Process:
             expected = parts @ precision.ravel().astype(np.float32)
             growth = np.maximum(explained, 0) / np.maximum(expected, 1e-9)
             weights = np.clip(weights * np.clip(growth, 0.2, 5), 1e-6, 30)
-        whole = fixed + sum(weight * kernel for weight, kernel in zip(weights, kernels, strict=True))
+        whole = fixed + sum(
+            weight * kernel for weight, kernel in zip(weights, kernels, strict=True)
+        )
         return cls(np.asarray(whole, dtype=float), seen, known, precision)
 
     def predict(self, wanted: Bools) -> tuple[Floats, Floats]:

@@ -15,8 +15,6 @@ class Ranks(Part):
 class Baseline(Series):
     signal: str = Field(description="`hvac_kw` or `total_kw`.")
     median_kw: Numbers
-    lower_kw: ByLevel = Field(
-        description="The interval's lower bound, by confidence level."
-    )
+    lower_kw: ByLevel = Field(description="The interval's lower bound, by confidence level.")
     upper_kw: ByLevel = Field(description="Its upper bound.")
     ranks: Ranks | None = None

@@ -6,7 +6,6 @@ from flexedge.messages.common import Part, Payload
 from flexedge.messages.forecast_health import ForecastHealth
 from flexedge.messages.input_health import InputHealth
 
-
 #: How many events, and refusals, `status` lists.
 LISTED = 10
 
