@@ -38,4 +38,4 @@ def sliding_mean(values: Floats, width: int) -> Floats:
 def known_median(values: Floats) -> Floats:
     """Along the first axis, the known value in the middle; of two, the lower."""
     middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
-    return np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0]
+    return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0])

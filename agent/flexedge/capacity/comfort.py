@@ -10,4 +10,6 @@ def allowed_offset_c(
 ) -> Floats:
     """As much of a change as the comfort band leaves room for; never one in the other direction."""
     low_c, high_c = comfort_c or (-np.inf, np.inf)
-    return np.clip(change_c, np.minimum(low_c - setpoint_c, 0), np.maximum(high_c - setpoint_c, 0))
+    return np.asarray(
+        np.clip(change_c, np.minimum(low_c - setpoint_c, 0), np.maximum(high_c - setpoint_c, 0))
+    )

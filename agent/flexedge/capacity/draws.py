@@ -42,7 +42,7 @@ _BETWEEN = ((LOAD - NORMAL_SCORES[_BELOW]) / np.diff(NORMAL_SCORES)[_BELOW]).ast
 def from_quantiles(table: Floats) -> Floats:
     """[rows, COUNT] draws from [rows, QUANTILES]; the tails go on as a normal's would."""
     table = table.astype(np.float32)
-    return table[:, _BELOW] * (1 - _BETWEEN) + table[:, _BELOW + 1] * _BETWEEN
+    return np.asarray(table[:, _BELOW] * (1 - _BETWEEN) + table[:, _BELOW + 1] * _BETWEEN)
 
 
 def to_quantiles(draws: Floats, stretch: Floats | float = 1.0) -> Floats:

@@ -178,7 +178,7 @@ class Learned:
         if not self.sheds:
             return np.asarray(pull)
         there = np.maximum(load_kw - usual_kw * _logistic(parameters.logit_floor), 0)
-        return np.minimum(pull, there * _logistic(parameters.logit_reach))
+        return np.asarray(np.minimum(pull, there * _logistic(parameters.logit_reach)))
 
     def _log_likelihood(self, points: Floats) -> Floats:
         parameters = self._parameters(points)

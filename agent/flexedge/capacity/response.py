@@ -83,7 +83,7 @@ class Response:
 
     def _stretches(self, key: str) -> Floats:
         lower, upper = self._stretch.get(key, np.ones(2))
-        return np.where(NORMAL_SCORES < 0, lower, upper)
+        return np.asarray(np.where(NORMAL_SCORES < 0, lower, upper))
 
     def _draw(self, regime: Regime, call: Call, conditions: Conditions, prior: Prior) -> Floats:
         learned = self._learned.get(regime.key(call.sheds))

@@ -91,14 +91,14 @@ def counterfactual(
     shape = filled(known_mean(steps - np.repeat(load, blocks.sizes, axis=1), axis=0))
     shape -= np.repeat(blocks.means(shape[None])[0], blocks.sizes)
     load_kw = np.repeat(means, blocks.sizes[blocks.moved]) + shape[moved_steps]
-    return Counterfactual(np.maximum(load_kw, min(0.0, np.nanmin(steps))), error_kw, days)
+    return Counterfactual(np.maximum(load_kw, min(0.0, float(np.nanmin(steps)))), error_kw, days)
 
 
 def _untrained(steps: Floats, moved: Bools, days: int) -> Counterfactual | None:
     """The few like days there are, shifted to today's level; else today's last load."""
     today = np.flatnonzero(~np.isnan(steps[0]))
     usual = known_mean(steps[1:], axis=0)
-    load_kw = usual + filled(known_mean(steps[0] - usual))
+    load_kw: Floats = usual + filled(known_mean(steps[0] - usual))
     if len(today):
         load_kw = filled(load_kw, np.interp(np.arange(len(moved)), today, steps[0, today]))
     if np.isnan(load_kw[moved]).all():

@@ -1,6 +1,7 @@
 """The events that a site has accepted, and the rules for accepting one."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -124,7 +125,7 @@ class EventLog:
         events = self._events | {event.id: event}
         self._events = dict(sorted(events.items(), key=lambda item: item[1].start))
         if outcome := self._outcomes.get(event.id):
-            self.record(Outcome(**vars(outcome) | {"event": event}))
+            self.record(replace(outcome, event=event))
 
     def _forget(self, name: str) -> None:
         for table in (self._events, self._outcomes, self.promises):

@@ -22,7 +22,7 @@ def starts_on(tables: Floats, start: int, step_s: int, to_start: int, to_step_s:
     moved = _moved(tables, *frame)
     if to_step_s % step_s == 0 and frame[0] % step_s == 0:
         return moved
-    barred = _moved((~tables.any(axis=-1, keepdims=True)).astype(np.float32), *frame)
+    barred = _moved(np.asarray(~tables.any(axis=-1, keepdims=True), np.float32), *frame)
     return np.where(barred > 0, 0.0, moved)
 
 
