@@ -11,9 +11,9 @@ _FEWEST = 72
 # A newcomer is taken to err with all the others, as if a day of such errors had been seen.
 _PRIOR_HOURS = 24
 _LARGEST_SCORE = 4.0
-# Errors last for hours, so faster steering only chases them, and widens the total.
-_RATE = 0.002
-_PART_RATE = 0.005
+# Faster steering chases errors that last for hours, and widens; slower lags behind a real change.
+_RATE = 0.006
+_PART_RATE = 0.004
 _DAY_PARTS = 4
 _TAIL_PACE = np.sqrt(0.05 / np.minimum(QUANTILES, 1 - QUANTILES))
 
