@@ -7,12 +7,14 @@ from pathlib import Path
 import pytest
 
 from flexedge.baseline.model import Model
+from flexedge.cli._dispatch_book import Book
 from flexedge.fleet.aggregator import Aggregator
 from flexedge.runtime.keeper import Keeper
 from flexedge.runtime.steps import stored_steps
+from support.fleets import incoming, result
 from support.formats import FLEET, SITE, current_formats, sample_forecast
 from support.lifetime import Life
-from support.sites import DAY, HOUR
+from support.sites import DAY, HOUR, MONDAY
 
 RELEASES = sorted(path.parent for path in Path(__file__).parents[1].glob("fixtures/*/facts.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -59,3 +61,29 @@ def test_an_aggregator_carries_on_from_the_state_of(release, tmp_path):
 def test_a_model_gives_what_it_gave_in(release):
     forecast_kw = sample_forecast(Model(release / "model.onnx"))
     assert forecast_kw == pytest.approx(facts_of(release)["forecast_kw"], abs=0.01)
+
+
+@each_release
+def test_an_aggregator_finishes_the_relayed_events_of(release, tmp_path):
+    aggregator, now = Aggregator(FLEET), MONDAY + 6 * HOUR
+    keeper = Keeper(aggregator, shutil.copytree(release / "fleet-events", tmp_path / "f"), 70)
+    aggregator.receive(incoming("result", result("b", MONDAY + HOUR, 70, "relayed-past"), now))
+    aggregator.receive(incoming("event", b'{"id": "relayed-coming", "cancelled": true}', now, "f"))
+    sent = {m.topic: m.payload for m in aggregator.advance(now) if not m.retain}
+    assert sent["flexedge/v1/f/result"].delivered_kw == 160
+    assert [sent[f"flexedge/v1/{site}/event"].cancelled for site in "ab"] == [True, True]
+    keeper.close()
+
+
+@each_release
+def test_dispatches_are_read_as_they_were_sent_by(release):
+    book = Book(release / "fleet-events")
+    entries = [book.get(name) for name in ("sent-past", "sent-coming", "cancelled", "interrupted")]
+    assert [(entry.sent, entry.cancelled) for entry in entries] == [
+        (True, False),
+        (True, False),
+        (True, True),
+        (False, False),
+    ]
+    assert [call.committed_kw for call in entries[0].plan.calls] == [75, 75]
+    assert entries[0].results["a"].delivered_kw == 95
