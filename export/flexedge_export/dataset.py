@@ -7,11 +7,11 @@ from math import isnan
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, known_mean
-from flexedge.baseline.features import CONTEXT_H, Hourly
 from flexedge.config import SiteConfig
 from flexedge.errors import InputError
 from flexedge.messages.event import Event
 from flexedge.signals import LOAD_SIGNALS, SIGNALS, Step
+from flexedge.site.baseline.features import CONTEXT_H, Hourly
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import UNMOVED_BY_EVENTS, Disturbance
 

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from flexedge.baseline.model import Model
+from flexedge.site.baseline.model import Model
 
 
 def model_of(content: bytes) -> Model:

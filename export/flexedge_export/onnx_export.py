@@ -10,8 +10,8 @@ import onnx
 import torch
 from torch import nn
 
-from flexedge.baseline.features import Features
-from flexedge.baseline.model import METADATA_KEY, Model, ModelCard
+from flexedge.site.baseline.features import Features
+from flexedge.site.baseline.model import METADATA_KEY, Model, ModelCard
 from flexedge_export.model_bytes import model_of
 from flexedge_export.networks.inputs import input_names
 from flexedge_export.sites import write_whole

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from flexedge.config import SiteConfig, load_site
 from flexedge.errors import InputError
-from flexedge.inputs.files import FileOptions, read_steps
-from flexedge.inputs.files.events import read_events
+from flexedge.files.events import read_events
+from flexedge.files.steps import FileOptions, read_steps
 from flexedge.timeline.stamps import iso
 from flexedge_export.dataset import Recording
 

@@ -10,16 +10,16 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.baseline.forecast import Forecast
-from flexedge.baseline.weather import WeatherForecast
-from flexedge.battery.model import Battery
-from flexedge.capacity.outlook import expect
-from flexedge.capacity.thermal import fit_thermal
-from flexedge.demo.building import Design
-from flexedge.events.log import EventLog
-from flexedge.quantiles import NORMAL_SCORES
-from flexedge.situation import Situation
+from flexedge.app.demo.building import Design
+from flexedge.site.baseline.forecast import Forecast
+from flexedge.site.battery.model import Battery
+from flexedge.site.context import Situation
+from flexedge.site.events.log import EventLog
+from flexedge.site.telemetry.weather import WeatherForecast
+from flexedge.site.thermal.model import fit_thermal
+from flexedge.site.thermal.outlook import expect
 from flexedge.state import encode
+from flexedge.stats.quantiles import NORMAL_SCORES
 from flexedge.timeline.history import History
 from support import simulated
 from support.sites import DAY, MONDAY, office

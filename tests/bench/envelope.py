@@ -14,10 +14,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.agent import Agent
-from flexedge.battery import samples
-from flexedge.demo.building import TICK_S, Design
-from flexedge.replay import Replay
+from flexedge.app.demo.building import TICK_S, Design
+from flexedge.site.agent import Agent
+from flexedge.site.battery import samples
+from flexedge.site.replay import Replay
 from support import simulated
 from support.sites import DAY, MONDAY
 

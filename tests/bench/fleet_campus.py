@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from flexedge.agent import Agent
-from flexedge.cli._recorded import read_recorded
 from flexedge.config import SiteConfig
 from flexedge.config.fleet import FleetConfig
+from flexedge.files.published import read_recorded
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.bid import pay_kw
+from flexedge.fleet.capacity.bid import pay_kw
 from flexedge.fleet.replay import replay_fleet
 from flexedge.messages.event import Event
-from flexedge.replay import Replay
 from flexedge.signals import Step
+from flexedge.site.agent import Agent
+from flexedge.site.replay import Replay
 
 QUIET_DAYS = 28
 EARLY_EVENTS = 10

@@ -18,11 +18,11 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.desk import Desk
-from flexedge.fleet.dispatch import Need
+from flexedge.fleet.dispatch.plan import Need
+from flexedge.fleet.planner import Desk
 from flexedge.messages.topics import Incoming, topic_of
-from flexedge.quantiles import LEVELS
 from flexedge.state import encode
+from flexedge.stats.quantiles import LEVELS
 from flexedge.timeline.stamps import iso, utc
 from support import fleets
 from support.sites import HOUR, MONDAY

@@ -17,7 +17,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.runtime.store import Store
+from flexedge.runtime.storage.store import Store
 from flexedge.timeline.grid import Grid
 from support.brokers import Mosquitto, Watcher, wait_for
 from support.gateway import METER, newest

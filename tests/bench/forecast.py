@@ -13,14 +13,14 @@ from pathlib import Path
 import click
 import numpy as np
 
-from flexedge.baseline.forecaster import Forecaster
-from flexedge.baseline.model import Model
-from flexedge.baseline.weather import WeatherForecast
 from flexedge.config import SiteConfig
-from flexedge.inputs.files import read_steps
-from flexedge.quantiles import LEVELS, MEDIAN, QUANTILES, interval
+from flexedge.files.steps import read_steps
 from flexedge.signals import WEATHER_SIGNALS
+from flexedge.site.baseline.forecaster import Forecaster
+from flexedge.site.baseline.model import Model
+from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import encode
+from flexedge.stats.quantiles import LEVELS, MEDIAN, QUANTILES, interval
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 

@@ -23,7 +23,7 @@ def main():
 
     with atheris.instrument_imports(include=["flexedge.inputs"]):
         from flexedge.errors import InputError
-        from flexedge.inputs.capture import read_capture
+        from flexedge.files.capture import read_capture
         from support.devices import sparkplug
         from support.fuzzing import TOPICS, discovered, swallow
         from support.sites import MONDAY

@@ -9,9 +9,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.baseline.weather import WeatherForecast
-from flexedge.inputs.intake import Intake
 from flexedge.messages.topics import Incoming
+from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import encode
 from support.devices import sparkplug
 from support.sites import DAY, MONDAY, config

@@ -18,12 +18,12 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.agent import Agent
-from flexedge.baseline.features import example_features
 from flexedge.config.broker import BrokerSettings
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.daemon import Daemon
-from flexedge.runtime.store import Store
+from flexedge.runtime.storage.store import Store
+from flexedge.site.agent import Agent
+from flexedge.site.baseline.features import example_features
 from support.brokers import Mosquitto, Relay, wait_for
 from support.lifetime import INPUTS, notice, reading
 from support.sites import DAY, HOUR, MONDAY, config, event, office

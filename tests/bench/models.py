@@ -13,11 +13,11 @@ from pathlib import Path
 
 import click
 
-from flexedge.agent import Agent
-from flexedge.baseline.features import example_features
-from flexedge.baseline.model import STARTER, Model
 from flexedge.config import SiteConfig
-from flexedge.inputs.files import read_steps
+from flexedge.files.steps import read_steps
+from flexedge.site.agent import Agent
+from flexedge.site.baseline.features import example_features
+from flexedge.site.baseline.model import STARTER, Model
 from flexedge.timeline.stamps import parse_iso
 from flexedge_export.backtest.replays import Schedule, replay_agent, replay_baselines
 from flexedge_export.backtest.scoring import score

@@ -16,9 +16,10 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.web import metrics, page
-from flexedge.web.routes import Routes
-from flexedge.web.server import Server
+from flexedge.runtime.http.server import Server
+from flexedge.ui import metrics
+from flexedge.ui.page import render as page
+from flexedge.ui.routes import Routes
 from support.brokers import Mosquitto, Watcher, free_port, wait_for
 from support.gateway import Gateway
 from support.pages import NOON, fetch, fleet_of, site_at_noon

@@ -9,7 +9,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.profile.profiler import make_profile
+from flexedge.site.profile.profiler import make_profile
 from support.profiles import situation
 from support.sites import DAY, MONDAY, config, event
 

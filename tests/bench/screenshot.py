@@ -6,8 +6,8 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from flexedge.demo.campus import DRILLS
-from flexedge.demo.stage import staged
+from flexedge.app.demo.campus import DRILLS
+from flexedge.app.demo.simulation import staged
 
 _WIDTH = 1000
 _MARGIN = 14

@@ -1,20 +1,20 @@
 """The shipped broker settings, in a real Mosquitto."""
 
 import contextlib
-from pathlib import Path
 
 import paho.mqtt.client as mqtt
 import pytest
 
 from flexedge.config.broker import BrokerSettings
 from flexedge.errors import InputError
-from flexedge.runtime.connection import Credentials, connected
+from flexedge.runtime.mqtt.connection import Credentials, connected
+from support import ROOT
 from support.brokers import Mosquitto, Watcher, free_port, wait_for
 from support.certificates import Authority, write_passwords
 from support.gateway import NOON, SERIES, Gateway, newest
 from support.sites import HOUR, event
 
-SHIPPED = Path(__file__).parents[2] / "deploy/mosquitto"
+SHIPPED = ROOT / "deploy/mosquitto"
 OWN = (*SERIES, "status", "result")
 
 

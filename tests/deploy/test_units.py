@@ -8,9 +8,9 @@ from click.testing import CliRunner
 from flexedge.cli import main
 from flexedge.config import load_site
 from flexedge.config.storage import default_state_dir
+from support import ROOT
 from support.brokers import program
 
-ROOT = Path(__file__).parents[2]
 UNITS = pytest.mark.parametrize("unit", sorted(ROOT.glob("systemd/*")), ids=lambda path: path.name)
 
 

@@ -11,11 +11,10 @@ import pytest
 from flexedge.cli import main
 from flexedge.config import SiteConfig
 from flexedge.config.fleet import FleetConfig
-from flexedge.inputs.files.tidy import write_tidy
-from support import settings_page
+from flexedge.files.tidy import write_tidy
+from support import ROOT, settings_page
 from support.sites import config, flexedge, office
 
-ROOT = Path(__file__).parents[2]
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 README = PAGES[ROOT / "README.md"]
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flexedge.baseline.ranks import as_published, completion, load_at_ranks, rank
-from flexedge.fleet.bid import best_bid, pay_kw
-from flexedge.fleet.pooling import Pool, sigma, terms
-from flexedge.quantiles import LEVELS, MEDIAN, NORMAL_SCORES, QUANTILES
+from flexedge.fleet.capacity.bid import best_bid, pay_kw
+from flexedge.site.baseline.ranks import as_published, completion, load_at_ranks, rank
+from flexedge.stats.pooling import Pool, sigma, terms
+from flexedge.stats.quantiles import LEVELS, MEDIAN, NORMAL_SCORES, QUANTILES
 from support.fleets import Fleet, baseline, capacity, offer, profile, status
 from support.sites import HOUR, MONDAY
 

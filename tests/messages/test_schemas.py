@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import pytest
 from jsonschema import Draft7Validator
@@ -7,11 +6,11 @@ from jsonschema import Draft7Validator
 from flexedge.messages.catalogue import CONTROL, OF_A_FLEET, OF_A_SITE
 from flexedge.messages.schemas import documents
 from flexedge.timeline.stamps import iso
-from support import fleets
+from support import ROOT, fleets
 from support.pages import fleet_of
 from support.sites import DAY, HOUR, MONDAY, event, flexedge, office, settings, write_toml
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 
 
 def stored(name):

@@ -9,8 +9,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from flexedge.baseline import model
-from flexedge.demo.broker import EmbeddedBroker
+from flexedge.app.demo.broker import EmbeddedBroker
+from flexedge.site.baseline import model
 from flexedge.timeline.stamps import utc
 from support.brokers import any_broker, free_port, retained, wait_for
 from support.gateway import METER, NOON, SERIES, flagged, newest, send_load

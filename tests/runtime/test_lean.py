@@ -3,12 +3,12 @@ import sys
 
 SCRIPT = """
 import sys
-from flexedge.runtime.lean import stay_lean
+from flexedge.runtime.memory import stay_lean
 stay_lean()
 
 import numpy as np
-import flexedge.agent, flexedge.runtime.service
-from flexedge.runtime.database import in_memory
+import flexedge.site.agent, flexedge.runtime.service
+from flexedge.runtime.storage.database import in_memory
 in_memory()
 assert np.median(np.unique([3, 1, 1, 2])) == 2
 heavy = {"email", "http.client", "narwhals.dataframe", "numpy.ma.core", "scipy._lib", "torch"}

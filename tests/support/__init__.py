@@ -1,1 +1,5 @@
 """Code that tests share."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]

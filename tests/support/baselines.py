@@ -4,11 +4,11 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from flexedge.baseline.features import example_features
-from flexedge.baseline.forecaster import Forecaster
-from flexedge.baseline.model import METADATA_KEY, Model, ModelCard
-from flexedge.baseline.weather import WeatherForecast
-from flexedge.quantiles import NORMAL_SCORES, interval
+from flexedge.site.baseline.features import example_features
+from flexedge.site.baseline.forecaster import Forecaster
+from flexedge.site.baseline.model import METADATA_KEY, Model, ModelCard
+from flexedge.site.telemetry.weather import WeatherForecast
+from flexedge.stats.quantiles import NORMAL_SCORES, interval
 from flexedge.timeline.history import History
 from support.sites import HOUR, config
 

@@ -13,7 +13,7 @@ import time
 import paho.mqtt.client as mqtt
 import pytest
 
-from flexedge.demo.broker import EmbeddedBroker
+from flexedge.app.demo.broker import EmbeddedBroker
 
 
 def _find(name):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexedge.capacity.peers.files import Building
+from flexedge.files.buildings import Building
 
 
 def campus(count, tested, seed=0, oddity=0.06, se=0.025):

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import openpyxl
 
 from flexedge.errors import InputError
-from flexedge.inputs.files import read_steps
-from flexedge.inputs.files.events import read_events
+from flexedge.files.events import read_events
+from flexedge.files.steps import read_steps
 from support.exports import AUTUMN, ZONE, Meter, lines
 from support.layouts import LAYOUTS
 from support.sites import config

@@ -4,10 +4,10 @@ import json
 import math
 import struct
 
-from flexedge.baseline.weather import WeatherForecast
-from flexedge.inputs.feed import Reading
-from flexedge.inputs.intake import Intake
 from flexedge.messages.topics import Incoming
+from flexedge.site.telemetry.feed import Reading
+from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import decode, encode
 from support.sites import MONDAY, config
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from flexedge.errors import InputError
-from flexedge.inputs.files import FileOptions, read_steps
+from flexedge.files.steps import FileOptions, read_steps
 from support.sites import config
 
 ZONE = "Europe/Berlin"

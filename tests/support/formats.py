@@ -2,13 +2,13 @@
 
 from sqlite_utils import Database
 
-from flexedge.agent import Agent
-from flexedge.baseline.features import example_features
-from flexedge.baseline.model import ModelCard
 from flexedge.config.fleet import FleetConfig
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.quantiles import MEDIAN
-from flexedge.runtime.database import migrations
+from flexedge.runtime.storage.database import migrations
+from flexedge.site.agent import Agent
+from flexedge.site.baseline.features import example_features
+from flexedge.site.baseline.model import ModelCard
+from flexedge.stats.quantiles import MEDIAN
 from support.lifetime import INPUTS
 from support.sites import config
 

@@ -2,13 +2,13 @@
 
 from datetime import UTC
 
-from flexedge.baseline.weather import WeatherForecast
-from flexedge.inputs.discovery.proposals import propose
-from flexedge.inputs.discovery.site_file import site_file
-from flexedge.inputs.discovery.survey import Survey
-from flexedge.inputs.feed import Reading
-from flexedge.inputs.intake import Intake
+from flexedge.app.discover.proposals import propose
+from flexedge.app.discover.site_file import site_file
+from flexedge.app.discover.survey import Survey
 from flexedge.messages.topics import Incoming
+from flexedge.site.telemetry.feed import Reading
+from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.weather import WeatherForecast
 from support.sites import MONDAY, config
 
 TOPICS = ("m", "spBv1.0/g/DBIRTH/n/d", "homeassistant/sensor/a/config", "shellies/a/power")

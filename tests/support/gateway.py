@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 from flexedge.config import load_site
-from flexedge.runtime.steps import stored_steps
-from flexedge.runtime.store import Store
+from flexedge.runtime.storage.steps import stored_steps
+from flexedge.runtime.storage.store import Store
 from support.brokers import wait_for
 from support.sites import DAY, HOUR, MONDAY, office, settings, write_toml
 

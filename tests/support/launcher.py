@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from flexedge.runtime.lean import stay_lean
+from flexedge.runtime.memory import stay_lean
 
 settings = Path(sys.argv[1])
 
@@ -38,10 +38,10 @@ def plant(kind, method, switch, fault):
 
 def launch():
     stay_lean()
-    from flexedge.agent import Agent
     from flexedge.cli import main
     from flexedge.runtime.clock import Clock
-    from flexedge.runtime.session import Session
+    from flexedge.runtime.mqtt.session import Session
+    from flexedge.site.agent import Agent
 
     Clock.now = lambda _: time.time() + float((settings.parent / "clock").read_text())
     plant(Agent, "advance", "hung-core", wait_for_ever)

@@ -2,9 +2,9 @@
 
 import json
 
-from flexedge.agent import Agent
 from flexedge.messages.topics import Incoming
-from flexedge.runtime.keeper import Keeper
+from flexedge.runtime.storage.checkpointer import Keeper
+from flexedge.site.agent import Agent
 
 _SIGNALS = ("hvac_kw", "total_kw", "outdoor_temp_c", "occupancy", "indoor_temp_c", "setpoint_c")
 #: One stamped message carries every signal of `support.sites.office`.

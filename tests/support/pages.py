@@ -7,11 +7,11 @@ import http.client
 import re
 from urllib.parse import urlsplit
 
-from flexedge.agent import Agent
-from flexedge.replay import Replay
 from flexedge.runtime.clock import Clock
-from flexedge.web import page
-from flexedge.web.watch import watch_over
+from flexedge.site.agent import Agent
+from flexedge.site.replay import Replay
+from flexedge.ui.observer import watch_over
+from flexedge.ui.page import render as page
 from support import fleets
 from support.sites import DAY, HOUR, MONDAY, config, event, office
 

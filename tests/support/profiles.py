@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from flexedge.baseline.forecast import Forecast
 from flexedge.messages.common import SeriesHead
-from flexedge.quantiles import QUANTILES
 from flexedge.signals import Step
+from flexedge.site.baseline.forecast import Forecast
+from flexedge.stats.quantiles import QUANTILES
 from flexedge.timeline.history import History
 from flexedge.timeline.stamps import utc
 

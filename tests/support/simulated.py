@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flexedge.demo.building import TICK_S, Building, warm
-from flexedge.demo.weather import SUMMER, WINTER, Weather
+from flexedge.app.demo.building import TICK_S, Building, warm
+from flexedge.app.demo.weather import SUMMER, WINTER, Weather
 from support.sites import DAY, HOUR, MONDAY, config, event
 
 

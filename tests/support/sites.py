@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 import numpy as np
 from click.testing import CliRunner
 
-from flexedge.agent import Agent
 from flexedge.cli import main
 from flexedge.config import SiteConfig
 from flexedge.messages.event import Event
-from flexedge.replay import Replay
 from flexedge.signals import Step
+from flexedge.site.agent import Agent
+from flexedge.site.replay import Replay
 from flexedge.timeline.history import History
 from flexedge.timeline.stamps import utc
 

@@ -6,10 +6,10 @@ import numpy as np
 import onnx
 import pytest
 
-from flexedge.agent import Agent
-from flexedge.baseline.model import METADATA_KEY, STARTER, Model
-from flexedge.quantiles import MEDIAN, interval
 from flexedge.signals import Step
+from flexedge.site.agent import Agent
+from flexedge.site.baseline.model import METADATA_KEY, STARTER, Model
+from flexedge.stats.quantiles import MEDIAN, interval
 from flexedge.timeline.stamps import utc
 from flexedge_export.backtest.baselines import RULES
 from flexedge_export.backtest.job import backtest

@@ -8,7 +8,7 @@ import dask
 import psutil
 import pytest
 
-from flexedge.baseline.model import Model
+from flexedge.site.baseline.model import Model
 from flexedge_export.cluster import Failure, run_sites
 from flexedge_export.sites import site_files
 from support.sites import flexedge, office, only

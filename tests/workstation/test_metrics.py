@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from flexedge.quantiles import NORMAL_SCORES, QUANTILES
+from flexedge.stats.quantiles import NORMAL_SCORES, QUANTILES
 from flexedge_export.backtest.metrics import cwc, interval_scores, point_scores, tag_agreement
 
 

@@ -2,9 +2,9 @@ import pytest
 import torch
 from torch import nn
 
-from flexedge.baseline.features import example_features
-from flexedge.baseline.model import ModelCard
-from flexedge.quantiles import QUANTILES
+from flexedge.site.baseline.features import example_features
+from flexedge.site.baseline.model import ModelCard
+from flexedge.stats.quantiles import QUANTILES
 from flexedge_export.networks.informer import WINDOW_H, Informer, prob_sparse_attention
 from flexedge_export.networks.tcn import Tcn
 from flexedge_export.networks.tuned import YEAR_H, Almanac, Tuned

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from flexedge.baseline.conformal import LEAD_BUCKETS_H
-from flexedge.baseline.model import Model
-from flexedge.quantiles import LEVELS
 from flexedge.signals import Step
+from flexedge.site.baseline.conformal import LEAD_BUCKETS_H
+from flexedge.site.baseline.model import Model
+from flexedge.stats.quantiles import LEVELS
 from flexedge.timeline.stamps import iso, utc
 from flexedge_export import TRAINABLE
 from flexedge_export.training.recipes import RECIPES

@@ -5,8 +5,8 @@ import pytest
 import torch
 from torch import nn
 
-from flexedge.quantiles import QUANTILES
 from flexedge.signals import Step
+from flexedge.stats.quantiles import QUANTILES
 from flexedge_export.dataset import Recording
 from flexedge_export.starter.weights import load_starter
 from flexedge_export.training.examples import build_dataset

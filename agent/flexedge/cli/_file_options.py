@@ -66,7 +66,7 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
-        from flexedge.inputs.files import FileOptions
+        from flexedge.files.steps import FileOptions
 
         settled = {name: arguments.pop(name) for name in FileOptions.__dataclass_fields__}
         command(options=FileOptions(**settled), **arguments)

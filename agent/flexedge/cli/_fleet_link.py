@@ -12,7 +12,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from flexedge.config.broker import BrokerSettings
 from flexedge.errors import InputError
 from flexedge.messages.topics import Incoming, Outgoing
-from flexedge.runtime.connection import (
+from flexedge.runtime.mqtt.connection import (
     Credentials,
     connected,
     describe_denial,

@@ -26,7 +26,7 @@ def command(paths: tuple[Path, ...], config_path: Path, replay: bool) -> None:
     if replay:
         _replay(config_path, paths)
         return
-    from flexedge.runtime.lean import stay_lean
+    from flexedge.runtime.memory import stay_lean
 
     stay_lean()
     from flexedge.config.fleet import load_fleet
@@ -36,8 +36,8 @@ def command(paths: tuple[Path, ...], config_path: Path, replay: bool) -> None:
 
 
 def build_daemon(config: "FleetConfig") -> "Daemon":
+    from flexedge.app.daemons import attach
     from flexedge.fleet.aggregator import Aggregator
-    from flexedge.monitoring.attach import attach
     from flexedge.runtime.daemon import Daemon
 
     aggregator, state_dir = Aggregator(config), config.fleet.state_dir
@@ -47,8 +47,8 @@ def build_daemon(config: "FleetConfig") -> "Daemon":
 
 
 def _replay(config_path: Path, paths: tuple[Path, ...]) -> None:
-    from flexedge.cli._recorded import read_recorded
     from flexedge.config.fleet import load_fleet
+    from flexedge.files.published import read_recorded
     from flexedge.fleet.aggregator import Aggregator
     from flexedge.fleet.replay import replay_fleet
 

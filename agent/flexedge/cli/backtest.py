@@ -10,7 +10,7 @@ from flexedge.cli._options import FILE, config_option, events_option, time_of
 from flexedge_export import TRAINABLE
 
 if TYPE_CHECKING:
-    from flexedge.inputs.files import FileOptions
+    from flexedge.files.steps import FileOptions
 
 #: The table's level. The report has all five.
 _LEVEL = 0.9

@@ -11,8 +11,8 @@ from flexedge.errors import InputError
 @click.option("--out", type=FILE, required=True, help="The file to write; it is replaced whole.")
 def command(config_path: Path, out: Path) -> None:
     """Copy the database of a site or an aggregator. Safe while the daemon runs."""
-    from flexedge.runtime.database import FILE_NAME, explained, reading, verify
-    from flexedge.runtime.recovery import copy_database
+    from flexedge.runtime.storage.database import FILE_NAME, explained, reading, verify
+    from flexedge.runtime.storage.recovery import copy_database
 
     folder = _state_dir(config_path)
     path = folder / FILE_NAME
@@ -37,7 +37,7 @@ def _state_dir(config_path: Path) -> Path:
 
     from flexedge.config import load_site
     from flexedge.config.fleet import load_fleet
-    from flexedge.textfile import read_text
+    from flexedge.files.text import read_text
 
     with contextlib.suppress(tomllib.TOMLDecodeError):
         if "fleet" in tomllib.loads(read_text(config_path)):

@@ -18,8 +18,8 @@ import click
 )
 def command(keep_running: bool, speed: int) -> None:
     """Show simulated buildings making offers, and one event from dispatch to settlement."""
-    from flexedge.demo.stage import StalledError
-    from flexedge.demo.story import tell
+    from flexedge.app.demo.simulation import StalledError
+    from flexedge.app.demo.walkthrough import tell
 
     logging.getLogger("flexedge").setLevel(logging.WARNING)
     # However it is ended, it stops its daemons and removes their state.

@@ -47,11 +47,11 @@ def command(
     """Print a site.toml with the devices that are heard on a broker, or in a CAPTURE."""
     from paho.mqtt.client import topic_matches_sub
 
-    from flexedge.inputs.capture import read_capture
-    from flexedge.inputs.discovery.proposals import has_load, propose
-    from flexedge.inputs.discovery.site_file import site_file
-    from flexedge.inputs.discovery.survey import Survey
-    from flexedge.inputs.listen import listen
+    from flexedge.app.discover.proposals import has_load, propose
+    from flexedge.app.discover.site_file import site_file
+    from flexedge.app.discover.survey import Survey
+    from flexedge.files.capture import read_capture
+    from flexedge.runtime.mqtt.client import listen
 
     config = _start_from(config_path, url, site_id, timezone)
     filters = [_checked(topic) for topic in topics] or ["#"]

@@ -51,9 +51,9 @@ def command(
 
     Exits with 1 if the need cannot be met, or if a settlement still lacks results.
     """
-    from flexedge.cli._dispatcher import Dispatcher
+    from flexedge.app.dispatch import Dispatcher
     from flexedge.config.fleet import load_fleet
-    from flexedge.fleet.dispatch import Need
+    from flexedge.fleet.dispatch.plan import Need
     from flexedge.timeline.stamps import utc
 
     if sum(map(bool, (kw or start or send or id_, cancel, settle))) != 1:

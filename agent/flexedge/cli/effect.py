@@ -30,10 +30,10 @@ def command(
     DAILY.csv has a row for each building and day: date, building, setpoint_raised (1 or 0),
     outdoor_temp_c, the day's load in any unit, and optionally weekend (1 or 0).
     """
-    from flexedge.capacity.peers.experiment import STEP_C, fit_effect, reduction_pct
-    from flexedge.capacity.peers.files import read_experiment
     from flexedge.config.table import suggestion
-    from flexedge.inputs.files.writer import write_csv
+    from flexedge.files.buildings import read_experiment
+    from flexedge.files.tables.writer import write_csv
+    from flexedge.site.capacity.peers.experiment import STEP_C, fit_effect, reduction_pct
 
     buildings = read_experiment(path, load)
     for name in weekdays_only:

@@ -39,9 +39,9 @@ def test(
     direction: str,
 ) -> None:
     """Schedule a test event, once or weekly."""
-    from flexedge.cli._event_sender import is_cooling
+    from flexedge.app.site_events import is_cooling
     from flexedge.config import load_site
-    from flexedge.events.schedule import next_test_time, weekly_tests
+    from flexedge.site.events.schedule import next_test_time, weekly_tests
 
     config, now = load_site(config_path), time.time()
     calendar = config.calendar()
@@ -60,7 +60,7 @@ def test(
 def send(path: Path, config_path: Path) -> None:
     """Send the events in a CSV, past or coming."""
     from flexedge.config import load_site
-    from flexedge.inputs.files.events import read_events
+    from flexedge.files.events import read_events
 
     config = load_site(config_path)
     _send_events(config, read_events(path, config.zone))
@@ -71,15 +71,15 @@ def send(path: Path, config_path: Path) -> None:
 @config_option
 def cancel(name: str, config_path: Path) -> None:
     """Withdraw an event, or end a running one now."""
-    from flexedge.cli._event_sender import send
+    from flexedge.app.site_events import send
     from flexedge.config import load_site
 
     _raise_refusals(send(load_site(config_path), [json.dumps({"id": name, "cancelled": True})]))
 
 
 def _send_events(config: "SiteConfig", events: Sequence["Event"]) -> None:
-    from flexedge.cli._event_sender import send
-    from flexedge.inputs.printable import printable
+    from flexedge.app.site_events import send
+    from flexedge.site.telemetry.printable import printable
 
     if not events:
         raise InputError("there are no events to send. Add a row below the header.")
@@ -95,7 +95,7 @@ def _send_events(config: "SiteConfig", events: Sequence["Event"]) -> None:
 
 
 def _raise_refusals(reasons: Sequence[str]) -> None:
-    from flexedge.inputs.printable import printable
+    from flexedge.site.telemetry.printable import printable
 
     if reasons:
         raise InputError(f"the agent refused {'; '.join(map(printable, reasons))}.")

@@ -8,7 +8,7 @@ from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option
 
 if TYPE_CHECKING:
-    from flexedge.inputs.files import FileOptions
+    from flexedge.files.steps import FileOptions
 
 
 @click.command("history")
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 def command(path: Path | None, config_path: Path, options: "FileOptions") -> None:
     """Print the aligned steps of INPUT, or the stored ones, as a tidy CSV."""
     from flexedge.config import load_site
-    from flexedge.inputs.files import read_signals
-    from flexedge.inputs.files.tidy import write_tidy
+    from flexedge.files.steps import read_signals
+    from flexedge.files.tidy import write_tidy
 
     config = load_site(config_path)
     if path:
         signals, steps = read_signals(path, config, options)
     else:
-        from flexedge.runtime.steps import stored_signals, stored_steps
+        from flexedge.runtime.storage.steps import stored_signals, stored_steps
 
         folder = config.site.state_dir
         signals, steps = stored_signals(folder), stored_steps(folder, config.grid)

@@ -10,7 +10,7 @@ from flexedge.cli._options import FILE, config_option
 from flexedge.errors import InputError
 
 if TYPE_CHECKING:
-    from flexedge.inputs.files import FileOptions
+    from flexedge.files.steps import FileOptions
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +25,8 @@ def command(path: Path, config_path: Path, options: "FileOptions") -> None:
     Where INPUT knows a signal, it replaces what was stored for that step; the rest stays.
     """
     from flexedge.config import load_site
-    from flexedge.inputs.files import read_steps
-    from flexedge.runtime.store import Store
+    from flexedge.files.steps import read_steps
+    from flexedge.runtime.storage.store import Store
     from flexedge.timeline.grid import DAY_S
     from flexedge.timeline.stamps import utc
 

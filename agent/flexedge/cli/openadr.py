@@ -40,8 +40,8 @@ def report(
     """Print what the fleet can shed, as the JSON to post to /reports."""
     from flexedge.cli._fleet_link import retained
     from flexedge.config.fleet import load_fleet
-    from flexedge.fleet.openadr import make_report
-    from flexedge.fleet.reports import SetAsideError, parse
+    from flexedge.fleet.members.reports import SetAsideError, parse
+    from flexedge.fleet.openadr.events import make_report
     from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
     from flexedge.messages.topics import topic_of
 
@@ -86,11 +86,11 @@ def event(path: Path, config_path: Path, confidence: str, send: bool) -> None:
     """
     from pydantic import ValidationError
 
-    from flexedge.cli._dispatcher import Dispatcher
+    from flexedge.app.dispatch import Dispatcher
     from flexedge.config.fleet import load_fleet
     from flexedge.config.table import explain
-    from flexedge.fleet.openadr import OpenAdrError, OpenAdrEvent, needs_of
-    from flexedge.textfile import read_text
+    from flexedge.files.text import read_text
+    from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, needs_of
 
     dispatcher = Dispatcher(load_fleet(config_path))
     try:

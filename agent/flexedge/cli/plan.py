@@ -51,8 +51,8 @@ def command(
     beta and se where it was tested. LOADS.csv has a row for each building and day: date, building,
     and the day's energy in a column named with its unit, such as cooling_mj or hvac_kwh.
     """
-    from flexedge.capacity.peers.files import read_tested
-    from flexedge.inputs.files.writer import write_csv
+    from flexedge.files.buildings import read_tested
+    from flexedge.files.tables.writer import write_csv
     from flexedge_export.planning.effects import estimate_effects
     from flexedge_export.planning.files import read_campus, read_loads
     from flexedge_export.planning.peaks import Battery

@@ -8,11 +8,11 @@ import click
 
 from flexedge.cli._options import FILE, config_option
 from flexedge.errors import InputError
-from flexedge.inputs.printable import printable
+from flexedge.site.telemetry.printable import printable
 from flexedge.timeline.stamps import iso
 
 if TYPE_CHECKING:
-    from flexedge.inputs.feed import Reading, Skipped
+    from flexedge.site.telemetry.feed import Reading, Skipped
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +31,11 @@ def command(path: Path | None, config_path: Path, seconds: float | None) -> None
     Listens to the broker, or reads a CAPTURE made with `mosquitto_sub -F %j`. It stores nothing,
     and can run beside the daemon.
     """
-    from flexedge.baseline.weather import WeatherForecast
     from flexedge.config import load_site
-    from flexedge.inputs.capture import read_capture
-    from flexedge.inputs.intake import Intake
-    from flexedge.inputs.listen import listen
+    from flexedge.files.capture import read_capture
+    from flexedge.runtime.mqtt.client import listen
+    from flexedge.site.telemetry.telemetry import Intake
+    from flexedge.site.telemetry.weather import WeatherForecast
 
     config = load_site(config_path)
     if not config.input:
@@ -60,7 +60,7 @@ def command(path: Path | None, config_path: Path, seconds: float | None) -> None
 
 
 def _show(outcome: "Reading | Skipped") -> None:
-    from flexedge.inputs.feed import Skipped
+    from flexedge.site.telemetry.feed import Skipped
 
     line: dict[str, object]
     if isinstance(outcome, Skipped):

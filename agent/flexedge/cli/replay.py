@@ -9,7 +9,7 @@ from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option, events_option, time_of
 
 if TYPE_CHECKING:
-    from flexedge.inputs.files import FileOptions
+    from flexedge.files.steps import FileOptions
 
 
 @click.command("replay")
@@ -28,12 +28,12 @@ def command(
     options: "FileOptions",
 ) -> None:
     """Print what the daemon would have published on recorded data."""
-    from flexedge.agent import Agent
     from flexedge.config import load_site
-    from flexedge.inputs.capture import is_capture, read_capture
-    from flexedge.inputs.files import read_steps
-    from flexedge.inputs.files.events import read_events
-    from flexedge.replay import Replay
+    from flexedge.files.capture import is_capture, read_capture
+    from flexedge.files.events import read_events
+    from flexedge.files.steps import read_steps
+    from flexedge.site.agent import Agent
+    from flexedge.site.replay import Replay
 
     config = load_site(config_path)
     events = read_events(events_path, config.zone) if events_path else []

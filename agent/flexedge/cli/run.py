@@ -5,7 +5,7 @@ import click
 
 from flexedge.cli._options import config_option
 from flexedge.errors import InputError
-from flexedge.runtime.lean import stay_lean
+from flexedge.runtime.memory import stay_lean
 
 if TYPE_CHECKING:
     from flexedge.config import SiteConfig
@@ -34,10 +34,10 @@ def load_for_daemon(path: Path) -> "SiteConfig":
 
 
 def build_daemon(config: "SiteConfig", clock: "Clock | None" = None) -> "Daemon":
-    from flexedge.agent import Agent
-    from flexedge.monitoring.attach import attach
+    from flexedge.app.daemons import attach
+    from flexedge.app.model_reload import ModelWatch
     from flexedge.runtime.daemon import Daemon
-    from flexedge.runtime.model_watch import ModelWatch
+    from flexedge.site.agent import Agent
 
     watch = ModelWatch(config.forecast.model) if config.forecast.model else None
     agent = Agent(config)

@@ -11,7 +11,7 @@ from flexedge.errors import InputError
 if TYPE_CHECKING:
     from flexedge.config import SiteConfig
     from flexedge.config.fleet import FleetConfig
-    from flexedge.monitoring.latest import Latest
+    from flexedge.ui.latest import Latest
 
 
 @click.command("status")
@@ -28,7 +28,7 @@ def command(config_path: Path, confidence: float) -> None:
 
     It reads what the daemon left on the broker. It exits 1 unless that is online with no problem.
     """
-    from flexedge.monitoring.terminal import describe
+    from flexedge.ui.status import describe
 
     config = _load(config_path)
     report = describe(config, _hear(config), confidence, time.time())
@@ -41,7 +41,7 @@ def _load(path: Path) -> "SiteConfig | FleetConfig":
 
     from flexedge.config import load_site
     from flexedge.config.fleet import load_fleet
-    from flexedge.textfile import read_text
+    from flexedge.files.text import read_text
 
     try:
         is_fleet = "fleet" in tomllib.loads(read_text(path))
@@ -58,7 +58,7 @@ def _hear(config: "SiteConfig | FleetConfig") -> "Latest":
     from flexedge.config.table import explain
     from flexedge.messages.catalogue import OF_A_FLEET, OF_A_SITE
     from flexedge.messages.topics import Outgoing, topic_of
-    from flexedge.monitoring.latest import KINDS, Latest
+    from flexedge.ui.latest import KINDS, Latest
 
     site, topics = (
         (config.site.id, OF_A_SITE)

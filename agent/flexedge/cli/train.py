@@ -11,7 +11,7 @@ from flexedge.errors import InputError
 from flexedge_export import TRAINABLE
 
 if TYPE_CHECKING:
-    from flexedge.inputs.files import FileOptions
+    from flexedge.files.steps import FileOptions
 
 
 @click.command("train", epilog=many.EPILOG)

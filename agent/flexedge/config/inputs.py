@@ -9,7 +9,7 @@ from jmespath.functions import Functions
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from flexedge.config.table import Table, suggestion
-from flexedge.inputs.units import UNITS, unit_named, units_of
+from flexedge.config.units import UNITS, unit_named, units_of
 from flexedge.signals import POWER_SIGNALS, SIGNALS, WEATHER_SIGNALS, Signal
 
 _OWN_STAMPS = ("influx", "senml", "sparkplug")

@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 from pydantic import AfterValidator, Field, field_validator
 
 from flexedge.config.table import Table
-from flexedge.quantiles import LEVELS
+from flexedge.stats.quantiles import LEVELS
 
 T = TypeVar("T", int, float)
 

@@ -116,7 +116,7 @@ class BuildingSettings(Features):
     def _load_peers(self) -> Self:
         # Read with the settings, because the core opens no files.
         if self.peers and not self._tested:
-            from flexedge.capacity.peers.files import read_tested
+            from flexedge.files.buildings import read_tested
 
             try:
                 self._tested = tuple(read_tested(self.peers))

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from flexedge.errors import InputError
-from flexedge.textfile import read_text
+from flexedge.files.text import read_text
 
 
 def suggestion(word: str, choices: list[str]) -> str:

@@ -6,23 +6,23 @@ from collections.abc import Iterable, Sequence
 
 from flexedge import __version__
 from flexedge.config.fleet import FleetConfig
-from flexedge.fleet.baselines import Baselines
-from flexedge.fleet.guidance import make_guidance
-from flexedge.fleet.offers import sum_offers, usual_mode
-from flexedge.fleet.pace import Pace
-from flexedge.fleet.records import Records
-from flexedge.fleet.relay import Relay
-from flexedge.fleet.reports import SetAsideError
-from flexedge.fleet.results import read_result
-from flexedge.fleet.roster import Count, Roster
-from flexedge.fleet.track import Track
+from flexedge.fleet.baseline.total import Baselines
+from flexedge.fleet.capacity.error_model import Records
+from flexedge.fleet.capacity.total import sum_offers, usual_mode
+from flexedge.fleet.ledger.history import Track
+from flexedge.fleet.ledger.relay import Relay
+from flexedge.fleet.members.guidance import make_guidance
+from flexedge.fleet.members.registry import Count, Roster
+from flexedge.fleet.members.reports import SetAsideError
+from flexedge.fleet.members.results import read_result
+from flexedge.fleet.publishing import Pace
 from flexedge.messages.common import SeriesHead, bounds_by_level, level_key, number, numbers
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.topics import Incoming, Outgoing, topic_of
-from flexedge.quantiles import LEVELS, MEDIAN
 from flexedge.signals import Step
 from flexedge.state import Stateful
+from flexedge.stats.quantiles import LEVELS, MEDIAN
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import utc

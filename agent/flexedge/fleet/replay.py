@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.reports import LONGEST_S
+from flexedge.fleet.members.reports import LONGEST_S
 from flexedge.messages.topics import Incoming, Outgoing
 
 

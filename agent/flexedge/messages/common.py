@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from flexedge.arrays import Floats
-from flexedge.quantiles import interval
+from flexedge.stats.quantiles import interval
 
 Numbers = list[float | None]
 #: A series for each confidence level, keyed like "0.9".

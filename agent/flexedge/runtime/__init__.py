@@ -1,1 +1,1 @@
-"""The shell around a core: MQTT, SQLite, the clock and systemd."""
+"""The daemon around a core: MQTT, SQLite, HTTP, the clock and systemd."""

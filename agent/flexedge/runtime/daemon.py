@@ -15,13 +15,13 @@ from pathlib import Path
 from flexedge import __version__
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.storage import StorageSettings
-from flexedge.core import Core
 from flexedge.messages.topics import Incoming, Outgoing, topic_of
 from flexedge.runtime.clock import Clock, ClockGuard
-from flexedge.runtime.inbox import Held, Inbox
-from flexedge.runtime.keeper import Keeper, locked
-from flexedge.runtime.lean import release_memory
-from flexedge.runtime.links import Links
+from flexedge.runtime.core import Core
+from flexedge.runtime.memory import release_memory
+from flexedge.runtime.mqtt.inbox import Held, Inbox
+from flexedge.runtime.mqtt.links import Links
+from flexedge.runtime.storage.checkpointer import Keeper, locked
 from flexedge.runtime.systemd import Watchdog, notify
 from flexedge.timeline.grid import DAY_S
 

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, filled
-from flexedge.events.market import high_x_of_y, mean_of_10
-from flexedge.quantiles import MEDIAN, QUANTILES
+from flexedge.site.verification.market import high_x_of_y, mean_of_10
+from flexedge.stats.quantiles import MEDIAN, QUANTILES
 from flexedge.timeline.grid import DAY_S, WEEK_S
 from flexedge.timeline.history import History
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from flexedge.agent import Agent
-from flexedge.baseline.model import STARTER, Model
 from flexedge.config import SiteConfig
 from flexedge.errors import InputError
+from flexedge.site.agent import Agent
+from flexedge.site.baseline.model import STARTER, Model
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.stamps import iso
 from flexedge_export import TRAINABLE

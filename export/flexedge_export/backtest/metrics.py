@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, known_mean, ratio
-from flexedge.profile.load_level import load_levels
-from flexedge.quantiles import MEDIAN, QUANTILES, interval
+from flexedge.site.profile.load_level import load_levels
+from flexedge.stats.quantiles import MEDIAN, QUANTILES, interval
 
 _CWC_PENALTY = 5.0
 # Loads are held in single precision, and one that lies on a bound is inside it.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from flexedge.agent import Agent
 from flexedge.arrays import Bools, Floats, Ints
-from flexedge.quantiles import MEDIAN, QUANTILES
-from flexedge.replay import Replay
+from flexedge.site.agent import Agent
+from flexedge.site.replay import Replay
+from flexedge.stats.quantiles import MEDIAN, QUANTILES
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import SPAN_S, History
 from flexedge_export.backtest.baselines import (

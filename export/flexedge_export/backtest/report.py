@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from flexedge import __version__
-from flexedge.quantiles import LEVELS, MEDIAN, interval
+from flexedge.stats.quantiles import LEVELS, MEDIAN, interval
 from flexedge_export.backtest import tables
 from flexedge_export.backtest.scoring import Backtest, Week
 from flexedge_export.report.page import COLOURS, chart, drawing, heading, page, paragraph, table

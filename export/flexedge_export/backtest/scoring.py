@@ -9,7 +9,7 @@ import numpy as np
 
 from flexedge.arrays import Floats, Ints, known_mean
 from flexedge.errors import InputError
-from flexedge.quantiles import LEVELS, MEDIAN
+from flexedge.stats.quantiles import LEVELS, MEDIAN
 from flexedge.timeline.grid import HOUR_S
 from flexedge_export.backtest.baselines import RULES
 from flexedge_export.backtest.metrics import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexedge.arrays import known_mean, ratio
-from flexedge.quantiles import LEVELS
+from flexedge.stats.quantiles import LEVELS
 from flexedge_export.backtest.scoring import Backtest
 
 _YARDSTICK = "last week"

@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from flexedge.quantiles import QUANTILES
+from flexedge.stats.quantiles import QUANTILES
 from flexedge_export.networks.quantile import ordered
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
-from flexedge.quantiles import MEDIAN, QUANTILES
+from flexedge.stats.quantiles import MEDIAN, QUANTILES
 
 
 def ordered(raw: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from flexedge.baseline.features import CALENDAR_COLUMNS, HORIZON_H
+from flexedge.site.baseline.features import CALENDAR_COLUMNS, HORIZON_H
 from flexedge_export.networks.quantile import Ensemble
 
 #: Whole weeks, so that weekdays line up.

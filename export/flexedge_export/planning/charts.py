@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from flexedge.capacity.peers.experiment import reduction_pct
+from flexedge.site.capacity.peers.experiment import reduction_pct
 from flexedge_export.planning.effects import Effects
 from flexedge_export.planning.peaks import days_needed, with_events
 from flexedge_export.planning.plan import Plan

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Bools, Floats
-from flexedge.capacity.peers.features import feature_table, standardised
-from flexedge.capacity.peers.files import Building
-from flexedge.capacity.peers.stanford import CAMPUS_DEVIATIONS, STANFORD
-from flexedge.capacity.peers.transfer import Tested, Tuning, borrow
+from flexedge.files.buildings import Building
 from flexedge.messages.guidance import TestedBuilding
+from flexedge.site.capacity.peers.features import feature_table, standardised
+from flexedge.site.capacity.peers.stanford import CAMPUS_DEVIATIONS, STANFORD
+from flexedge.site.capacity.peers.transfer import Tested, Tuning, borrow
 from flexedge_export.planning.tuning import LEAST_TO_TUNE, Tuned, tune
 
 

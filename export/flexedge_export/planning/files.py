@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.capacity.peers.files import (
+from flexedge.config.table import suggestion
+from flexedge.errors import InputError
+from flexedge.files.buildings import (
     Building,
     building_days,
     load_column,
@@ -16,10 +18,8 @@ from flexedge.capacity.peers.files import (
     read_buildings,
     read_daily,
 )
-from flexedge.config.table import suggestion
-from flexedge.errors import InputError
-from flexedge.inputs.files.cells import shown
-from flexedge.inputs.files.table import CsvTable
+from flexedge.files.tables.cells import shown
+from flexedge.files.tables.table import CsvTable
 from flexedge_export.planning.loads import Loads
 
 _KWH_IN = {

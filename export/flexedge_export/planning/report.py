@@ -3,9 +3,9 @@
 import numpy as np
 from markupsafe import Markup
 
-from flexedge.capacity.peers.experiment import reduction_pct
-from flexedge.capacity.peers.features import FEATURES
-from flexedge.capacity.peers.stanford import STANFORD
+from flexedge.site.capacity.peers.experiment import reduction_pct
+from flexedge.site.capacity.peers.features import FEATURES
+from flexedge.site.capacity.peers.stanford import STANFORD
 from flexedge_export.planning import charts
 from flexedge_export.planning.effects import Effects
 from flexedge_export.planning.peaks import days_needed

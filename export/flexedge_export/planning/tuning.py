@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.capacity.peers.transfer import (
+from flexedge.site.capacity.peers.transfer import (
     Tested,
     Tuning,
     distances,

@@ -2,7 +2,7 @@
 
 import math
 
-from flexedge.capacity.peers.experiment import STEP_C
+from flexedge.site.capacity.peers.experiment import STEP_C
 from flexedge_export.planning.peaks import days_needed
 from flexedge_export.planning.plan import Interval, Plan
 

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from flexedge.baseline.conformal import starting_residuals
-from flexedge.baseline.features import CONTEXT_H, Hourly, build_features
-from flexedge.baseline.model import ModelCard
+from flexedge.site.baseline.conformal import starting_residuals
+from flexedge.site.baseline.features import CONTEXT_H, Hourly, build_features
+from flexedge.site.baseline.model import ModelCard
 from flexedge_export.networks.dense import Dense
 from flexedge_export.networks.quantile import Ensemble, pinball_loss
 from flexedge_export.onnx_export import export_model

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, known_mean
-from flexedge.baseline.features import CONTEXT_H, HORIZON_H, Hourly, build_features
-from flexedge.baseline.weather_features import DRIVERS
+from flexedge.site.baseline.features import CONTEXT_H, HORIZON_H, Hourly, build_features
+from flexedge.site.baseline.weather_features import DRIVERS
 
 _ROWS_PER_ORIGIN = 14
 _FIRST_ORIGIN = 14 * 24

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from flexedge.arrays import Bools, Floats, sliding_mean
-from flexedge.baseline.features import HORIZON_H, Features, Hourly, build_features
-from flexedge.baseline.weather_features import DRIVERS
 from flexedge.errors import InputError
+from flexedge.site.baseline.features import HORIZON_H, Features, Hourly, build_features
+from flexedge.site.baseline.weather_features import DRIVERS
 
 FEWEST_DAYS = 14
 _MOST_ORIGINS = 3000

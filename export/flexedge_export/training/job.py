@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from flexedge.baseline.conformal import starting_residuals
-from flexedge.baseline.features import HORIZON_H
-from flexedge.baseline.model import Model, ModelCard
+from flexedge.site.baseline.conformal import starting_residuals
+from flexedge.site.baseline.features import HORIZON_H
+from flexedge.site.baseline.model import Model, ModelCard
 from flexedge.timeline.stamps import iso, utc
 from flexedge_export.dataset import Recording
 from flexedge_export.onnx_export import checked_onnx

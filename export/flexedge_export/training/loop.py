@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from tqdm import tqdm
 
-from flexedge.quantiles import MEDIAN, QUANTILES
+from flexedge.stats.quantiles import MEDIAN, QUANTILES
 from flexedge_export.networks.inputs import run_network
 from flexedge_export.training.examples import Examples
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexedge.arrays import Floats, Ints
-from flexedge.baseline.features import Hourly
+from flexedge.site.baseline.features import Hourly
 
 THRESHOLD = 0.1
 _FEWEST_PAIRS = 160

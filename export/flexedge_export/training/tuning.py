@@ -8,7 +8,7 @@ import torch
 from torch import nn
 
 from flexedge.arrays import filled, known_mean, ratio
-from flexedge.quantiles import MEDIAN
+from flexedge.stats.quantiles import MEDIAN
 from flexedge_export.networks.tuned import YEAR_H, Almanac, Tuned
 from flexedge_export.starter.weights import load_starter
 from flexedge_export.training.examples import Dataset, Examples

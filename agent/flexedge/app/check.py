@@ -1,0 +1,172 @@
+"""The tests of `flexedge check`. Each returns what it found, or raises InputError."""
+
+import contextlib
+import ctypes
+import itertools
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
+
+from paho.mqtt.client import topic_matches_sub
+
+from flexedge.config import SiteConfig
+from flexedge.config.broker import BrokerSettings
+from flexedge.config.inputs import InputSettings
+from flexedge.errors import InputError
+from flexedge.runtime.mqtt.client import listen
+from flexedge.runtime.mqtt.connection import connected
+from flexedge.runtime.storage.database import FILE_NAME, check_state, reading
+from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS
+from flexedge.site.baseline.model import Model
+from flexedge.site.telemetry.feed import Reading, Skipped
+from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.weather import WeatherForecast
+from flexedge.timeline.stamps import iso
+
+# No release is older than 2026.
+_RELEASED = 1_767_225_600
+_TIME_ERROR = 5
+_TIMEX_BYTES = 512
+_LAGGING_S = 1800
+# These say nothing against the settings: the device has not yet sent what is wanted.
+_HARMLESS_SKIPS = {"retained", "no_value", "unknown_alias", "duplicate"}
+
+
+class Verdict(NamedTuple):
+    level: Literal["ok", "warn", "FAIL"]
+    subject: str
+    text: str
+
+
+def check_site(config: SiteConfig, listen_s: float) -> Iterator[Verdict]:
+    yield _try("settings", lambda: _settings(config))
+    yield from (Verdict("warn", "settings", doubt) for doubt in _doubts(config))
+    yield _try("model", lambda: f"{Model(config.forecast.model).card.name} loads and runs")
+    yield _try("state", lambda: check_state(config.site.state_dir))
+    yield _clock(config, time.time())
+    broker = _try("broker", lambda: _broker(config.broker))
+    yield broker
+    if uplink := config.uplink:
+        yield _try("uplink", lambda: _broker(uplink))
+    if broker.level == "ok" and listen_s and config.input:
+        try:
+            yield from _inputs(config, listen_s)
+        except InputError as error:
+            yield Verdict("FAIL", "inputs", str(error))
+
+
+def _try(subject: str, test: Callable[[], str]) -> Verdict:
+    try:
+        return Verdict("ok", subject, test())
+    except InputError as error:
+        return Verdict("FAIL", subject, str(error))
+
+
+def _settings(config: SiteConfig) -> str:
+    signals = {source.signal for source in config.input}
+    load = next((signal for signal in LOAD_SIGNALS if signal in signals), None)
+    if load is None:
+        raise InputError("no meter. Add an [[input]] for hvac_kw or total_kw.")
+    return f"{config.site.id} forecasts {load} in steps of {config.site.step_min} min"
+
+
+def _doubts(config: SiteConfig) -> Iterator[str]:
+    for (i, one), (j, other) in itertools.combinations(enumerate(config.input, 1), 2):
+        if one.signal != other.signal:
+            continue
+        if one.forecast and other.forecast:
+            yield f"inputs {i} and {j} both forecast {one.signal}, and take turns. Keep one."
+        elif one.signal in (*POWER_SIGNALS, "occupancy") and _read_the_same(one, other):
+            yield f"inputs {i} and {j} seem to read the same device, and are added up. Keep one."
+    if not any(s.signal == "outdoor_temp_c" and not s.forecast for s in config.input):
+        yield "no input is outdoor_temp_c. Add one: the offers rest on it."
+
+
+def _read_the_same(one: InputSettings, other: InputSettings) -> bool:
+    meet = topic_matches_sub(one.topic, other.topic) or topic_matches_sub(other.topic, one.topic)
+    same_value = (one.field, one.tags) == (other.field, other.tags)
+    return meet and (same_value or one.is_register != other.is_register)
+
+
+def _clock(config: SiteConfig, now: float) -> Verdict:
+    said = f"it says {iso(int(now))}"
+    cure = "Set it, and turn on a time service: timedatectl set-ntp true"
+    if now < _RELEASED:
+        return Verdict("FAIL", "clock", f"{said}, which is long past. {cure}")
+    if now < (newest := _newest_step(config)):
+        return Verdict("FAIL", "clock", f"{said}, but a step of {iso(newest)} is stored. {cure}")
+    if _is_unsynchronised():
+        return Verdict("warn", "clock", f"{said}, and no time service keeps it. {cure}")
+    return Verdict("ok", "clock", said)
+
+
+def _newest_step(config: SiteConfig) -> int:
+    path = config.site.state_dir / FILE_NAME
+    with contextlib.suppress(InputError, OSError):  # The test of the state reports these.
+        if path.exists():
+            with reading(path) as db:
+                if db.table("steps").exists():
+                    return int(db.execute("select max(start) from steps").fetchone()[0] or 0)
+    return 0
+
+
+def _is_unsynchronised() -> bool:
+    """Asks the kernel. With every field zero, adjtimex only reads."""
+    if sys.platform != "linux":
+        return False
+    return bool(
+        ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) == _TIME_ERROR
+    )
+
+
+def _broker(settings: BrokerSettings) -> str:
+    with connected(settings):
+        return f"connected to {settings.url}"
+
+
+def _inputs(config: SiteConfig, listen_s: float) -> Iterator[Verdict]:
+    """Listens until each input has given a reading, or the time is up."""
+    heard: list[list[tuple[Reading | Skipped, float]]] = [[] for _ in config.input]
+    outcomes: list[Reading | Skipped] = []
+    intakes = [
+        Intake(config.model_copy(update={"input": (source,)}), WeatherForecast(), outcomes.append)
+        for source in config.input
+    ]
+    waiting = dict(enumerate(intakes))
+    topics = sorted({topic for intake in intakes for topic in intake.topics()})
+    for message in listen(config.broker, topics, listen_s):
+        for place, intake in list(waiting.items()):
+            outcomes.clear()
+            intake.take(message)
+            if own := [(o, message.arrival) for o in outcomes if o.signal]:
+                heard[place] = own
+            if any(isinstance(outcome, Reading) for outcome in outcomes):
+                del waiting[place]
+        if not waiting:
+            break
+    for number, (source, last) in enumerate(zip(config.input, heard, strict=True), 1):
+        level, text = _judge(source, last, listen_s)
+        yield Verdict(level, f"input {number}", f"{source.signal} on {source.topic}: {text}")
+
+
+def _judge(
+    source: InputSettings, heard: list[tuple[Reading | Skipped, float]], listen_s: float
+) -> tuple[Literal["ok", "warn", "FAIL"], str]:
+    if not heard:
+        return (
+            "warn",
+            f"nothing came in {listen_s:g} s. Check `topic`, or wait longer with --seconds.",
+        )
+    last, arrival = heard[-1]
+    readings = [outcome for outcome, _ in heard if isinstance(outcome, Reading)]
+    if isinstance(last, Skipped) and not readings:
+        text = f"{last.detail} ({last.reason}). `flexedge readings` shows each message."
+        return ("warn" if last.reason in _HARMLESS_SKIPS else "FAIL"), text
+    newest = max(readings, key=lambda outcome: outcome.time)
+    if source.forecast:
+        return "ok", f"a forecast up to {iso(int(newest.time))}"
+    text = f"read {newest.value:g}{' kWh' if source.is_register else ''}"
+    if (age_s := arrival - newest.time) > _LAGGING_S:
+        return "warn", f"{text}, stamped {age_s / 60:.0f} min ago. Check its clock and time zone."
+    return "ok", text

@@ -1,0 +1,215 @@
+"""The broker, a daemon for each building and for the fleet, and the clock that they share.
+
+The clock moves only when every daemon has answered, so a slow machine makes the demo slower and
+nothing else.
+"""
+
+import contextlib
+import queue
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+from pydantic import ValidationError
+
+from flexedge.app.daemons import attach
+from flexedge.app.demo import campus, devices
+from flexedge.app.demo.broker import EmbeddedBroker
+from flexedge.app.demo.site import Member
+from flexedge.fleet.aggregator import Aggregator
+from flexedge.fleet.planner import Desk
+from flexedge.messages.common import Payload
+from flexedge.messages.event import Control
+from flexedge.messages.topics import PREFIX, Incoming, Outgoing, topic_of
+from flexedge.runtime.clock import Clock
+from flexedge.runtime.daemon import Daemon
+from flexedge.runtime.http.server import Server
+from flexedge.site.agent import Agent
+from flexedge.timeline.grid import HOUR_S
+
+_Heard = TypeVar("_Heard", bound=Payload)
+#: Only a hang takes this long.
+_PATIENCE_S = 120
+_SERIES = ("capacity", "baseline", "envelope", "profile")
+_FORECAST_EVERY_S = 3 * HOUR_S
+# The aggregator sums once its members have been quiet for a moment, so the clock creeps on.
+_NUDGE_S, _NUDGES = 3, 12
+
+
+class StalledError(RuntimeError):
+    """A daemon did not answer."""
+
+
+class SteppedClock(Clock):
+    def __init__(self, time: float) -> None:
+        self.time = time
+
+    def now(self) -> float:
+        return self.time
+
+
+class Stage:
+    def __init__(self, broker: EmbeddedBroker, folder: Path) -> None:
+        self.broker = broker
+        self.clock = SteppedClock(campus.OPENING)
+        self.members = [
+            Member(tenant, campus.site_config(tenant, broker.url, folder), seed)
+            for seed, tenant in enumerate(campus.TENANTS)
+        ]
+        fleet = campus.fleet_config(broker.url, folder)
+        self.desk = Desk(fleet)
+        self._aggregator = Aggregator(fleet)
+        self._daemons: list[Daemon] = []
+        self._servers: dict[str, Server] = {}
+        cores: list[tuple[Agent | Aggregator, Path]] = [(self._aggregator, fleet.fleet.state_dir)]
+        cores += [(member.agent, member.config.site.state_dir) for member in self.members]
+        for core, state_dir in cores:
+            self._daemons.append(Daemon(core, state_dir, fleet.broker, clock=self.clock))
+            if server := attach(self._daemons[-1], core, self.clock):
+                self._servers[core.id] = server
+        self._running: list[Future[None]] = []
+        self._inbox: queue.SimpleQueue[Incoming] = queue.SimpleQueue()
+        self._newest: dict[str, Incoming] = {}
+        self._client = mqtt.Client(CallbackAPIVersion.VERSION2, "flexedge-demo")
+
+    @property
+    def step_start(self) -> int:
+        return self._aggregator.grid.floor(self.clock.time)
+
+    @property
+    def pages(self) -> dict[str, str]:
+        """Each daemon's address, while they run."""
+        return {name: server.url for name, server in self._servers.items()}
+
+    def relive(self, drill: campus.Drill) -> None:
+        """Take every core through one event of the past, before the daemons start."""
+        verified = self.members[0].verified(drill)
+        self._tell_fleet(drill.start, [said for m in self.members for said in m.offer_for(drill)])
+        self._tell_fleet(verified, [said for m in self.members for said in m.go_through(drill)])
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Inside, every daemon is up and has made its first offer."""
+        for member in self.members:
+            member.record_until(campus.OPENING)
+        with self._listening(), ThreadPoolExecutor(len(self._daemons), "daemon") as threads:
+            try:
+                self._running = [threads.submit(daemon.run) for daemon in self._daemons]
+                self._hear_everyone()
+                yield
+            finally:
+                for daemon in self._daemons:
+                    daemon.stop()
+        for daemon_run in self._running:
+            daemon_run.result()
+
+    def step(self) -> None:
+        """The buildings live through a step, and the daemons answer for the next."""
+        now = self.step_start
+        forecast = {}
+        if (now - campus.OPENING) % _FORECAST_EVERY_S == 0:
+            body = devices.weather_forecast(campus.WEATHER, self.members[0].calendar, now)
+            forecast[devices.FORECAST_TOPIC] = body
+        reports = {member: member.live() for member in self.members}
+        due = {m: m.agent.device_messages + len(reports[m]) + len(forecast) for m in self.members}
+        for messages in (forecast, *reports.values()):
+            for topic, body in messages.items():
+                self._client.publish(topic, body, 1)
+        self._require(lambda: all(m.agent.device_messages >= due[m] for m in due), "a daemon")
+        self._set_clock(now + campus.STEP_S)
+        self._hear_everyone()
+
+    def send(self, messages: list[Outgoing]) -> None:
+        for message in messages:
+            self._client.publish(message.topic, message.body(), 1, message.retain)
+
+    def heard(self, site: str, kind: str, shape: type[_Heard]) -> _Heard:
+        """The newest message on a topic, as any subscriber has it."""
+        return shape.model_validate_json(self._newest[topic_of(site, kind)].payload)
+
+    def _tell_fleet(self, now: int, messages: list[Outgoing]) -> None:
+        for message in messages:
+            self._aggregator.receive(Incoming(message.topic, message.body().encode(), now))
+        self._aggregator.advance(now, all_in=True)
+
+    @contextlib.contextmanager
+    def _listening(self) -> Iterator[None]:
+        client, subscribed = self._client, []
+        client.on_subscribe = lambda *_: subscribed.append(True)
+        client.on_message = lambda _, __, message: self._inbox.put(
+            Incoming(message.topic, bytes(message.payload), self.clock.time)
+        )
+        client.connect(*self.members[0].config.broker.address)
+        client.subscribe([(f"{PREFIX}/#", 1), (campus.control_topic("+"), 1)])
+        client.loop_start()
+        try:
+            self._require(lambda: bool(subscribed), "the broker")
+            yield
+        finally:
+            client.disconnect()
+            client.loop_stop()
+
+    def _set_clock(self, now: float) -> None:
+        self.clock.time = now
+        self._wake()
+
+    def _wake(self) -> None:
+        """Left alone, a daemon looks at its inbox and its clock only twice a second."""
+        for daemon in self._daemons:
+            daemon.wake()
+
+    def _hear_everyone(self) -> None:
+        self._require(
+            lambda: all(self._has_spoken(m.id, _SERIES) for m in self.members), "a daemon"
+        )
+        for nudge in range(_NUDGES):
+            self._set_clock(self.clock.time + _NUDGE_S)
+            if self._wait(self._fleet_has_summed, 0.03 * 2**nudge):
+                return
+        raise StalledError(f"{campus.FLEET} did not answer")
+
+    def _has_spoken(self, site: str, kinds: tuple[str, ...]) -> bool:
+        newest = (self._newest.get(topic_of(site, kind)) for kind in kinds)
+        return all(message and message.arrival >= self.step_start for message in newest)
+
+    def _fleet_has_summed(self) -> bool:
+        return self._has_spoken(campus.FLEET, ("capacity", "baseline"))
+
+    def _require(self, condition: Callable[[], bool], who: str) -> None:
+        if not self._wait(condition, _PATIENCE_S):
+            raise StalledError(f"{who} did not answer")
+
+    def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not condition():
+            if time.monotonic() > deadline:
+                return False
+            for daemon_run in self._running:
+                if daemon_run.done():
+                    daemon_run.result()
+            try:
+                self._take(self._inbox.get(timeout=0.02))
+            except queue.Empty:
+                self._wake()
+        return True
+
+    def _take(self, message: Incoming) -> None:
+        self.desk.receive(message)
+        if message.payload:
+            self._newest[message.topic] = message
+        for member in self.members:
+            if message.topic == campus.control_topic(member.id):
+                with contextlib.suppress(ValidationError):
+                    member.offset_c = Control.model_validate_json(message.payload).offset_c
+
+
+@contextlib.contextmanager
+def staged() -> Iterator[Stage]:
+    """Nothing is left behind: all state is in a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="flexedge-demo-") as folder, EmbeddedBroker() as broker:
+        yield Stage(broker, Path(folder))

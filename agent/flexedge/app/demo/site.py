@@ -1,0 +1,84 @@
+"""One building of the demo, with its agent."""
+
+from flexedge.app.demo import devices
+from flexedge.app.demo.building import Building, Tick
+from flexedge.app.demo.campus import OPENING, PAST_DAYS, STEP_S, WEATHER, Drill, Tenant
+from flexedge.config import SiteConfig
+from flexedge.messages.event import Event
+from flexedge.messages.topics import PREFIX, Incoming, Outgoing
+from flexedge.site.agent import Agent
+from flexedge.timeline.grid import DAY_S, HOUR_S
+from flexedge.timeline.stamps import utc
+
+_SETTLING_S = 4 * DAY_S
+
+
+class CountingAgent(Agent):
+    """The real agent; the count tells the demo when it may move the clock."""
+
+    device_messages = 0
+
+    def receive(self, message: Incoming) -> None:
+        super().receive(message)
+        self.device_messages += not message.topic.startswith(PREFIX)
+
+
+class Member:
+    def __init__(self, tenant: Tenant, config: SiteConfig, seed: int) -> None:
+        self.id = tenant.id
+        self.config = config
+        self.agent = CountingAgent(config)
+        #: What the agent last asked of the building's controls.
+        self.offset_c = 0.0
+        #: What its sensors read in the last step.
+        self.measured: dict[str, float] = {}
+        self._ticks: list[Tick] = []
+        self.calendar = config.calendar()
+        start = OPENING - PAST_DAYS * DAY_S - _SETTLING_S
+        self._building = Building(tenant.design, WEATHER, self.calendar, start, seed)
+        self._building.step(_SETTLING_S)
+
+    def record_until(self, end: int) -> None:
+        """Put the past straight into the agent's history, as an import would."""
+        while self._building.now < end:
+            self.agent.site.history.put(self._building.step(STEP_S)[0])
+        forecast = devices.weather_forecast(WEATHER, self.calendar, end)
+        self.agent.receive(Incoming(devices.FORECAST_TOPIC, forecast.encode(), end))
+
+    def offer_for(self, drill: Drill) -> list[Outgoing]:
+        """In the past the agent wakes only for drills, and catches up on the rest by itself."""
+        self.record_until(drill.start)
+        return self.agent.advance(drill.start)
+
+    def verified(self, drill: Drill) -> int:
+        """When its rebound is over."""
+        return drill.start + HOUR_S + self.agent.site.events.rebound_s
+
+    def go_through(self, drill: Drill) -> list[Outgoing]:
+        """What the agent says once the drill is verified."""
+        design, site = self._building.design, self.agent.site
+        low_c, high_c = (limit_c - design.setpoint_c for limit_c in design.comfort_c)
+        event = Event(
+            id=f"drill-{utc(drill.start):%m-%d}",
+            start=utc(drill.start),
+            end=utc(drill.start + HOUR_S),
+            setpoint_change_c=min(max(drill.change_c, low_c), high_c),
+        )
+        site.add_event(event, drill.start)
+        self._building.shift_setpoint(event.start_s, event.end_s, event.setpoint_change_c)
+        self.record_until(self.verified(drill))
+        return self.agent.advance(self.verified(drill))
+
+    def live(self) -> dict[str, str]:
+        """One step; returns what its devices send, by topic."""
+        now = self._building.now
+        self._building.shift_setpoint(now, now + STEP_S, self.offset_c)
+        step, ticks = self._building.step(STEP_S)
+        self._ticks = [tick for tick in self._ticks if tick.start > now - DAY_S] + ticks
+        self.measured = step.values
+        return devices.reports(self.id, step, self.config.zone)
+
+    def true_shed_kw(self, start: int, end: int) -> float:
+        """What only a simulation can know: the load against that of a twin with no events."""
+        shed_kw = [t.baseline_kw - t.hvac_kw for t in self._ticks if start <= t.start < end]
+        return sum(shed_kw) / len(shed_kw)

@@ -1,0 +1,61 @@
+"""Writes proposals as a site.toml. Whatever a device has sent stays inside a string or comment."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from flexedge.app.discover.proposals import Proposal
+from flexedge.config import SiteConfig
+from flexedge.signals import SIGNALS
+from flexedge.site.telemetry.printable import printable
+
+_LONGEST_COMMENT = 200
+
+
+def site_file(config: SiteConfig, proposals: Sequence[Proposal], zone_is_guessed: bool) -> str:
+    lines = ["# Look over each line marked CHECK, then run `flexedge check`.", ""]
+    if zone_is_guessed:
+        lines.append("# CHECK: the time zone is this machine's; it must be the building's.")
+    for name, table in config.model_dump(mode="json", exclude_unset=True).items():
+        if name != "input" and table is not None:
+            lines += [f"[{name}]", *_pairs(table), ""]
+    for proposal in sorted(proposals, key=lambda p: SIGNALS.index(p.settings.signal)):
+        lines += [*_input(proposal), ""]
+    return "\n".join(lines)
+
+
+def _input(proposal: Proposal) -> Iterator[str]:
+    settings = proposal.settings
+    if proposal.value is None:
+        seen = "no value to show yet"
+    elif settings.forecast:
+        seen = "a forecast"
+    else:
+        seen = f"read {proposal.value:g}{' kWh' if settings.is_register else ''}"
+    yield _comment(f"{proposal.finding.name}: {seen}")
+    yield from (_comment(f"CHECK: {doubt}") for doubt in proposal.doubts)
+    table = ["[[input]]", *_pairs(settings.model_dump(exclude_defaults=True))]
+    if proposal.left_out:
+        yield _comment(f"Left out: {proposal.left_out}")
+    yield from (f"# {line}" if proposal.left_out else line for line in table)
+
+
+def _pairs(table: Mapping[str, object]) -> list[str]:
+    return [f"{key} = {_value(value)}" for key, value in table.items() if value is not None]
+
+
+def _value(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return repr(value)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_value(k)} = {_value(v)}' for k, v in value.items())} }}"
+    text = str(value)
+    if '"' in text and "'" not in text and text.isprintable():
+        return f"'{text}'"
+    return '"' + printable(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+
+
+def _comment(text: str) -> str:
+    return f"# {printable(text[:_LONGEST_COMMENT])}"

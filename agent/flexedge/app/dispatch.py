@@ -1,0 +1,127 @@
+"""What `dispatch` does with the broker and the book of sent events."""
+
+import logging
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from flexedge.cli._fleet_link import Mailbox, publish, retained
+from flexedge.config.fleet import FleetConfig
+from flexedge.errors import InputError
+from flexedge.files.dispatched import Book, Entry
+from flexedge.files.tables.writer import write_csv
+from flexedge.fleet.dispatch.plan import Need, Plan
+from flexedge.fleet.ledger.settlement import Line
+from flexedge.fleet.planner import Desk, event_id
+from flexedge.messages.topics import Incoming, topic_of
+from flexedge.stats.quantiles import LEVELS
+from flexedge.timeline.grid import HOUR_S
+from flexedge.ui.plans import alternatives, describe
+
+log = logging.getLogger(__name__)
+
+# Results follow the rebound, which by default is watched for two hours.
+_RESULTS_WAIT_S = 4 * HOUR_S
+
+
+class Dispatcher:
+    def __init__(self, config: FleetConfig) -> None:
+        self._config = config
+        self._book = Book(config.fleet.state_dir)
+        self._desk = Desk(config)
+
+    def plan(self, need: Need, id_: str | None) -> Plan:
+        """Show the plan for a need. For an event that was sent before, that is the plan sent."""
+        id_ = id_ or event_id(self._config.fleet.id, need)
+        entry = self._book.find(id_)
+        if entry and not entry.cancelled:
+            if entry.plan.need != need:
+                raise InputError(
+                    f"the event {id_} was sent with another need. Cancel it with --cancel {id_}, "
+                    "or call more sites under a new --id."
+                )
+            click.echo(describe(entry.plan, self._config.zone))
+            return entry.plan
+        desk, busy = self._desk, self._book.busy(need)
+        for message in retained(self._config.broker, desk.topics()):
+            desk.receive(message)
+        now = time.time()
+        plan = desk.plan(need, now, id_, busy)
+        lines = [describe(plan, self._config.zone)]
+        if not plan.met:
+            levels = [level for level in reversed(LEVELS) if level < need.confidence]
+            needs = (need.model_copy(update={"confidence": level}) for level in levels)
+            lower = [desk.plan(other, now, id_, busy) for other in needs]
+            lines += alternatives(lower, desk.products(now), plan)
+        if busy:
+            lines.append(f"Left out, as other events have called them: {len(busy)} members.")
+        click.echo("\n".join(lines))
+        return plan
+
+    def send(self, plan: Plan) -> None:
+        entry = self._book.find(plan.id)
+        if entry and entry.sent and not entry.cancelled:
+            log.info("%s was sent before, and is not sent again", plan.id)
+            return
+        entry = Entry(plan=plan)
+        self._book.put(entry)
+        self._collect(entry, wait=False)
+        publish(self._config.broker, plan.events())
+        self._book.put(entry.model_copy(update={"sent": True}))
+        log.info("sent to %d members; afterwards, run with --settle %s", len(plan.calls), plan.id)
+
+    def cancel(self, id_: str) -> None:
+        entry = self._book.get(id_)
+        need, now = entry.plan.need, time.time()
+        if now >= need.end_s:
+            raise InputError(f"the event {id_} is over. Settle it with --settle {id_}.")
+        publish(self._config.broker, entry.plan.events(cancelled=True))
+        self._book.put(entry.model_copy(update={"cancelled": True}))
+        if now < need.start_s:
+            Mailbox(self._config.broker, id_).close()
+        log.info("cancelled %s at %d members", id_, len(entry.plan.calls))
+
+    def settle(self, id_: str, out: Path | None, wait: bool) -> bool:
+        """Write the settlement as it stands, and say whether every result is in."""
+        entry, desk = self._book.get(id_), self._desk
+        desk.results[id_] = dict(entry.results)
+        if desk.awaited(entry.plan):
+            self._collect(entry, wait)
+            if not desk.awaited(entry.plan):
+                Mailbox(self._config.broker, id_).close()
+        _write(desk.settle(entry.plan), out)
+        if awaited := desk.awaited(entry.plan):
+            log.warning(
+                "no result yet from %d of %d members, such as %s; they report after the rebound",
+                *(len(awaited), len(entry.plan.calls), awaited[0]),
+            )
+        return not awaited
+
+    def _collect(self, entry: Entry, wait: bool) -> None:
+        desk, plan = self._desk, entry.plan
+        desk.expect(plan)
+
+        def keep(messages: list[Incoming]) -> None:
+            for message in messages:
+                desk.receive(message)
+            self._book.put(entry.model_copy(update={"results": desk.results[plan.id]}))
+
+        def is_waiting() -> bool:
+            in_time = time.time() < plan.need.end_s + _RESULTS_WAIT_S
+            return wait and in_time and bool(desk.awaited(plan))
+
+        topics = [topic_of(call.site, "result") for call in plan.calls]
+        Mailbox(self._config.broker, plan.id).collect(topics, keep, is_waiting)
+
+
+def _write(lines: list[Line], out: Path | None) -> None:
+    if out is None:
+        write_csv(sys.stdout, Line._fields, lines)
+        return
+    try:
+        with out.open("w", encoding="utf-8", newline="") as stream:
+            write_csv(stream, Line._fields, lines)
+    except OSError as error:
+        raise InputError(f"{out}: {error.strerror}. The results are kept; fix --out.") from None

@@ -1,1 +1,0 @@
-"""Events: which are accepted, what they delivered, and what the controls should do."""

@@ -1,0 +1,223 @@
+"""Decides which of a file's series make up each signal."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from flexedge.arrays import Floats
+from flexedge.config.table import suggestion
+from flexedge.errors import InputError
+from flexedge.files.exports.quantities import is_energy, is_load
+from flexedge.files.exports.series import Reader, Series, TooCoarseError
+from flexedge.files.exports.sources import Source
+from flexedge.files.exports.spans import Means, added, all_starts, take_turns
+from flexedge.files.tables import words
+from flexedge.files.tables.cells import key, shown
+from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS, SIGNALS
+
+_MOST_PARTS = 40
+_AGREEMENT = 0.02
+
+
+def choose(sources: list[Source], reader: Reader, name: str) -> dict[str, list[Series]]:
+    """The series of each signal, which add up to it."""
+    named: dict[str, list[Source]] = defaultdict(list)
+    for wish in reader.options.columns:
+        signal, wished = _wished(wish, sources, name)
+        named[signal] += [s for s in wished if s not in named[signal]]
+    chosen = {signal: _read_all(parts, signal, reader) for signal, parts in named.items()}
+    taken = [source for parts in named.values() for source in parts]
+    for signal in SIGNALS:
+        parts = [s for s in sources if s.signal == signal and s not in taken]
+        if parts and signal not in chosen:
+            chosen[signal] = _read_all(parts, signal, reader)
+            if len(parts) > 1 and not take_turns([s.means for s in chosen[signal]]):
+                raise _which(name, f"has several series of {signal}", parts, f"{signal}=NAME")
+    if not named and not set(LOAD_SIGNALS) & set(chosen):
+        others = [source for source in sources if not source.signal]
+        for source in others if chosen else ():
+            if suggestion(key(source.name), list(LOAD_SIGNALS)).startswith("did"):
+                raise _which(name, "has no column hvac_kw or total_kw", others, "SIGNAL=NAME")
+        # Beside plug_kw or ev_kw, another column in kW is one more circuit, not the whole load.
+        has_circuits = bool(set(POWER_SIGNALS) & set(chosen))
+        if not has_circuits and (candidates := _likeliest(others, is_tidy=bool(chosen))):
+            chosen["total_kw"] = _load(candidates, reader, name)
+        elif not chosen:
+            raise _which(name, "has nothing that looks like electricity drawn", sources)
+    for signal, series in chosen.items():
+        if signal not in POWER_SIGNALS and not take_turns([s.means for s in series]):
+            raise _which(name, f"gives {signal} twice", named[signal], f"{signal}=NAME")
+    return chosen
+
+
+def _wished(wish: str, sources: list[Source], name: str) -> tuple[str, list[Source]]:
+    signal, _, wanted = wish.partition("=")
+    if signal not in SIGNALS or not wanted:
+        signal, wanted = "", wish
+    exact = [s for s in sources if wanted.strip() == s.name]
+    whole = [s for s in sources if key(wanted) in map(key, (s.name, s.column.title, *s.labels))]
+    partly = [s for s in sources if f"_{key(wanted)}_" in f"_{key(s.description)}_"]
+    found = exact or whole or partly
+    if len({source.name for source in found}) != 1:
+        cause = "several series" if found else "no series"
+        raise _which(name, f"has {cause} called {shown(wanted)}", found or sources)
+    return signal or found[0].signal or "total_kw", found
+
+
+def _read_all(sources: list[Source], signal: str, reader: Reader) -> list[Series]:
+    """Leaves out daily and monthly series, if there are finer ones."""
+    read: dict[Source, Series | InputError] = {}
+    for source in sources:
+        try:
+            read[source] = reader.read(source, signal)
+        except InputError as error:
+            read[source] = error
+    registers = [
+        s for s, series in read.items() if isinstance(series, Series) and series.is_register
+    ]
+    for source in sources:
+        # The register of an unused tariff stands still, and so does not look like one.
+        if source not in registers and any(_are_parts([source, r]) for r in registers):
+            read[source] = reader.read(source, signal, beside_register=True)
+    series = [result for result in read.values() if isinstance(result, Series)]
+    for result in read.values():
+        if isinstance(result, InputError) and not (series and isinstance(result, TooCoarseError)):
+            raise result
+    return series
+
+
+def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
+    """The sources whose words and units most suggest electricity drawn from the grid."""
+
+    def could_be(source: Source) -> bool:
+        text = source.description
+        if text in words.EXPORT or text in words.OTHER or text in words.MEDIUM:
+            return False
+        if text in words.EXTREME and not is_energy(source.unit):
+            return False
+        if source.unit and not is_load(source.unit):
+            return False
+        return bool(source.own_unit) or not (is_tidy or source.column.title in words.NO_QUANTITY)
+
+    def rank(source: Source) -> tuple[bool, ...]:
+        text, title = source.description, source.column.heading
+        is_measure = any(title in kind for kind in (words.VALUE, words.ENERGY, words.POWER))
+        return (
+            bool(source.unit),
+            bool(source.own_unit) or is_measure or title in words.TARIFF,
+            text in words.IMPORT and text not in words.NET,
+            text in words.IMPORT,
+            text in words.CONSUMPTION and text not in words.NET,
+            text in words.NET,
+            is_energy(source.unit) or (not source.unit and text in words.ENERGY),
+        )
+
+    candidates = list(filter(could_be, sources))
+    best = max(map(rank, candidates), default=None)
+    likeliest = [source for source in candidates if rank(source) == best]
+    directions = (words.IMPORT, words.CONSUMPTION, words.NET)
+
+    def is_rival(source: Source) -> bool:
+        """A name need not say "usage" to be the whole load, or another tariff of it."""
+        if source in likeliest or any(source.name in direction for direction in directions):
+            return False
+        first, title = likeliest[0], source.column.heading
+        is_alike = source.unit == first.unit
+        if is_alike and title in words.TARIFF and first.name in words.TARIFF:
+            return True
+        is_whole = title in words.TOTAL or title in words.MAIN
+        return (
+            bool(source.own_unit)
+            and first.description not in words.IMPORT
+            and (is_alike or is_whole)
+        )
+
+    return likeliest + list(filter(is_rival, candidates))
+
+
+def _load(sources: list[Source], reader: Reader, name: str) -> list[Series]:
+    if len(sources) > _MOST_PARTS:
+        raise _which(name, "has many series that could be the load", sources)
+    series = _read_all(sources, "total_kw", reader)
+    # Energy that only ever leaves, or never flows, is not the load.
+    series = [s for s in series if (s.means.values > 0).any() or _is_part(s.source)] or series[:1]
+    per_interval = [s for s in series if not s.is_register]
+    if len(series) > len(per_interval) > 0 and _agree(
+        added([s.means for s in per_interval]), added([s.means for s in series if s.is_register])
+    ):
+        series = per_interval
+    if len(series) == 1 or take_turns([s.means for s in series]):
+        return series
+    if _are_parts([s.source for s in series]):
+        return series
+    fullest = max(series, key=lambda s: (s.means.shares.sum(), not s.is_register))
+    if all(_agree(fullest.means, s.means) for s in series):
+        return [fullest]
+    for whole in series:
+        rest = [s for s in series if s is not whole]
+        # A total is the sum of its parts, and an import is the net plus the export.
+        is_sum = len(rest) > 1 and _agree(whole.means, added([s.means for s in rest]))
+        is_total = whole.source.name in words.TOTAL and _are_parts([s.source for s in rest])
+        is_gross = all(_is_net_of(s.means, whole.means) for s in rest)
+        if (whole.means.values >= 0).all() and is_gross:
+            return [whole]
+        if is_total or (is_sum and all((s.means.values >= 0).all() for s in rest)):
+            return [whole]
+    raise _which(name, "has several series that could be the load", [s.source for s in series])
+
+
+def _is_part(source: Source) -> bool:
+    return source.name in words.TARIFF or source.name in words.PHASE
+
+
+def _are_parts(sources: list[Source]) -> bool:
+    """Whether their names differ only in a tariff or a phase."""
+
+    def stem(source: Source) -> tuple[str, ...]:
+        rest = source.name
+        for kind in (words.TARIFF, words.PHASE, words.CONSUMPTION):
+            rest = kind.removed_from(rest)
+        return tuple(word for word in rest.split() if not (len(word) == 1 and word.isdecimal()))
+
+    parts = {
+        tuple(word for word in words.words_of(source.name) if word not in stem(source))
+        for source in sources
+    }
+    # "Meter 1 day" and "Meter 2 day" are two meters.
+    has_meters = any(source.name in words.NUMBERED_DEVICE for source in sources)
+    return (
+        all(map(_is_part, sources))
+        and len(set(map(stem, sources))) == 1
+        and len(parts) == len(sources)
+        and not has_meters
+    )
+
+
+def _shared(first: Means, second: Means) -> tuple[Floats, Floats]:
+    starts = all_starts([first, second])
+    (a, share_a), (b, share_b) = first.at(starts), second.at(starts)
+    both = (share_a > 0.99) & (share_b > 0.99)
+    return a[both], b[both]
+
+
+def _agree(first: Means, second: Means) -> bool:
+    a, b = _shared(first, second)
+    # Running sums forgive a register that is read a moment late.
+    return len(a) > 0 and bool(np.abs(np.cumsum(a - b)).max() <= _AGREEMENT * np.abs(a).sum())
+
+
+def _is_net_of(net: Means, gross: Means) -> bool:
+    """Net load equals the import whenever nothing is exported, and is less at other times."""
+    a, b = _shared(net, gross)
+    slack = _AGREEMENT * np.abs(b).mean() if len(b) else 0
+    return len(a) > 0 and bool(
+        (a <= b + slack).all() and ((a >= b - slack) & (b > 0)).sum() > 0.3 * (b > 0).sum()
+    )
+
+
+def _which(name: str, cause: str, sources: list[Source], form: str = "NAME") -> InputError:
+    names = list(dict.fromkeys(shown(source.name) for source in sources))
+    listed = ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+    return InputError(
+        f"{name}: {cause}. Choose with --column {form}, once for each series to add up: {listed}."
+    )

@@ -1,0 +1,162 @@
+"""Green Button XML (NAESB ESPI), as an ordinary table."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import BinaryIO
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl, Locator
+
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import create_parser
+
+from flexedge.errors import InputError
+from flexedge.files.tables.sheets import Line, Sheet
+from flexedge.files.text import decode
+
+MAX_DEPTH = 100
+_MAX_TAG_CHARS = 2**23
+_UNITS = {"72": "Wh", "38": "W"}
+_DIRECTIONS = {"0": "", "1": "import", "4": "net", "19": "export", "20": "total"}
+_ELECTRICITY = ("0", "1", "2")
+#: accumulationBehaviour: bulk quantity, cumulative and summation.
+_CUMULATIVE = ("1", "3", "9")
+_LATEST_S = 4_000_000_000
+
+
+@dataclass
+class _Entry:
+    links: dict[str, list[str]] = field(default_factory=dict)
+    kind: str = ""
+    fields: dict[str, str] = field(default_factory=dict)
+    #: The line, start, duration and value of each reading, one after the other.
+    readings: "array[float]" = field(default_factory=lambda: array("d"))
+
+
+def read_green_button(stream: BinaryIO, name: str) -> Sheet:
+    parser = create_parser()
+    handler = _Handler(name, parser)
+    parser.setContentHandler(handler)
+    try:
+        # Fed as text, so that a file saved again in another encoding than it declares is read.
+        for number, piece in enumerate(decode(stream, name)):
+            handler.quiet_chars += len(piece)
+            parser.feed(piece if number else re.sub(r"^\s*<\?xml[^>]{0,200}>", "", piece))
+            if handler.quiet_chars > _MAX_TAG_CHARS:
+                raise InputError(f"{name}: a tag or a comment has no end. Download it again.")
+        parser.close()
+    except DefusedXmlException:
+        raise InputError(
+            f"{name}: declares XML entities, which Green Button data never does. Download it again."
+        ) from None
+    except SAXParseException as error:
+        place = f"line {error.getLineNumber()}: {error.getMessage()}"
+        raise InputError(f"{name}: {place}. The XML is broken; download it again.") from None
+    if not any(entry.readings for entry in handler.entries):
+        raise InputError(
+            f"{name}: XML or HTML, but without Green Button interval readings. "
+            "Download the usage data, or save the table as CSV or xlsx."
+        )
+    return Sheet(name, _table(handler.entries, name))
+
+
+class _Handler(ContentHandler):
+    def __init__(self, name: str, place: Locator) -> None:
+        super().__init__()
+        self.entries = [_Entry()]
+        #: How much has been fed since the last element began.
+        self.quiet_chars = 0
+        self._name, self._place = name, place
+        self._path: list[str] = []
+        self._text = ""
+        self._reading: dict[str, str] = {}
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:  # noqa: N802
+        tag = name.rpartition(":")[2]
+        self._path.append(tag)
+        self._text, self.quiet_chars = "", 0
+        if len(self._path) > MAX_DEPTH:
+            raise InputError(f"{self._name}: nested over {MAX_DEPTH} deep. Download it again.")
+        if tag == "entry":
+            self.entries.append(_Entry())
+        elif tag == "link":
+            links = self.entries[-1].links.setdefault(attrs.get("rel") or "", [])
+            links.append((attrs.get("href") or "").rstrip("/"))
+        elif tag == "IntervalReading":
+            self._reading = {}
+        elif tag in ("ReadingType", "MeterReading"):
+            self.entries[-1].kind = tag
+
+    def characters(self, content: str) -> None:
+        self._text = (self._text + content).lstrip()[:100]
+
+    def endElement(self, name: str) -> None:  # noqa: N802
+        tag = self._path.pop()
+        if tag == "IntervalReading":
+            self._keep_reading()
+        elif "IntervalReading" in self._path:
+            self._reading[tag] = self._text.strip()
+        elif self._path[-1:] == ["ReadingType"]:
+            self.entries[-1].fields[tag] = self._text.strip()
+
+    def _keep_reading(self) -> None:
+        line = self._place.getLineNumber() or 0
+        try:
+            start = float(self._reading["start"])
+            duration = float(self._reading.get("duration") or 0)
+            value = float(self._reading.get("value") or "nan")
+            if not (6e8 < start < _LATEST_S and 0 <= duration < _LATEST_S - start):
+                raise ValueError
+        except (KeyError, ValueError):
+            raise InputError(
+                f"{self._name}: line {line}: a reading has no proper start, duration or value. "
+                "Download the file again."
+            ) from None
+        self.entries[-1].readings.extend((line, start, duration, value))
+
+
+def _table(entries: list[_Entry], name: str) -> Iterator[Line]:
+    yield 1, ["start", "end", "series", "unit", "value"]
+    types = {e.links.get("self", [""])[0]: e for e in entries if e.kind == "ReadingType"}
+    # A meter reading links to its reading type and to its blocks, whose addresses extend its own.
+    owners: dict[str, tuple[int, _Entry]] = {}
+    for number, entry in enumerate((e for e in entries if e.kind == "MeterReading"), 1):
+        related = entry.links.get("related", [])
+        for kind in (types[link] for link in related if link in types):
+            own = [link for link in related if link not in types] + entry.links.get("self", [])
+            owners |= dict.fromkeys(own, (number, kind))
+    described = [e for e in entries if e.kind == "ReadingType"]
+    for entry in (e for e in entries if e.readings):
+        links = [*entry.links.get("up", []), *entry.links.get("self", [])]
+        links += [link.rpartition("/IntervalBlock")[0] for link in links]
+        fallback = (1, described[0]) if len(described) == 1 else None
+        owner = next((owners[link] for link in links if link in owners), fallback)
+        if owner is None:
+            raise InputError(
+                f"{name}: line {entry.readings[0]:.0f}: no ReadingType says what these readings "
+                "measure. Download the whole file again."
+            )
+        yield from _rows(entry.readings, *owner, name)
+
+
+def _rows(readings: "array[float]", number: int, kind: _Entry, name: str) -> Iterator[Line]:
+    fields = kind.fields
+    unit = _UNITS.get(fields.get("uom", ""), f"unit {fields.get('uom')}")
+    series = f"meter {number} {_DIRECTIONS.get(fields.get('flowDirection', '0'), 'reactive')}"
+    if fields.get("commodity", "0") not in _ELECTRICITY:
+        series = f"meter {number} gas, water or heat"
+    # Utilities mark interval energy as cumulative too, so only the other marks are believed.
+    if fields.get("accumulationBehaviour") not in _CUMULATIVE:
+        series += " delta"
+    power, usual = fields.get("powerOfTenMultiplier") or "0", fields.get("intervalLength") or "0"
+    if not re.fullmatch(r"[-+]?[0-9]{1,2}", power) or not re.fullmatch("[0-9]{1,8}", usual):
+        raise InputError(f"{name}: a ReadingType is damaged. Download the file again.")
+    for index in range(0, len(readings), 4):
+        line, start, duration, value = readings[index : index + 4]
+        end = start + (duration or int(usual))
+        yield (
+            int(line),
+            [f"{start:.0f}", f"{end:.0f}", series, unit, f"{value * 10 ** int(power):.9e}"],
+        )

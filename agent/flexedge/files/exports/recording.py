@@ -1,0 +1,116 @@
+"""Reads a tidy CSV or a meter export, and says how it was understood."""
+
+import logging
+from datetime import datetime, tzinfo
+from pathlib import Path
+
+from flexedge.config import SiteConfig
+from flexedge.errors import InputError
+from flexedge.files.exports.blocks import PREAMBLE_ROWS, Block, find_blocks
+from flexedge.files.exports.choice import choose
+from flexedge.files.exports.nem12 import without_records
+from flexedge.files.exports.options import FileOptions
+from flexedge.files.exports.series import Reader, Series
+from flexedge.files.exports.sources import Source, find_sources
+from flexedge.files.exports.spans import Means, added, all_starts
+from flexedge.files.exports.wide import lengthened
+from flexedge.files.tables.cells import shown
+from flexedge.files.tables.sheets import is_xml, open_data, read_sheets
+from flexedge.signals import LOAD_SIGNALS, SIGNALS
+from flexedge.timeline.grid import HOUR_S
+
+log = logging.getLogger(__name__)
+
+
+def read_recording(path: Path, config: SiteConfig, options: FileOptions) -> dict[str, Means]:
+    """Each signal that the file holds, in the steps where it is known."""
+    name, zone = str(path), config.zone
+    blocks = _blocks(path)
+    if not blocks:
+        raise InputError(
+            f"{name}: no rows with a date. The file needs a header, and under it rows with a time "
+            "such as 2026-07-31 14:00 and a reading."
+        )
+    sources = _sources(blocks, name, zone, options)
+    if not sources:
+        raise blocks[0].fault(
+            0, "no column holds numbers. Export the file again with its readings."
+        )
+    chosen = choose(sources, Reader(config.grid, zone, options), name)
+    signals = {s: added([part.means for part in chosen[s]]).known() for s in SIGNALS if s in chosen}
+    signals = {signal: means for signal, means in signals.items() if len(means.starts)}
+    if not signals:
+        raise InputError(
+            f"{name}: its readings do not cover half of any step of {config.site.step_min} min. "
+            "Export a longer period."
+        )
+    _tell(name, sources, chosen)
+    _sum_up(name, signals, config)
+    return signals
+
+
+def _blocks(path: Path) -> list[Block]:
+    with open_data(path) as stream:
+        if is_xml(stream):
+            from flexedge.files.exports.green_button import read_green_button
+
+            return find_blocks(read_green_button(stream, str(path)))
+        sheets = map(without_records, read_sheets(stream, str(path)))
+        return [lengthened(block) for sheet in sheets for block in find_blocks(sheet)]
+
+
+def _sources(blocks: list[Block], name: str, zone: tzinfo, options: FileOptions) -> list[Source]:
+    is_spread = len({block.name for block in blocks if len(block.lines) > PREAMBLE_ROWS}) > 1
+    most_rows = max(len(block.lines) for block in blocks)
+    sources: list[Source] = []
+    for block in blocks:
+        block.mark = {"point": ".", "comma": ",", None: None}[options.decimal]
+        sheet = block.name.removeprefix(f"{name}, ") if is_spread else ""
+        try:
+            sources += find_sources(block, zone, options, sheet)
+        except InputError as error:
+            # A summary beside the readings need not make sense.
+            if 20 * len(block.lines) > most_rows:
+                raise
+            log.warning("A small table is left out. %s", error)
+    return sources
+
+
+def _tell(name: str, sources: list[Source], chosen: dict[str, list[Series]]) -> None:
+    used = [part for parts in chosen.values() for part in parts]
+    timings = {id(part.source.timing): part.source.timing for part in used}
+    for account in dict.fromkeys(timing.describe() for timing in timings.values()):
+        _say(name, account)
+    # Columns that are named after their signals need no explaining one by one.
+    named = [s for s, parts in chosen.items() if [p.source.name for p in parts] == [s]]
+    if named:
+        _say(name, f"{', '.join(named)}: {chosen[named[0]][0].account.partition(', ')[2]}")
+    for signal, parts in chosen.items():
+        for account in dict.fromkeys(part.account for part in parts if signal not in named):
+            names = " + ".join(shown(p.source.name) for p in parts if p.account == account)
+            _say(name, f"{signal} is {names}: {account}")
+    taken = {part.source for part in used}
+    if left := [shown(source.name) for source in sources if source not in taken]:
+        more = f" and {len(left) - 12} more" if len(left) > 12 else ""
+        log.info("%s: left out: %s%s", name, ", ".join(left[:12]), more)
+
+
+def _say(name: str, account: str) -> None:
+    log.log(logging.WARNING if "(assumed" in account else logging.INFO, "%s: %s", name, account)
+
+
+def _sum_up(name: str, signals: dict[str, Means], config: SiteConfig) -> None:
+    starts, step_s = all_starts(list(signals.values())), config.grid.step_s
+    count = (starts[-1] - starts[0]) // step_s + 1
+    first, end = (
+        datetime.fromtimestamp(time, config.zone).isoformat(timespec="minutes")
+        for time in (int(starts[0]), int(starts[-1]) + step_s)
+    )
+    loads = "".join(
+        f"; {signal} is known in {len(kw):,}, with a peak of {kw.max():,.1f} kW "
+        f"and {kw.sum() * step_s / HOUR_S:,.1f} kWh in all"
+        for signal in LOAD_SIGNALS
+        if signal in signals
+        for kw in [signals[signal].values]
+    )
+    log.info("%s: %s steps from %s to %s%s", name, f"{count:,}", first, end, loads)

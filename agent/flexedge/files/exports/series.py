@@ -1,0 +1,288 @@
+"""Reads one series as power, interval energy or a register, and puts it on the grid."""
+
+import logging
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from flexedge.arrays import Floats, Ints
+from flexedge.config.units import UNITS, units_of
+from flexedge.errors import InputError
+from flexedge.files.exports.options import Edge, FileOptions
+from flexedge.files.exports.quantities import is_energy, is_load, unit_in
+from flexedge.files.exports.sources import Source
+from flexedge.files.exports.spans import MAX_STEPS, Means, on_grid, row_lengths, usual_gap
+from flexedge.files.tables import words
+from flexedge.files.tables.cells import key, shown
+from flexedge.signals import POWER_SIGNALS
+from flexedge.site.telemetry.holds import STANDING_S
+from flexedge.site.telemetry.register import register_power
+from flexedge.site.telemetry.values import WIDE_CODES, possible_range
+from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
+
+log = logging.getLogger(__name__)
+
+#: An export with rows further apart says nothing about the shape of a day.
+COARSEST_S = 4 * HOUR_S
+#: Under this many kW or kWh an hour, W or Wh would be too little for any building.
+_SURELY_KILO = 50
+
+
+class TooCoarseError(InputError):
+    """The series has daily or monthly rows."""
+
+
+@dataclass(frozen=True)
+class Series:
+    source: Source
+    means: Means
+    is_register: bool
+    #: How it was understood, in words.
+    account: str
+
+
+@dataclass(frozen=True)
+class Reader:
+    grid: Grid
+    zone: tzinfo
+    options: FileOptions
+
+    def read(self, source: Source, signal: str, *, beside_register: bool = False) -> Series:
+        values, written = source.numbers()
+        values = np.where(np.isin(values, list(WIDE_CODES)), np.nan, values)
+        unit = self._stated_unit(source, signal, written)
+        is_power = signal in POWER_SIGNALS
+        if is_power and self._is_register(source, values, unit, beside_register):
+            return self._register(source, signal, values, unit)
+        edge, why = self._edge(source)
+        starts, lengths_s, order = self._spans(source, signal, values, edge)
+        values = values[order]
+        if is_power and not _is_tidy(source):
+            values[lengths_s > COARSEST_S] = np.nan
+        hours = lengths_s / HOUR_S
+        guess = ""
+        if is_power and not unit:
+            unit = self._likely_unit(source, values, hours)
+            guess = " (assumed; else pass --unit)"
+        if unit in UNITS:
+            values = values * UNITS[unit].factor + UNITS[unit].shift
+        kind = "energy per interval" if is_energy(unit) else "power" if is_power else "values"
+        account = f"{kind}{f' in {unit}' * bool(unit)}{guess}"
+        if len(starts):
+            account += f", every {_spoken(float(np.median(lengths_s)))}, stamped at the {edge}{why}"
+        means = self._on_grid(
+            source, signal, starts, lengths_s, values / hours if is_energy(unit) else values
+        )
+        return Series(source, means, False, account)
+
+    def _stated_unit(self, source: Source, signal: str, written: str) -> str:
+        if signal in POWER_SIGNALS and self.options.unit:
+            return self.options.unit
+        if source.signal:
+            stated = written or unit_in(source.column.more) or unit_in(source.signal)
+        else:
+            stated = written or source.unit
+        if stated and units_of(signal) and stated not in units_of(signal):
+            raise InputError(
+                f"{source.timing.block.name}: {shown(source.name)} is in {shown(stated)}, which is "
+                f"no unit of {signal}. Use one of {', '.join(units_of(signal))}; "
+                "--column chooses another column, and --unit sets the unit of a load."
+            )
+        return stated if units_of(signal) else ""
+
+    def _is_register(self, source: Source, values: Floats, unit: str, beside: bool) -> bool:
+        if unit and not is_energy(unit):
+            return False
+        if self.options.register is not None:
+            return self.options.register
+        text = source.description
+        if text in words.PER_INTERVAL or (
+            not unit and text in words.POWER and text not in words.ENERGY
+        ):
+            return False
+        known = values[np.argsort(source.timing.stamps.wall_s[source.rows], kind="stable")]
+        verdict = _counts_up(
+            known[~np.isnan(known)] * UNITS[unit or "kWh"].factor,
+            is_likely=beside or text in words.REGISTER,
+            has_ends=source.timing.ends is not None,
+        )
+        if verdict is None:
+            raise InputError(
+                f"{source.timing.block.name}: {shown(source.name)} may be a running total or the "
+                "energy of each interval. Say which with --register or --no-register."
+            )
+        return verdict
+
+    def _register(self, source: Source, signal: str, values: Floats, unit: str) -> Series:
+        timing = source.timing
+        times = timing.times(source.rows)
+        # Beside a start and an end, a register is read at the end unless it says otherwise.
+        if timing.ends is not None and source.column.title not in words.START:
+            lengths_s = timing.lengths(source.rows, times)
+            times = times if lengths_s is None else times + lengths_s
+        skipped = values[np.isnan(times) & ~np.isnan(values)]
+        if len(np.unique(skipped)) > 1:
+            raise _other_clock(source, int(np.isnan(times).argmax()))
+        order = _without_repeats(source, times, values)
+        order = order[~np.isnan(values[order])]
+        times, values = times[order], values[order]
+        gaps_s = np.diff(times)
+        if not len(gaps_s):
+            return Series(source, on_grid(gaps_s, gaps_s, gaps_s, self.grid), True, "one reading")
+        median_s = float(np.median(gaps_s))
+        _require_fine(source, median_s)
+        guess = "" if unit else " (assumed; else pass --unit)"
+        rises = np.diff(values)
+        if not unit and rises[rises > 0].sum() / gaps_s.sum() * HOUR_S >= _SURELY_KILO:
+            raise _no_unit(source)
+        unit = unit or "kWh"
+        power = register_power(times, values * UNITS[unit].factor)
+        # Across a gap the energy is known but not when it was used, unless there was next to none.
+        tick = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
+        is_short = gaps_s <= 1.25 * max(HOUR_S, median_s)
+        is_idle = (np.abs(rises) <= 2 * tick) & (gaps_s <= 3 * DAY_S)
+        means = self._on_grid(
+            source, signal, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
+        )
+        account = f"a register in {unit}{guess}, read every {_spoken(median_s)}"
+        return Series(source, means, True, account)
+
+    def _edge(self, source: Source) -> tuple[Edge, str]:
+        timing = source.timing
+        if not timing.edge and (_is_tidy(source) or timing.title in words.ON_CHANGE):
+            return "start", ""
+        return timing.edge_of(source.rows, self.zone)
+
+    def _spans(
+        self, source: Source, signal: str, values: Floats, edge: Edge
+    ) -> tuple[Floats, Floats, Ints]:
+        """The start and the length of each row that counts, in order, and which rows they are."""
+        timing = source.timing
+        times = timing.times(source.rows, edge)
+        for row in np.flatnonzero(np.isnan(times) & (np.nan_to_num(values) != 0)):
+            raise _other_clock(source, int(row))
+        stated = timing.lengths(source.rows, times)
+        on_change = timing.title in words.ON_CHANGE
+        order = _without_repeats(source, times, values)
+        sign = -1 if edge == "end" else 1
+        forward = sign * times[order][::sign]
+        usual_s = None if on_change else usual_gap(forward)
+        if stated is not None:
+            lengths_s = np.minimum(stated[order][::sign], np.diff(forward, append=np.inf))
+        elif len(order) < 3:
+            if not _is_tidy(source) and len(order) < 2:
+                raise source.fault(0, "one row does not show its interval. Export more of them.")
+            usual_s = min(usual_s or self.grid.step_s, HOUR_S if _is_tidy(source) else np.inf)
+            lengths_s = np.full(len(order), usual_s)
+        else:
+            hold_s = STANDING_S.get(signal, HOUR_S)
+            lengths_s = row_lengths(forward, usual_s, hold_s)
+        lengths_s = lengths_s[::sign]
+        if signal in POWER_SIGNALS and not _is_tidy(source) and len(order):
+            has_rhythm = stated is not None or usual_s is not None or len(order) < 2
+            _require_fine(source, float(np.median(lengths_s if has_rhythm else np.diff(forward))))
+        return times[order] - lengths_s * (edge == "end"), lengths_s, order
+
+    def _likely_unit(self, source: Source, values: Floats, hours: Floats) -> str:
+        text = source.description
+        is_power = text in words.POWER
+        per_interval = text in words.ENERGY or source.timing.block.was_wide
+        if np.isnan(values).all():
+            return "kW"
+        # Over an hour, kW and kWh are the same number.
+        if is_power != per_interval or np.median(hours) == 1:
+            unit, rates = ("kW", values) if is_power else ("kWh", values / hours)
+            if np.nanmean(np.abs(rates)) < _SURELY_KILO:
+                return unit
+        raise _no_unit(source)
+
+    def _on_grid(
+        self, source: Source, signal: str, starts: Floats, lengths_s: Floats, values: Floats
+    ) -> Means:
+        name, (lowest, highest) = source.timing.block.name, possible_range(signal)
+        impossible = (values < lowest) | (values > highest)
+        if impossible.any():
+            log.warning(
+                "%s: left out %d values of %s that %s cannot have, such as %g. Check the unit.",
+                *(name, impossible.sum(), shown(source.name), signal, values[impossible][0]),
+            )
+            values = np.where(impossible, np.nan, values)
+        if lengths_s[~np.isnan(values)].sum() / self.grid.step_s > MAX_STEPS:
+            raise InputError(f"{name}: covers over {MAX_STEPS:,} steps. Split it into parts.")
+        return on_grid(starts, lengths_s, values, self.grid)
+
+
+def _counts_up(kwh: Floats, *, is_likely: bool, has_ends: bool) -> bool | None:
+    """Whether the values are a running total, or None if they could as well not be."""
+    moves = np.diff(kwh)
+    rises, falls = int((moves > 0).sum()), int((moves < 0).sum())
+    if not kwh.any():
+        return False
+    if not rises and not falls:
+        return is_likely if is_likely or kwh[0] < 1000 else None
+    level = np.median(kwh) / np.median(np.abs(moves[moves != 0]))
+    if falls > 0.4 * rises:
+        # The register of a net meter runs both ways, but moves little beside its level.
+        return None if level > 500 and np.median(kwh) > 100 else False
+    if is_likely or level > 500:
+        return True
+    if falls > 0.1 * rises:
+        return False
+    only_resets = np.all(kwh[1:][moves < 0] <= 0.2 * kwh[:-1][moves < 0])
+    if level > 50 or (rises >= 12 and only_resets):
+        return True
+    return False if has_ends and rises < 12 else None
+
+
+def _is_tidy(source: Source) -> bool:
+    return source.signal is not None and key(source.timing.title).partition("_")[0] == "time"
+
+
+def _without_repeats(source: Source, times: Floats, values: Floats) -> Ints:
+    """The rows in order of time, each time once. Downloads that overlap repeat their rows."""
+    order = np.flatnonzero(~np.isnan(times))
+    if (np.diff(times[order]) > 0).all():
+        return order
+    order = order[np.lexsort((~np.isnan(values[order]), times[order]))]
+    gaps_s = np.diff(times[order])
+    clashes = np.flatnonzero((gaps_s == 0) & (np.abs(np.diff(values[order])) > 0))
+    # A logger that writes often will now and then write twice within one tick of its clock.
+    is_logger = np.median(gaps_s) <= 60 and len(clashes) < len(order) / 20
+    if len(clashes) and not is_logger and source.timing.title not in words.ON_CHANGE:
+        raise source.fault(
+            order[clashes[0] + 1],
+            f"{shown(source.name)} already has another value for this time. Delete one of the "
+            "two rows; if the clocks went back here, name the file's zone with --timezone.",
+        )
+    return np.compress(np.append(gaps_s > 0, True), order)
+
+
+def _require_fine(source: Source, length_s: float) -> None:
+    if length_s > COARSEST_S:
+        raise TooCoarseError(
+            f"{source.timing.block.name}: {shown(source.name)} has a row every "
+            f"{_spoken(length_s)}, which hides the shape of the day. Download hourly or finer data."
+        )
+
+
+def _other_clock(source: Source, row: int) -> InputError:
+    return source.fault(
+        row,
+        f"the clocks of {source.timing.zone} skipped this time, so the file keeps another clock. "
+        "Name it with --timezone, such as UTC, or +01:00 for standard time all year.",
+    )
+
+
+def _no_unit(source: Source) -> InputError:
+    return InputError(
+        f"{source.timing.block.name}: nothing gives the unit of {shown(source.name)}. "
+        f"Say it with --unit: {', '.join(unit for unit in UNITS if is_load(unit))}."
+    )
+
+
+def _spoken(seconds: float) -> str:
+    for size, name in ((DAY_S, "d"), (HOUR_S, "h"), (60, "min")):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {name}"
+    return f"{seconds:.3g} s"

@@ -1,0 +1,40 @@
+"""Recorded data, as steps on the site's grid.
+
+A file becomes rows (`sheets`), tables (`blocks`), labelled series (`sources`), the ones that make
+up each signal (`choice`, `series`), and at last means over steps (`spans`).
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flexedge.files.exports.options import FileOptions
+from flexedge.signals import SIGNALS, Step
+
+if TYPE_CHECKING:
+    from flexedge.config import SiteConfig
+
+__all__ = ["FileOptions", "read_signals", "read_steps"]
+
+
+def read_steps(
+    path: Path, config: "SiteConfig", options: FileOptions | None = None
+) -> Iterator[Step]:
+    """The steps of any INPUT, oldest first. A bad file raises InputError before the first."""
+    return read_signals(path, config, options)[1]
+
+
+def read_signals(
+    path: Path, config: "SiteConfig", options: FileOptions | None = None
+) -> tuple[list[str], Iterator[Step]]:
+    """The signals that INPUT holds, and its steps."""
+    # Settings that name a table import this package, and the daemon needs none of these.
+    from flexedge.files.capture import capture_steps, is_capture
+    from flexedge.files.exports.recording import read_recording
+    from flexedge.files.exports.spans import as_steps
+
+    if path.is_file() and is_capture(path):
+        steps = capture_steps(path, config)
+        return [s for s in SIGNALS if any(s in step.values for step in steps)], iter(steps)
+    signals = read_recording(path, config, options or FileOptions())
+    return list(signals), as_steps(signals)

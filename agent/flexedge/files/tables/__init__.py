@@ -1,0 +1,1 @@
+"""Rows and cells, however a spreadsheet in any country saved them."""

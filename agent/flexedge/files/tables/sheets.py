@@ -1,0 +1,124 @@
+"""Opens a file by what it holds, whatever its name, and splits it into rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from flexedge.errors import InputError
+from flexedge.files.tables.archives import open_archive
+from flexedge.files.text import decode_lines, open_bytes
+
+MAX_COLUMNS = 2000
+
+#: A row's line in its file, and its cells.
+Line = tuple[int, list[str]]
+
+_ZIP = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password. Save it as xlsx or CSV",
+    b"%PDF": "a PDF. Download the data as CSV, xlsx or Green Button XML",
+    b"\x1f\x8b": "packed with gzip. Unpack it first",
+    b"SQLite format": "a database. Export its table as CSV",
+}
+_DELIMITERS = "\t;,|"
+_VALUE = re.compile(r"[-+]?\d(?:[\d .,:/T+-]*[\dZ])?")
+_SAMPLE_LINES = 200
+
+
+@dataclass(frozen=True)
+class Sheet:
+    #: The file, and the sheet if it is in a workbook, as messages name them.
+    name: str
+    lines: Iterator[Line]
+    #: Empty for a workbook.
+    delimiter: str = ""
+
+
+@contextmanager
+def open_data(path: Path) -> Iterator[BinaryIO]:
+    """The file, or the one file in it if it is a zip archive other than a workbook."""
+    with open_bytes(path) as stream:
+        if not stream.seekable():
+            raise InputError(f"{path}: this is a pipe. Save the data to a file first.")
+        if not _head(stream).startswith(_ZIP):
+            yield stream
+            return
+        with open_archive(stream, str(path)) as archive:
+            names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX", n)]
+            if "[Content_Types].xml" in names:
+                yield stream
+            elif len(names) == 1 and not names[0].lower().endswith((".xlsx", ".zip")):
+                with archive.open(names[0]) as member:
+                    yield cast(BinaryIO, member)
+            else:
+                raise InputError(
+                    f"{path}: an archive, but not of one CSV or XML file. Unpack it and name the "
+                    "file to read; if it is a spreadsheet, save it as xlsx or CSV."
+                )
+
+
+def is_xml(stream: BinaryIO) -> bool:
+    return _head(stream).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] == b"<"
+
+
+def read_sheets(stream: BinaryIO, name: str) -> Iterator[Sheet]:
+    head = _head(stream)
+    for start, cause in _OTHER_FORMATS.items():
+        if head.startswith(start):
+            raise InputError(f"{name}: this is {cause}.")
+    if head.startswith(_ZIP):
+        from flexedge.files.tables.workbook import read_workbook
+
+        with open_archive(stream, name):
+            for title, rows in read_workbook(stream, name):
+                yield Sheet(f"{name}, sheet {title!r}", rows)
+    else:
+        lines = decode_lines(stream, name)
+        sample = list(islice(lines, _SAMPLE_LINES))
+        delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(sample, delimiter))
+        yield Sheet(name, _split(chain(sample, lines), delimiter, name), delimiter)
+
+
+def _head(stream: BinaryIO) -> bytes:
+    stream.seek(0)
+    head = stream.read(256)
+    stream.seek(0)
+    return head
+
+
+def _fit(sample: list[str], delimiter: str) -> tuple[int, int]:
+    """How many clean values the delimiter frees, and how many lines it splits."""
+    try:
+        lines = (line[:2000] for line in sample)
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        split = [row for row in rows if len(row) > 1]
+    except csv.Error:
+        return 0, 0
+    return sum(bool(_VALUE.fullmatch(cell.strip())) for row in split for cell in row), len(split)
+
+
+def _split(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Line]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if len(cells) > MAX_COLUMNS:
+                raise InputError(
+                    f"{name}: line {number} is over the limit of {MAX_COLUMNS} columns. "
+                    "Export fewer of them."
+                )
+            if reader.line_num > number and any(
+                c.count(delimiter) and c.count("\n") > 1 for c in cells
+            ):
+                raise csv.Error
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{name}: line {number} has a quote that is never closed, or a huge cell. Fix it."
+        ) from None

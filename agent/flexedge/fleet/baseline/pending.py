@@ -1,0 +1,95 @@
+"""Forecasts of the total that wait for their step to pass, and for the members to rank it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexedge.arrays import Floats, Ints
+from flexedge.fleet.members.registry import Loads
+from flexedge.fleet.members.regrid import means_on
+from flexedge.state import State
+
+# With less of the spread than this accounted for, a step says too little about the total.
+_ENOUGH = 0.7
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One step as it was published. It keeps each member's part, as members come and go."""
+
+    #: By slot, in kW; unknown for whoever was not in the total.
+    medians: Floats
+    spreads: Floats
+    #: The total's QUANTILES, and the members' summed spreads below and above their medians.
+    published: Floats
+    sides: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A trial's errors, for the members that ranked its step."""
+
+    slots: Ints
+    errors: Floats
+    spreads: Floats
+    #: The total's error, scaled up for the members that did not.
+    total_kw: float
+
+
+class Ledger:
+    """What the members' ranks say of recent steps."""
+
+    def __init__(self, step_s: int, phase_s: int) -> None:
+        self._step_s, self._phase_s = step_s, phase_s
+        #: By step, then by slot: the kW summed over the shares of the step, and those shares.
+        self._steps: dict[int, Floats] = {}
+
+    def put(self, slot: int, loads: Loads) -> None:
+        """Take in a member's steps. They may be finer than the fleet's, and come one by one."""
+        shared_s = int(np.gcd.reduce([loads.step_s, self._step_s, loads.start - self._phase_s]))
+        if shared_s < 60:
+            return
+        pieces = means_on(loads.kw[:, None], loads.start, loads.step_s, loads.start, shared_s)
+        share = shared_s / self._step_s
+        for place, kw in enumerate(pieces[:, 0].tolist()):
+            time = loads.start + place * shared_s
+            sums = self._sums(time - (time - self._phase_s) % self._step_s, slot + 1)
+            sums[0, slot] += kw * share
+            sums[1, slot] += share
+
+    def is_complete(self, step: int, trial: Trial) -> bool:
+        shares = self._sums(step, len(trial.medians))[1, : len(trial.medians)]
+        return bool((shares > 0.999)[~np.isnan(trial.medians)].all())
+
+    def outcome(self, step: int, trial: Trial, correlation: float) -> Outcome | None:
+        kw, shares = self._sums(step, len(trial.medians))[:, : len(trial.medians)]
+        errors = np.where(np.abs(shares - 1) < 0.001, kw - trial.medians, np.nan)
+        slots = np.flatnonzero(~np.isnan(errors))
+        spreads, every = trial.spreads[slots].astype(float), np.nan_to_num(trial.spreads)
+        if not spreads.sum() > _ENOUGH * every.sum():
+            return None
+        shared = min(max(correlation, 0), 1)
+        whole, part = (
+            (1 - shared) * (s.astype(float) ** 2).sum() + shared * float(s.sum()) ** 2
+            for s in (every, spreads)
+        )
+        errors = errors[slots].astype(float)
+        return Outcome(slots, errors, spreads, float(errors.sum() * np.sqrt(whole / part)))
+
+    def drop_before(self, time: float) -> None:
+        self._steps = {step: sums for step, sums in self._steps.items() if step >= time}
+
+    def _sums(self, step: int, slots: int) -> Floats:
+        sums = self._steps.get(step)
+        if sums is None or sums.shape[1] < slots:
+            grown = np.zeros((2, slots + slots // 4), np.float32)
+            if sums is not None:
+                grown[:, : sums.shape[1]] = sums
+            sums = self._steps[step] = grown
+        return sums
+
+    def state(self) -> State:
+        return {"steps": list(self._steps.items())}
+
+    def restore(self, state: State) -> None:
+        self._steps = dict(state["steps"])

@@ -1,0 +1,1 @@
+"""The members' offers added up, and the bid that follows from them."""

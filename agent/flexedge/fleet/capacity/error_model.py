@@ -1,0 +1,144 @@
+"""Learns from events how the members' offers err together, and whether they lean one way.
+
+A fleet sees a few events a week, too few for a window of residuals. So each kind of offer keeps a
+posterior over a grid of correlations and biases, and offers use its predictive mean and variance:
+what is not yet known counts as error that all members share.
+"""
+
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+
+from flexedge.arrays import Floats
+from flexedge.fleet.members.results import Delivery
+from flexedge.messages.capacity import Direction
+from flexedge.messages.fleet import Record
+from flexedge.state import State
+from flexedge.stats.pooling import Pool, sigma, terms
+from flexedge.stats.quantiles import MEDIAN
+from flexedge.timeline.grid import HOUR_S, WEEK_S
+
+#: Members differ in how long they watch the rebound, so an event's results are gathered this long.
+GATHER_S = 2 * HOUR_S
+
+_KINDS = [(direction, tested) for direction in get_args(Direction) for tested in (False, True)]
+_CORRELATIONS = np.geomspace(0.01, 50, 32)[:, None]
+_BIASES = np.sinh(np.linspace(-3.6, 3.6, 49)) / 2
+# Centred so that, with no events, the members' bounds about add up. Its tails are heavy, so that
+# a fleet that keeps falling short of its word is soon believed to.
+_LOG_PRIOR = (
+    -(np.log(_CORRELATIONS / 0.4) ** 2) / (2 * 1.3**2)
+    - 3 * np.log1p((_BIASES / 0.2) ** 2 / 5)
+    + np.log(np.gradient(_BIASES))
+)
+# No member's own events, real or made up, may set the record of a whole fleet.
+_FEWEST_MEMBERS = 3
+_MEMORY = 0.97
+_FREEDOM = 12
+# One member's surprise counts for no more than this many of its own standard deviations.
+_LARGEST_SURPRISE = 10
+
+
+class Records:
+    def __init__(self) -> None:
+        self._evidence = np.zeros((len(_KINDS), *_LOG_PRIOR.shape))
+        self._events = [0] * len(_KINDS)
+        #: By "direction start end": when its first result came, and each member's row.
+        self._open: dict[str, tuple[float, dict[str, list[float]]]] = {}
+        self._closed: dict[str, float] = {}
+        self._records: list[Record] | None = None
+
+    def predict(self) -> list[Record]:
+        if self._records is None:
+            self._records = [self._record(kind) for kind, n in enumerate(self._events) if n]
+        return self._records
+
+    def take(
+        self, site: str, direction: Direction, span: tuple[int, int], delivery: Delivery, now: float
+    ) -> None:
+        """Note one member's result. Those of one direction and span are one event."""
+        key = f"{direction} {span[0]} {span[1]}"
+        spread = float(sigma(delivery.promised))
+        if key in self._closed or span[1] < now - WEEK_S:
+            return
+        if not spread > 0 or np.isnan(delivery.measured[MEDIAN]):
+            return
+        row = [
+            float(delivery.basis == "events"),
+            float(delivery.measured[MEDIAN]),
+            float(sigma(delivery.measured)),
+            *delivery.promised.tolist(),
+        ]
+        self._open.setdefault(key, (now, {}))[1][site] = row
+
+    def learn(self, now: float, members: int, noise_correlation: float) -> None:
+        """Learn from each event whose results are in, unless too few of the `members` took part.
+
+        `noise_correlation` is that of the errors with which the members measure their delivery.
+        """
+        fewest = max(min(_FEWEST_MEMBERS, members / 2), 1)
+        for key in [key for key, (since, _) in self._open.items() if now >= since + GATHER_S]:
+            rows = np.array([row for _, row in sorted(self._open.pop(key)[1].items())])
+            self._closed[key] = now
+            for kind, (direction, tested) in enumerate(_KINDS):
+                chosen = rows[rows[:, 0] == tested]
+                if key.startswith(direction) and len(chosen) >= fewest:
+                    self._learn(kind, chosen[:, 1], chosen[:, 2], chosen[:, 3:], noise_correlation)
+        self._closed = {key: time for key, time in self._closed.items() if time > now - WEEK_S}
+
+    def _learn(
+        self, kind: int, measured: Floats, noise: Floats, promised: Floats, noise_correlation: float
+    ) -> None:
+        spreads, medians = sigma(promised), promised[:, MEDIAN]
+        limit = _LARGEST_SURPRISE * np.hypot(spreads, noise)
+        total = float((medians + np.clip(measured - medians, -limit, limit)).sum())
+        apart, together = (terms(promised, correlation).sum(axis=0) for correlation in (0, 1))
+        pool = Pool(apart + _CORRELATIONS * (together - apart))
+        surprise = (total - pool.quantiles()[:, MEDIAN, None]) / spreads.sum() - _BIASES
+        blur = _summed_variance(noise, noise_correlation) / spreads.sum() ** 2
+        variance = pool.narrowing[:, None] ** 2 + blur
+        fit = -(_FREEDOM + 1) / 2 * np.log1p(surprise**2 / variance / _FREEDOM)
+        self._evidence[kind] = _MEMORY * self._evidence[kind] + fit - np.log(variance) / 2
+        self._events[kind] += 1
+        self._records = None
+
+    def _record(self, kind: int) -> Record:
+        belief = _LOG_PRIOR + self._evidence[kind]
+        chances = np.exp(belief - belief.max())
+        chances /= chances.sum()
+        bias = float((chances * _BIASES).sum())
+        shared = float((chances * (_CORRELATIONS + (_BIASES - bias) ** 2)).sum())
+        direction, tested = _KINDS[kind]
+        return Record(
+            direction=direction,
+            tested=tested,
+            events=self._events[kind],
+            correlation=round(min(shared, 100), 4),
+            bias=round(bias, 4),
+        )
+
+    def state(self) -> State:
+        return {
+            "version": 1,
+            "evidence": self._evidence,
+            "events": self._events,
+            "open": {
+                key: (since, list(rows), np.array(list(rows.values())))
+                for key, (since, rows) in self._open.items()
+            },
+            "closed": self._closed,
+        }
+
+    def restore(self, state: State) -> None:
+        self._evidence, self._events = state["evidence"], state["events"]
+        self._closed, self._records = state["closed"], None
+        self._open = {
+            key: (since, dict(zip(sites, rows.tolist(), strict=True)))
+            for key, (since, sites, rows) in state["open"].items()
+        }
+
+
+def _summed_variance(spreads: Sequence[float] | Floats, correlation: float) -> float:
+    squares = float(np.square(spreads).sum())
+    return squares + correlation * (float(np.sum(spreads)) ** 2 - squares)

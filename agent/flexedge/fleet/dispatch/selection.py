@@ -1,0 +1,121 @@
+"""Picks at most one option for each member, to reach a sure total at the least cost.
+
+The sure total is no sum of parts, since errors average out. So options are ranked by several
+straight-line stand-ins for it, each ranking is cut where the true total is reached, and the
+cheapest cut is then trimmed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flexedge.arrays import Floats, Ints
+from flexedge.stats.pooling import Pool
+from flexedge.stats.quantiles import MEDIAN, interval
+
+#: Members are rows and their options columns. Column 0 leaves the member alone, and is all zero.
+Choice = Ints
+_CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_MOST_TRIMS = 50
+
+
+class Selector:
+    def __init__(self, terms: Floats, costs: Floats, level: float) -> None:
+        """`terms` is [member, option, term]; an option that a member lacks costs infinity."""
+        self._terms, self._costs, self._level = terms, costs, level
+        self._rows = np.arange(len(costs))
+
+    def pool(self, choice: Choice) -> Pool:
+        return Pool(self._terms[self._rows, choice].sum(axis=0))
+
+    def sure_kw(self, sums: Floats) -> Floats:
+        return np.nan_to_num(interval(Pool(sums).quantiles(), self._level)[0])
+
+    def cheapest(self, need_kw: float) -> Choice:
+        """A choice that meets the need; failing that, the one that comes nearest."""
+        cuts = [self._cut(caution, need_kw) for caution in _CAUTIONS]
+        reached = [float(self.sure_kw(self.pool(choice).sums)) for choice in cuts]
+        if max(reached) < need_kw:
+            return self._climb(cuts[int(np.argmax(reached))], need_kw)
+        met = [self._trim(c, need_kw) for c, kw in zip(cuts, reached, strict=True) if kw >= need_kw]
+        return min(met, key=lambda choice: float(self._costs[self._rows, choice].sum()))
+
+    def dearest(self) -> Choice:
+        """Each member's furthest option among those that are likely to give anything."""
+        useful = np.isfinite(self._costs) & (self._terms[..., MEDIAN] > 0)
+        return np.asarray(np.where(useful, self._costs, 0).argmax(axis=1))
+
+    def _cut(self, caution: float, need_kw: float) -> Choice:
+        """Take steps up in order of value for cost until the need is met, or no more is gained."""
+        alone = self.sure_kw(self._terms)
+        values = caution * alone + (1 - caution) * (self._terms[..., MEDIAN] + self._terms[..., -2])
+        members, old, new = self._steps_up(values)
+        sums = np.cumsum(self._terms[members, new] - self._terms[members, old], axis=0)
+        reached = np.concatenate([[0.0], self.sure_kw(sums)])
+        taken = int(np.argmax(np.minimum(reached, need_kw)))
+        choice = np.zeros(len(self._rows), dtype=int)
+        for member, option in zip(members[:taken], new[:taken], strict=True):
+            choice[member] = option
+        return choice
+
+    def _steps_up(self, values: Floats) -> tuple[Ints, Ints, Ints]:
+        """Each member's moves along the upper hull of value over cost, the best bargains first."""
+        rows, at, moves = self._rows, np.zeros(len(self._rows), dtype=int), []
+        for _ in range(values.shape[1]):
+            dearer = self._costs - self._costs[rows, at, None]
+            rates = (values - values[rows, at, None]) / np.where(dearer > 0, dearer, np.inf)
+            best = rates.argmax(axis=1)
+            gains = rates[rows, best] > 0
+            moves.append(np.array([rates[rows, best], rows, at, best])[:, gains])
+            at = np.where(gains, best, at)
+        rate, *columns = np.hstack(moves)
+        members, old, new = (c[np.argsort(-rate, kind="stable")].astype(int) for c in columns)
+        return members, old, new
+
+    def _trim(self, choice: Choice, need_kw: float) -> Choice:
+        """Make the change that saves the most and keeps the need met, until there is none."""
+        for _ in range(_MOST_TRIMS):
+            saved = self._costs[self._rows, choice, None] - self._costs
+            better = self._best_change(choice, lambda kw, s=saved: np.where(kw >= need_kw, s, 0))
+            better = self._swap(choice, need_kw) if better is None else better
+            if better is None:
+                break
+            choice = better
+        return choice
+
+    def _swap(self, choice: Choice, need_kw: float) -> Choice | None:
+        """Ease one of the dearest members off, and make up for it more cheaply elsewhere."""
+        spent = self._costs[self._rows, choice]
+        for member in np.argsort(-spent, kind="stable")[: max(2000 // len(spent), 1)]:
+            for option in np.flatnonzero(self._costs[member] < spent[member]):
+                eased = choice.copy()
+                eased[member] = option
+                left = self._costs[self._rows, eased]
+                saved = spent.sum() - left.sum() + left[:, None] - self._costs
+                better = self._best_change(eased, lambda kw, s=saved: np.where(kw >= need_kw, s, 0))
+                if better is not None:
+                    return better
+        return None
+
+    def _climb(self, choice: Choice, need_kw: float) -> Choice:
+        """Make the change that adds the most, for as long as one does and more is needed."""
+        for _ in range(_MOST_TRIMS):
+            now_kw = float(self.sure_kw(self.pool(choice).sums))
+            if now_kw >= need_kw:
+                return self._trim(choice, need_kw)
+            better = self._best_change(choice, lambda kw, before=now_kw: kw - before)
+            if better is None:
+                break
+            choice = better
+        return choice
+
+    def _best_change(self, choice: Choice, merit: Callable[..., Floats]) -> Choice | None:
+        """The change to one member whose new sure total has the highest merit, if any has some."""
+        sums = self.pool(choice).sums + self._terms - self._terms[self._rows, choice][:, None]
+        merits = np.where(np.isfinite(self._costs), merit(self.sure_kw(sums)), 0)
+        member, option = np.unravel_index(merits.argmax(), merits.shape)
+        if merits[member, option] <= 1e-9:
+            return None
+        changed = choice.copy()
+        changed[member] = option
+        return changed

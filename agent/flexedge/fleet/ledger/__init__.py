@@ -1,0 +1,1 @@
+"""The fleet's events, from request to settlement."""

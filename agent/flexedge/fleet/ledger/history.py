@@ -1,0 +1,77 @@
+"""The fleet's recent events, each as the sum of its members' results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flexedge.arrays import Floats
+from flexedge.fleet.capacity.total import offer_terms
+from flexedge.fleet.members.results import Delivery
+from flexedge.messages.capacity import Direction
+from flexedge.messages.fleet import Record
+from flexedge.messages.result import Result
+from flexedge.state import State
+from flexedge.stats.pooling import NO_TERMS
+from flexedge.stats.quantiles import MEDIAN
+from flexedge.timeline.grid import DAY_S
+
+_MOST_EVENTS = 100
+#: A member's result may wait a day for its meter, so the sum stays open for longer.
+_OPEN_S = 2 * DAY_S
+
+
+@dataclass
+class Tally:
+    """Results of one direction and span are one event, whatever ids they have."""
+
+    id: str
+    direction: Direction
+    start: int
+    end: int
+    #: It is open to more results until this time, and knows who has reported only so long.
+    closes: float
+    reported: set[str] = field(default_factory=set)
+    members: int = 0
+    delivered_kw: float = 0.0
+    #: The summed terms of the members' promises, as the fleet added such offers at the time.
+    promised: Floats = field(default_factory=lambda: np.zeros(NO_TERMS.shape[1]))
+
+
+class Track:
+    def __init__(self) -> None:
+        #: By start.
+        self.tallies: list[Tally] = []
+
+    def take(
+        self, site: str, result: Result, delivery: Delivery, records: Sequence[Record], now: float
+    ) -> None:
+        """Only a member with both a promise and a measurement counts, so that the two compare."""
+        if np.isnan(delivery.measured[MEDIAN] + delivery.promised[MEDIAN]):
+            return
+        tally = self._tally_of(result, now)
+        if now < tally.closes and site not in tally.reported:
+            tally.reported.add(site)
+            tally.members += 1
+            tally.delivered_kw += float(delivery.measured[MEDIAN])
+            terms = offer_terms(delivery.promised, result.direction, delivery.basis, records)
+            tally.promised = tally.promised + terms
+
+    def _tally_of(self, result: Result, now: float) -> Tally:
+        key = result.direction, int(result.start.timestamp()), int(result.end.timestamp())
+        for tally in reversed(self.tallies):
+            if (tally.direction, tally.start, tally.end) == key:
+                return tally
+        for tally in self.tallies:
+            if now >= tally.closes:
+                tally.reported.clear()
+        new = Tally(result.id[:128], *key, closes=now + _OPEN_S)
+        self.tallies = sorted([*self.tallies, new], key=lambda tally: tally.start)[-_MOST_EVENTS:]
+        return new
+
+    def state(self) -> State:
+        tallies = [vars(tally) | {"reported": sorted(tally.reported)} for tally in self.tallies]
+        return {"version": 1, "tallies": tallies}
+
+    def restore(self, state: State) -> None:
+        self.tallies = [Tally(**t | {"reported": set(t["reported"])}) for t in state["tallies"]]

@@ -1,0 +1,1 @@
+"""Who counts in the fleet, and what each member has published."""

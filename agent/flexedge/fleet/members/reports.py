@@ -1,0 +1,193 @@
+"""A member's messages as arrays, and the checks that a message must pass to be counted."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from flexedge.arrays import Floats
+from flexedge.config.table import explain
+from flexedge.messages.capacity import Basis, Direction, Mode
+from flexedge.messages.common import Payload, Series
+from flexedge.messages.fleet import FleetBaseline, FleetCapacity, Membership
+from flexedge.site.baseline.ranks import completion
+from flexedge.timeline.grid import DAY_S, HOUR_S
+
+#: How far a member's clock may run ahead of ours.
+CLOCK_SKEW_S = 300
+#: No series reaches, or stays valid, for longer than this.
+LONGEST_S = 2 * DAY_S + 2 * HOUR_S
+MOST_OFFERS = 200
+# Payloads are rounded to the watt, and single precision rounds them again.
+_ROUNDING_KW = 0.002
+
+P = TypeVar("P", bound=Payload)
+
+
+class SetAsideError(Exception):
+    """A message that must not be counted: one word for the kind of fault, and its detail."""
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(detail[:200])
+        self.kind = kind
+
+
+class Product(NamedTuple):
+    """What is on offer. Only offers of the very same product can be added."""
+
+    direction: Direction
+    step_c: float
+    duration_s: int
+
+
+@dataclass(frozen=True, slots=True)
+class Head:
+    """What `capacity` and `baseline` share."""
+
+    issued: float
+    start: int
+    step_s: int
+    expires: float
+    flags: tuple[str, ...]
+    #: For an aggregator, the buildings and the other aggregators in its total; else both empty.
+    buildings: tuple[str, ...]
+    via: tuple[str, ...]
+
+    @property
+    def sites(self) -> int:
+        return max(len(self.buildings), 1)
+
+    @property
+    def period_s(self) -> float:
+        return (self.expires - self.issued) / 2
+
+
+@dataclass(frozen=True, slots=True)
+class Offered:
+    """One offer, with its kW as [steps, QUANTILES]."""
+
+    basis: Basis
+    sites: int
+    table: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class CapacityReport:
+    head: Head
+    peak_kw: float
+    mode: Mode | None
+    offers: dict[Product, Offered]
+
+    def __bool__(self) -> bool:
+        return bool(self.offers)
+
+
+@dataclass(frozen=True, slots=True)
+class BaselineReport:
+    head: Head
+    peak_kw: float
+    signal: str
+    table: Floats
+
+    def __bool__(self) -> bool:
+        return bool(len(self.table))
+
+
+class RankReport(NamedTuple):
+    start: int
+    values: Floats
+
+
+def parse(kind: type[P], site: str, body: bytes) -> P:
+    """The payload of a message on one of `site`'s topics."""
+    try:
+        payload = kind.model_validate_json(body)
+    except ValidationError as error:
+        raise SetAsideError("malformed", explain(error)) from None
+    if payload.site != site:
+        raise SetAsideError("wrong_site", f"its `site` is {payload.site!r}, not the topic's")
+    return payload
+
+
+def read_capacity(site: str, body: bytes, now: float) -> CapacityReport:
+    message = parse(FleetCapacity, site, body)
+    head = _head(message, message, now)
+    _require(len(message.offers) <= MOST_OFFERS, f"it has more than {MOST_OFFERS} offers")
+    offers, peak_kw = {}, 0.0
+    for offer in message.offers:
+        product = Product(offer.direction, round(offer.step_c, 2), offer.duration_s)
+        _require(0 < product.step_c <= 10, "an offer moves the set point by more than 10 °C")
+        _require(product.duration_s <= DAY_S, "an offer lasts more than a day")
+        _require(product not in offers, "it makes the same offer twice")
+        table, most_kw = quantile_table(offer.median_kw, offer.min_kw, offer.max_kw)
+        _require(len(table) * head.step_s <= LONGEST_S, "it reaches more than two days ahead")
+        offers[product] = Offered(offer.basis, min(max(offer.sites, 1), head.sites), table)
+        peak_kw = max(peak_kw, most_kw)
+    return CapacityReport(head, peak_kw, message.mode, offers)
+
+
+def read_baseline(site: str, body: bytes, now: float) -> tuple[BaselineReport, RankReport | None]:
+    message = parse(FleetBaseline, site, body)
+    head = _head(message, message, now)
+    table, peak_kw = quantile_table(message.median_kw, message.lower_kw, message.upper_kw)
+    _require(len(table) * head.step_s <= LONGEST_S, "it reaches more than two days ahead")
+    ranks = None
+    if message.ranks:
+        values = np.array(message.ranks.values, dtype=float)
+        _require(not (np.abs(values - 0.5) > 0.5).any(), "a rank is not between 0 and 1")
+        ranks = RankReport(int(message.ranks.start.timestamp()), values)
+    return BaselineReport(head, peak_kw, message.signal, table), ranks
+
+
+def quantile_table(
+    median: Sequence[float | None],
+    lower: Mapping[str, Sequence[float | None]],
+    upper: Mapping[str, Sequence[float | None]],
+) -> tuple[Floats, float]:
+    """Bounds at any levels as [steps, QUANTILES], and the largest size among the numbers given.
+
+    A step with any number missing is unknown.
+    """
+    try:
+        keys = sorted(lower, key=float)
+    except ValueError:
+        raise SetAsideError("malformed", "a level is not a number such as 0.9") from None
+    levels = tuple(map(float, keys))
+    _require(0 < len(levels) <= 50 and lower.keys() == upper.keys(), "its levels do not pair up")
+    _require(len(set(levels)) == len(levels), "it gives a level twice")
+    _require(all(0.1 <= level <= 0.9999 for level in levels), "a level is not from 0.1 to 0.9999")
+    rows = [*(lower[key] for key in reversed(keys)), median, *(upper[key] for key in keys)]
+    _require(len(set(map(len, rows))) == 1, "its series differ in length")
+    given = np.array(rows, dtype=float)
+    peak_kw = float(np.fmax.reduce(np.abs(given), axis=None, initial=0.0))
+    _require(peak_kw < 1e12, "its kW are out of all proportion")
+    crossed = given[:-1] - given[1:] > _ROUNDING_KW + 1e-6 * peak_kw
+    _require(not crossed.any(), "its bounds cross, or leave out the median")
+    return (given.T @ completion(levels).T).astype(np.float32), peak_kw
+
+
+def buildings_of(membership: Membership) -> list[str]:
+    nested = membership.nested
+    return [site for member in membership.members for site in nested.get(member, [member])]
+
+
+def _head(series: Series, membership: Membership, now: float) -> Head:
+    issued, start = series.issued.timestamp(), series.start.timestamp()
+    expires = series.expires.timestamp()
+    _require(issued <= now + CLOCK_SKEW_S, "it was issued in the future; check both clocks")
+    _require(series.step_s % 60 == 0 and HOUR_S % series.step_s == 0, "its step divides no hour")
+    _require(0 <= issued - start < series.step_s, "`start` is not the step of `issued`")
+    _require(0 < expires - issued <= LONGEST_S, "`expires` is not within two days after `issued`")
+    buildings = buildings_of(membership)
+    _require(len(set(buildings)) == len(buildings), "it counts a building twice")
+    flags = tuple(flag[:32] for flag in series.flags[:16])
+    via = tuple(membership.via)
+    return Head(issued, math.floor(start), series.step_s, expires, flags, tuple(buildings), via)
+
+
+def _require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        raise SetAsideError("absurd", otherwise)

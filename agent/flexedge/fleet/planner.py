@@ -1,0 +1,87 @@
+"""A dispatcher's view of the fleet: fed the broker's messages, it plans and settles events."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Collection
+
+from flexedge.config.fleet import FleetConfig
+from flexedge.fleet.dispatch.plan import Need, Plan, plan_event
+from flexedge.fleet.ledger.settlement import Line, settle
+from flexedge.fleet.members.registry import Roster
+from flexedge.fleet.members.reports import Product, SetAsideError, parse
+from flexedge.fleet.members.results import read_result
+from flexedge.messages.fleet import FleetCapacity, FleetStatus, Record
+from flexedge.messages.result import Result
+from flexedge.messages.topics import Incoming, topic_of
+from flexedge.timeline.stamps import iso
+
+
+class Desk:
+    def __init__(self, config: FleetConfig) -> None:
+        self.roster = Roster(config.fleet)
+        #: By event id, then by member.
+        self.results: dict[str, dict[str, Result]] = defaultdict(dict)
+        self._fleet = config.fleet
+        self._records: list[Record] = []
+        self._distrusted: set[str] = set()
+        self._expected_kw: dict[str, float] = {}
+
+    def topics(self) -> list[str]:
+        """The retained topics that a plan rests on."""
+        return [topic_of("+", kind) for kind in ("status", "baseline", "capacity", "profile")]
+
+    def receive(self, message: Incoming) -> None:
+        """Take any message of the fleet or of a member; never raises on bad input."""
+        site, kind = self.roster.sender(message.topic) or ("", "")
+        if kind == "result":
+            try:
+                self._take_result(site, message)
+            except SetAsideError as fault:
+                self.roster.set_aside(site, kind, fault, message.arrival)
+        elif kind:
+            self.roster.take(message)
+        else:
+            with contextlib.suppress(SetAsideError):
+                self._take_own(message)
+
+    def plan(self, need: Need, now: float, id_: str = "", busy: Collection[str] = ()) -> Plan:
+        """The plan for a need, leaving out the `busy` members."""
+        id_ = id_ or event_id(self._fleet.id, need)
+        left_out = {*busy, *self._distrusted}
+        return plan_event(id_, need, self.roster, self._records, self._fleet, now, left_out)
+
+    def products(self, now: float) -> set[Product]:
+        """Everything that some member offers."""
+        reports = self.roster.capacities(self.roster.count_offers(now)).values()
+        return {product for report in reports for product in report.offers}
+
+    def expect(self, plan: Plan) -> None:
+        """Take up a plan made earlier, so that the results of large members are believed."""
+        self._expected_kw |= {call.site: call.max_kw for call in plan.calls}
+
+    def awaited(self, plan: Plan) -> list[str]:
+        """The members whose results are not yet in."""
+        return [call.site for call in plan.calls if call.site not in self.results[plan.id]]
+
+    def settle(self, plan: Plan) -> list[Line]:
+        return settle(plan, self.results[plan.id], self._fleet)
+
+    def _take_result(self, site: str, message: Incoming) -> None:
+        limit_kw = max(self.roster.limit_kw(site), 10 * self._expected_kw.get(site, 0))
+        result, _ = read_result(site, message.payload, message.arrival, limit_kw)
+        self.results[result.id][site] = result
+
+    def _take_own(self, message: Incoming) -> None:
+        """The aggregator knows how offers have turned out, and whose are not to be believed."""
+        fleet = self._fleet.id
+        if message.topic == topic_of(fleet, "capacity"):
+            self._records = parse(FleetCapacity, fleet, message.payload).records
+        elif message.topic == topic_of(fleet, "status"):
+            faults = parse(FleetStatus, fleet, message.payload).set_aside
+            self._distrusted = {s.partition("/")[0] for s in faults if s.endswith("/capacity")}
+
+
+def event_id(fleet: str, need: Need) -> str:
+    """The same for the same event, so that a command given twice calls nobody twice."""
+    stamp = iso(need.start_s).replace("-", "").replace(":", "")[:13]
+    return f"{fleet[:32]}-{stamp}Z-{need.direction}-{need.duration_s // 60}"

@@ -1,1 +1,0 @@
-"""From payloads and files to readings, and from readings to aligned steps."""

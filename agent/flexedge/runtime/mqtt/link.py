@@ -1,0 +1,174 @@
+"""A network thread that keeps one broker connected."""
+
+import contextlib
+import logging
+import math
+import random
+import socket
+import threading
+import time
+from collections.abc import Callable
+from typing import Literal
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import MQTTProtocolVersion
+
+from flexedge.messages.topics import Incoming
+from flexedge.runtime.mqtt.connection import describe_failure, speaks_mqtt_5
+from flexedge.runtime.mqtt.inbox import InboxClosedError
+from flexedge.runtime.mqtt.outbox import Parcel
+from flexedge.runtime.mqtt.session import ProtocolRefusedError, RefusedError, Session, Terms
+
+log = logging.getLogger(__name__)
+
+#: The tables of the settings, and the first word of each link's flags.
+LinkName = Literal["broker", "uplink"]
+
+_FIRST_DELAY_S = 0.5
+_LONGEST_DELAY_S = {"broker": 10, "uplink": 120}
+# Only a connection that lasted resets the delay: two agents with one id throw each other out.
+_STABLE_S = 30
+# After a shorter outage, the arrival of a queued message is near enough to its time.
+_LONG_OUTAGE_S = 60
+_FLUSH_S = 3
+# How long to wait for the answer to a CONNECT, before and after the broker's version is known.
+_HASTY_S = 1
+_PATIENT_S = 20
+
+
+class Link:
+    def __init__(self, name: LinkName, terms: Terms) -> None:
+        self.name = name
+        self.terms = terms
+        #: Whether it has been subscribed at any time.
+        self.has_listened = False
+        self._session: Session | None = None
+        self._speaks_5 = True
+        self._fault: str | None = None
+        self._stopping = threading.Event()
+        self._flush_by = math.inf
+
+    @property
+    def alive(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has taken in what the broker held for it, or knows that it cannot."""
+        session = self._session
+        return self._fault is not None or (session is not None and session.caught_up)
+
+    def flags(self) -> list[str]:
+        session = self._session
+        if self._fault is not None:
+            return [f"{self.name}_down"]
+        return [f"{self.name}_refuses"] if session and session.refused else []
+
+    def start(
+        self, deliver: Callable[[Incoming], None], wake: Callable[[], None], away_s: float
+    ) -> None:
+        """`wake` is called at each change of state; `away_s` is how long nobody has listened."""
+        if self.terms.settings.tls and not self.terms.settings.verify:
+            log.warning("%s: verify is false, so anyone on the way can pose as it", self.name)
+        self._deliver, self._wake = deliver, wake
+        self._left = time.monotonic() - away_s
+        self._bell, self._rope = socket.socketpair()
+        self._rope.setblocking(False)
+        self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
+        self._thread.start()
+
+    def send(self, parcels: list[Parcel]) -> None:
+        for parcel in parcels:
+            self.terms.outbox.put(parcel)
+        self._ring()
+
+    def stop(self, withdraw: bool) -> None:
+        """Send what waits, then disconnect. `withdraw` clears offers that would never expire."""
+        session = self._session
+        if withdraw and session and not session.expires_messages:
+            self.terms.outbox.withdraw(math.inf)
+        self._flush_by = time.monotonic() + _FLUSH_S
+        self._stopping.set()
+        self._ring()
+
+    def join(self) -> None:
+        # A thread that waits for a name server or a handshake is left to end by itself.
+        session = self._session
+        self._thread.join(_FLUSH_S + 2 if session and session.accepted else 0.2)
+        self._rope.close()
+
+    def _ring(self) -> None:
+        with contextlib.suppress(OSError):
+            self._rope.send(b"!")
+
+    def _run(self) -> None:
+        delay_s = _FIRST_DELAY_S
+        with self._bell, contextlib.suppress(InboxClosedError):
+            while not self._stopping.is_set():
+                began = time.monotonic()
+                try:
+                    self._connect()
+                except InboxClosedError:
+                    raise
+                except Exception as error:
+                    self._report(error)
+                if self._left - began > _STABLE_S:
+                    delay_s = _FIRST_DELAY_S
+                # Spread out, so that a fleet does not return to its broker all at once.
+                self._stopping.wait(delay_s * random.uniform(0.5, 1))
+                delay_s = min(2 * delay_s, _LONGEST_DELAY_S[self.name])
+
+    def _connect(self) -> None:
+        """MQTT 5 where the broker has it, since only that lets a message expire."""
+        # An old broker may refuse, hang up or just wait. So may a new one, for other reasons.
+        if self._speaks_5:
+            try:
+                return self._hold(mqtt.MQTTv5, _HASTY_S)
+            except (ProtocolRefusedError, ConnectionResetError, TimeoutError):
+                if self._stopping.is_set() or not self._went_unanswered():
+                    raise
+        self._session = None
+        self._speaks_5 = speaks_mqtt_5(self.terms.settings, self.terms.credentials)
+        if not self._stopping.is_set():
+            self._hold(mqtt.MQTTv5 if self._speaks_5 else mqtt.MQTTv311, _PATIENT_S)
+        return None
+
+    def _went_unanswered(self) -> bool:
+        return self._session is not None and self._session.opened and not self._session.accepted
+
+    def _hold(self, protocol: MQTTProtocolVersion, answer_s: float) -> None:
+        backlog_is_old = time.monotonic() - self._left > _LONG_OUTAGE_S
+        session = self._session = Session(self.terms, protocol, self._deliver, backlog_is_old)
+        done = announced = False
+        try:
+            session.open(answer_s)
+            while not done and time.monotonic() < self._flush_by:
+                session.turn(self._bell)
+                if session.subscribed and not announced:
+                    announced = True
+                    self._announce(session)
+                done = self._stopping.is_set() and (session.flushed or not session.accepted)
+        finally:
+            session.close(politely=done and session.accepted)
+            if session.accepted:
+                self._left = time.monotonic()
+
+    def _announce(self, session: Session) -> None:
+        version = "5" if session.expires_messages else "3.1.1, which expires no offer by itself"
+        log.info("%s: connected to %s (MQTT %s)", self.name, self.terms.settings.url, version)
+        self._fault, self.has_listened = None, True
+        self._wake()
+
+    def _report(self, error: Exception) -> None:
+        if isinstance(error, ConnectionResetError) and self._session and self._session.accepted:
+            fault = "the connection was lost."
+        elif isinstance(error, OSError):
+            fault = describe_failure(error)
+        elif isinstance(error, RefusedError):
+            fault = str(error)
+        else:
+            fault = f"it sent something that is not MQTT ({type(error).__name__}). Check the port."
+        if fault != self._fault and not self._stopping.is_set():
+            log.warning("%s: %s: %s Trying again.", self.name, self.terms.settings.url, fault)
+            self._fault = fault
+            self._wake()

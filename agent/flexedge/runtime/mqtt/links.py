@@ -1,0 +1,98 @@
+"""A core's connections: which there are, and which of them gets a message."""
+
+import json
+from collections.abc import Callable, Iterable
+
+from flexedge.config.broker import BrokerSettings
+from flexedge.messages.topics import Incoming, Outgoing
+from flexedge.runtime.clock import Clock
+from flexedge.runtime.core import Core
+from flexedge.runtime.filters import Filters
+from flexedge.runtime.mqtt.connection import Credentials
+from flexedge.runtime.mqtt.link import Link, LinkName
+from flexedge.runtime.mqtt.outbox import Parcel
+from flexedge.runtime.mqtt.session import Terms
+from flexedge.runtime.storage.checkpointer import Keeper
+
+
+class Links:
+    """Reads the passwords and certificates when it is made, and so may raise InputError."""
+
+    def __init__(
+        self, core: Core, broker: BrokerSettings, uplink: BrokerSettings | None, clock: Clock
+    ) -> None:
+        def link(name: LinkName, settings: BrokerSettings, topics: list[str]) -> Link:
+            role = "local" if name == "broker" else name
+            client_id = settings.client_id or f"flexedge-{role}-{core.id}"
+            terms = Terms(settings, Credentials(settings), client_id, Filters(topics), clock)
+            return Link(name, terms)
+
+        if uplink is None or _login(uplink) == _login(broker):
+            self.local = link("broker", broker, core.local_topics() + core.uplink_topics())
+            self._uplink = self.local
+            self.all = [self.local]
+        else:
+            self.local = link("broker", broker, core.local_topics())
+            self._uplink = link("uplink", uplink, core.uplink_topics())
+            self.all = [self.local, self._uplink]
+        #: Equal for two sets of links that speak for the same id on the same brokers.
+        self.identity = (core.id, [one.terms.settings.address for one in self.all])
+
+    def start(
+        self,
+        keeper: Keeper,
+        deliver: Callable[[Incoming], None],
+        wake: Callable[[], None],
+        away_s: float,
+    ) -> None:
+        for name, parcel in keeper.parcels:
+            (self.local if name == "broker" else self._uplink).terms.outbox.put(parcel)
+        keeper.parcels = []
+        for link in self.all:
+            held = json.loads(keeper.meta.get(f"{link.name}_filters", "[]"))
+            link.terms.stale_filters = sorted({*held} - {*link.terms.filters.subscriptions})
+            link.start(deliver, wake, away_s)
+
+    def set_will(self, status: Outgoing) -> None:
+        """For the connections to come."""
+        # No more than this would still be true when it is published, and a will must be small.
+        fields = {key: getattr(status.payload, key) for key in ("site", "issued", "version")}
+        payload = type(status.payload)(online=False, **fields)
+        will = Parcel(status.topic, Outgoing(status.topic, payload).body().encode())
+        for link in self.all:
+            link.terms.will = will
+
+    def pack(self, messages: Iterable[Outgoing], keeper: Keeper) -> dict[Link, list[Parcel]]:
+        """Each link's share. What is not retained is handed to `keeper` until it is delivered."""
+        shares: dict[Link, list[Parcel]] = {link: [] for link in self.all}
+        routes = {"both": self.all, "local": [self.local], "uplink": [self._uplink]}
+        for message in messages:
+            body = message.body().encode()
+            moment = getattr(message.payload, "expires", None)
+            expires = moment.timestamp() if moment else None
+            for link in routes[message.route]:
+                # With one broker, a result is still meant for an uplink that may be added.
+                upward = link is self._uplink and message.route != "local"
+                shares[link].append(
+                    Parcel(message.topic, body, expires)
+                    if message.retain
+                    else keeper.keep("uplink" if upward else "broker", message.topic, body, expires)
+                )
+        return shares
+
+    def report_to(self, keeper: Keeper) -> None:
+        """Tell it what was delivered, and what the brokers' sessions are subscribed to."""
+        for link in self.all:
+            keeper.forget(link.terms.outbox.finished())
+            held = link.terms.filters.subscriptions + link.terms.stale_filters
+            keeper.note(**{f"{link.name}_filters": json.dumps(held)})
+
+    def stop(self, withdraw: bool) -> None:
+        for link in self.all:
+            link.stop(withdraw)
+        for link in self.all:
+            link.join()
+
+
+def _login(settings: BrokerSettings) -> object:
+    return settings.address, settings.username, settings.cert_file

@@ -1,0 +1,1 @@
+"""The state folder: the database, the journal of messages, and recovery from damage."""

@@ -1,0 +1,278 @@
+"""A core's state on disk, for a daemon: a fault of the disk is flagged and never stops it."""
+
+import contextlib
+import fcntl
+import hashlib
+import logging
+import math
+import os
+import sqlite3
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from sqlite_utils import Database
+
+from flexedge.errors import InputError
+from flexedge.runtime.core import Core
+from flexedge.runtime.mqtt.outbox import Parcel
+from flexedge.runtime.storage import database
+from flexedge.runtime.storage.database import CorruptError, explained, is_corruption, reading
+from flexedge.runtime.storage.journal import Journal
+from flexedge.runtime.storage.recovery import copy_database, replace_damaged, set_aside
+from flexedge.runtime.storage.steps import read_steps
+from flexedge.runtime.storage.store import (
+    Changes,
+    Store,
+    StoredPart,
+    read_meta,
+    read_parcels,
+    read_parts,
+)
+from flexedge.state import State, Stateful, decode, encode
+from flexedge.timeline.grid import DAY_S
+from flexedge.timeline.history import SPAN_S
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 10
+_JOURNAL_BYTES = 4_000_000
+# How long a leap of the clock can still be taken back.
+_LEAP_KEPT_S = 14 * DAY_S
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other daemons out of it. The lock ends with the process."""
+    with explained(folder):
+        folder.mkdir(0o750, parents=True, exist_ok=True)
+        handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{folder}: another flexedge is running on this folder. "
+                "Stop it, or give this one its own state_dir."
+            ) from None
+        database.require_writable(folder)
+        yield
+    finally:
+        os.close(handle)
+
+
+class Keeper:
+    """Made with the folder locked. Loads the core, or raises InputError with nothing changed."""
+
+    def __init__(self, core: Core, folder: Path, keep_days: int) -> None:
+        self._core = core
+        self._folder = folder
+        self._path = folder / database.FILE_NAME
+        self._before_leap = folder / f"{database.FILE_NAME}.before-leap"
+        self._keep_days = keep_days
+        self._store: Store | None = None
+        self._changes = Changes()
+        self._digests: dict[str, bytes] = {}
+        self._states: dict[str, State] = {}
+        self._write_failed = False
+        self._tried_at = self._reset_at = -math.inf
+        self._pruned_day = 0
+        self._inspect()
+        with contextlib.suppress(InputError):
+            self._store = Store(folder, core.grid)
+        with explained(self._path), self._reading() as db:
+            self.meta = read_meta(db)
+            #: The messages that were never delivered, each with the name of its link.
+            self.parcels = read_parcels(db)
+            self._restore(core.parts(), read_parts(db))
+            #: The start of the newest step, or 0.
+            self.newest_step = self._resume(db)
+        self._checkpoint: int = self.meta.get("checkpoint", 0)
+        self._number = max((parcel.number or 0 for _, parcel in self.parcels), default=0)
+        self.journal = Journal(folder, self._checkpoint)
+
+    def flags(self) -> list[str]:
+        flags = ["disk_error"] if self.failing else []
+        return [*flags, "state_reset"] if time.monotonic() < self._reset_at + DAY_S else flags
+
+    @property
+    def failing(self) -> bool:
+        return self._write_failed or self.journal.failed
+
+    @property
+    def due(self) -> bool:
+        """Whether a checkpoint is wanted before the next step."""
+        if self.failing:
+            return time.monotonic() >= self._tried_at + _RETRY_S
+        return self.journal.size > _JOURNAL_BYTES
+
+    def keep(self, link: str, topic: str, body: bytes, expires: float | None) -> Parcel:
+        """Number a message that must be delivered. The next checkpoint writes it."""
+        self._number += 1
+        parcel = Parcel(topic, body, expires, self._number)
+        self._changes.parcels[self._number] = (link, parcel)
+        return parcel
+
+    def forget(self, numbers: list[int]) -> None:
+        for number in numbers:
+            if not self._changes.parcels.pop(number, None):
+                self._changes.delivered.add(number)
+        if self._store and self._changes.delivered and not self._write_failed:
+            # If this fails, the next checkpoint does it.
+            with contextlib.suppress(sqlite3.Error):
+                self._store.write(Changes(delivered=self._changes.delivered))
+                self._changes.delivered = set()
+
+    def note(self, **meta: float | str) -> None:
+        """For the next checkpoint to write."""
+        self._changes.meta |= {key: v for key, v in meta.items() if self.meta.get(key) != v}
+        self.meta |= meta
+
+    def checkpoint(self, now: float) -> None:
+        """Write all that changed, and sync. The core must have had every journalled message."""
+        changes = self._changes
+        self._collect_steps()
+        if self._write_failed:
+            for start in sorted(changes.steps)[: -SPAN_S // self._core.grid.step_s]:
+                del changes.steps[start]
+        for name, part in self._core.parts().items():
+            state = part.state()
+            # A large part hands over the very same object for as long as it is unchanged.
+            if state is self._states.get(name):
+                continue
+            self._states[name] = state
+            data = encode(state)
+            if (digest := hashlib.sha256(data).digest()) != self._digests.get(name):
+                changes.parts[name] = StoredPart(state["version"], data)
+                self._digests[name] = digest
+        if now // DAY_S != self._pruned_day:
+            self._pruned_day, changes.keep_days = int(now // DAY_S), self._keep_days
+            if now > self.meta.get("leap_to", 0) + _LEAP_KEPT_S:
+                self._drop_leap()
+        self.note(time=now, checkpoint=self._checkpoint + 1)
+        if self._write():
+            self._checkpoint += 1
+            self.journal.restart(self._checkpoint)
+
+    def take_imports(self) -> None:
+        """Hand the core what `flexedge import` has added since it was loaded."""
+        # The next checkpoint meets the same fault, and deals with it.
+        with contextlib.suppress(sqlite3.Error):
+            if not self._store or self.failing:
+                return
+            imports = read_meta(self._store.db).get("imports")
+            if imports != self.meta.get("imports"):
+                self._collect_steps()
+                self._store.write(Changes(steps=self._changes.steps))
+                self._resume(self._store.db)
+                self.meta["imports"] = imports
+                log.info("took in the imported steps")
+
+    def mark_leap(self, before: float, after: float) -> None:
+        """Keep the state from before a leap of the clock, in case the clock comes back."""
+        if self._store:
+            with contextlib.suppress(sqlite3.Error, OSError, CorruptError):
+                copy_database(self._store.db.conn, self._before_leap)
+                self.note(leap_from=before, leap_to=after)
+
+    def lies_in_leap(self, now: float) -> bool:
+        inside = self.meta.get("leap_from", 0) <= now < self.meta.get("leap_to", 0)
+        return bool(inside) and self._before_leap.exists()
+
+    def undo_leap(self) -> None:
+        """Go back to the state that `mark_leap` kept. The core is then of no more use."""
+        self.journal.restart(0)
+        self.close()
+        with explained(self._path):
+            aside = set_aside(self._path, "wrong-clock")
+            self._before_leap.rename(self._path)
+        log.warning(
+            "the clock is back from its leap, and so is the state; the rest is in %s", aside
+        )
+
+    def close(self) -> None:
+        self.journal.close()
+        self._close_store()
+
+    def _inspect(self) -> None:
+        with explained(self._path):
+            try:
+                if self._path.exists():
+                    with explained(self._path), reading(self._path) as db:
+                        self._refuse_newer(read_parts(db))
+                        database.verify(db, self._path)
+            except CorruptError as error:
+                self._replace(error.cause)
+
+    def _refuse_newer(self, stored: Mapping[str, StoredPart]) -> None:
+        for name, part in self._core.parts().items():
+            if name in stored and stored[name].version > part.state()["version"]:
+                raise database.newer_release(self._path, f"its {name!r} state")
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[Database]:
+        if self._store:
+            yield self._store.db
+        elif self._path.exists():
+            with reading(self._path) as db:
+                yield db
+        else:
+            with contextlib.closing(database.in_memory()) as db:
+                yield db
+
+    def _restore(self, parts: Mapping[str, Stateful], stored: Mapping[str, StoredPart]) -> None:
+        for name in (name for name in parts if name in stored):
+            fresh = encode(parts[name].state())
+            try:
+                parts[name].restore(decode(stored[name].data))
+                self._digests[name] = hashlib.sha256(stored[name].data).digest()
+            except Exception as error:
+                log.error("the stored %r state does not fit (%r); it starts afresh", name, error)
+                parts[name].restore(decode(fresh))
+                self._changes.parts[f"{name}.unreadable"] = stored[name]
+                self._reset_at = time.monotonic()
+
+    def _resume(self, db: Database) -> int:
+        newest = 0
+        if db.table("steps").exists():
+            newest = db.execute("select max(start) from steps").fetchone()[0] or 0
+        self._core.resume(read_steps(db, self._core.grid, newest - SPAN_S))
+        return newest
+
+    def _collect_steps(self) -> None:
+        for start, values in self._core.drain_steps():
+            self._changes.steps.setdefault(start, {}).update(values)
+
+    def _write(self) -> bool:
+        self._tried_at = time.monotonic()
+        try:
+            self._store = self._store or Store(self._folder, self._core.grid)
+            self._store.write(self._changes)
+        except (sqlite3.Error, InputError) as error:
+            if not self._write_failed:
+                log.error("cannot write to %s (%s); carrying on from memory", self._path, error)
+            self._write_failed = True
+            if isinstance(error, CorruptError) or is_corruption(error):
+                with contextlib.suppress(OSError):
+                    self._replace(error)
+            return False
+        if self._write_failed:
+            log.info("writing to %s again", self._path)
+        self._changes, self._write_failed = Changes(), False
+        return True
+
+    def _replace(self, cause: object) -> None:
+        self._close_store()
+        replace_damaged(self._path, cause)
+        self._digests.clear()
+        self._states.clear()
+        self._reset_at = time.monotonic()
+
+    def _drop_leap(self) -> None:
+        with contextlib.suppress(OSError):
+            self._before_leap.unlink()
+
+    def _close_store(self) -> None:
+        if self._store:
+            self._store.close()
+            self._store = None

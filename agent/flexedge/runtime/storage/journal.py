@@ -1,0 +1,93 @@
+"""The messages since the last checkpoint, in a file that is only appended to.
+
+A plain write survives a killed process, so a message may be acknowledged as soon as it is here.
+Nothing is synced for each message: that would wear an SD card out.
+"""
+
+import contextlib
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from flexedge.messages.topics import Incoming
+from flexedge.runtime.storage.database import create_for_owner
+
+FILE_NAME = "flexedge.journal"
+#: The checksum of the rest of the record, and that rest's length.
+_FRAME = struct.Struct("<II")
+#: The checkpoint that the message follows, its arrival, whether retained, and the topic's length.
+_HEAD = struct.Struct("<Qd?H")
+_LIMIT_BYTES = 64_000_000
+#: Shows whether there is room again. A replay stops at zeros, as at the end of the file.
+_TRIAL = bytes(16384)
+
+
+class Journal:
+    def __init__(self, folder: Path, checkpoint: int) -> None:
+        self._path = folder / FILE_NAME
+        self._checkpoint = checkpoint
+        self._file: int | None = None
+        self.size = 0
+        #: Whether a write has failed since a checkpoint last found room.
+        self.failed = False
+
+    def replay(self) -> Iterator[Incoming]:
+        """What the checkpoint does not hold, up to any torn record. Call it first."""
+        with contextlib.suppress(OSError), self._path.open("rb") as file:
+            while len(frame := file.read(_FRAME.size)) == _FRAME.size:
+                checksum, length = _FRAME.unpack(frame)
+                if not _HEAD.size <= length <= _LIMIT_BYTES:
+                    return
+                record = file.read(length)
+                if zlib.crc32(record) != checksum:
+                    return
+                self.size += _FRAME.size + length
+                checkpoint, arrival, retained, topic_bytes = _HEAD.unpack_from(record)
+                if checkpoint >= self._checkpoint:
+                    split = _HEAD.size + topic_bytes
+                    topic = record[_HEAD.size : split].decode()
+                    yield Incoming(topic, record[split:], arrival, retained)
+
+    def append(self, message: Incoming, sync: bool = False) -> None:
+        """Never raises; see `failed`."""
+        topic = message.topic.encode()
+        head = _HEAD.pack(self._checkpoint, message.arrival, message.retained, len(topic))
+        record = head + topic + message.payload
+        framed = _FRAME.pack(zlib.crc32(record), len(record)) + record
+        try:
+            file = self._open()
+            fits = self.size + len(framed) <= _LIMIT_BYTES
+            # The next record overwrites one that was cut short.
+            if not fits or os.pwrite(file, framed, self.size) < len(framed):
+                self.failed = True
+                return
+            self.size += len(framed)
+            if sync:
+                os.fsync(file)
+        except OSError:
+            self.failed = True
+
+    def restart(self, checkpoint: int) -> None:
+        """Forget the messages that `checkpoint` now holds."""
+        self._checkpoint, self.size = checkpoint, 0
+        # Records left behind are harmless: they name an older checkpoint.
+        with contextlib.suppress(OSError):
+            file = self._open()
+            os.ftruncate(file, 0)
+            if self.failed:
+                self.failed = os.pwrite(file, _TRIAL, 0) < len(_TRIAL)
+
+    def close(self) -> None:
+        if self._file is not None:
+            os.close(self._file)
+            self._file = None
+
+    def _open(self) -> int:
+        if self._file is None:
+            if not self._path.exists():
+                create_for_owner(self._path)
+            self._file = os.open(self._path, os.O_WRONLY)
+            os.ftruncate(self._file, self.size)
+        return self._file

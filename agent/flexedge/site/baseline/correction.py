@@ -1,0 +1,116 @@
+"""The online learner: a ridge regression of the model's errors on what the site knows besides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexedge.arrays import Floats, Ints, filled, known_mean
+from flexedge.site.baseline.conformal import spreads
+from flexedge.site.baseline.hourly import HourlyForecast
+from flexedge.state import State
+from flexedge.stats.quantiles import MEDIAN, QUANTILES
+from flexedge.stats.running import RunningMeans
+from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.history import History
+
+#: Each term's gain before the site has taught anything, and the evidence that it is worth.
+_PRIOR, _CONVICTION = np.array(
+    [
+        (0.0, 100.0),  # The profile of like days, to blend with.
+        (0.0, 100.0),  # The model's usual error at this hour of the day.
+        (0.0, 100.0),  # Its error over the last day.
+        (0.3, 3.0),  # The latest step's error, fading in minutes
+        (0.3, 3.0),  # and in an hour.
+        (0.2, 3.0),  # The error of this hour so far, fading in hours
+        (0.1, 10.0),  # and in a day.
+    ]
+).T
+TERMS = len(_PRIOR)
+_LATEST = slice(3, 5)
+_FADES_S = HOUR_S * np.array([0.2, 1.0, 1.5, 8.0])
+_MEMORY_H = 60 * 24
+_HOUR_RATE = 0.1
+_DAY_RATE = 1 / 24
+#: Under a skewed fan the centre leans to the mean, by at most this share of the way to a quartile.
+_LEAN = 0.25
+_MASSES = np.diff([0, *(QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The model's forecast of some steps, with the terms that may correct it."""
+
+    median_kw: Floats
+    fan_kw: Floats
+    spread_kw: Floats
+    terms_kw: Floats
+    #: How much of the latest step's error each of its terms carries to each step.
+    carried: Floats
+
+
+class Corrector:
+    def __init__(self) -> None:
+        self._moments = RunningMeans(TERMS * (TERMS + 1), _MEMORY_H)
+        self._by_hour = np.zeros(24)
+        self._lately = 0.0
+        self._gains = _PRIOR
+
+    def draft(
+        self, made: HourlyForecast, history: History, start: int, times: Ints, hours: Ints
+    ) -> Draft:
+        """For the steps at `times` and local `hours`, knowing the steps before `start`."""
+        step_s, first = history.grid.step_s, made.origin - HOUR_S
+        rows, by_hour = (times - first) // HOUR_S, spreads(made.fan_kw)
+        spread = by_hour[rows]
+        medians = made.median_kw.ravel().astype(float)
+        terms, fades = np.zeros((len(times), TERMS)), np.zeros((len(times), len(_FADES_S)))
+        terms[:, 0] = made.profile_kw[rows]
+        terms[:, 1] = spread * self._by_hour[hours]
+        terms[:, 2] = spread * self._lately
+        if history.grid.per_hour > 1:  # The model itself has seen only whole hours.
+            loads = history.normal(made.signal, first, start)
+            errors = loads - medians[: len(loads)]
+            if len(known := np.flatnonzero(~np.isnan(errors))):
+                this_hour = errors[history.grid.per_hour :]
+                so_far = filled(known_mean(this_hour)) * (len(this_hour) * step_s / HOUR_S) ** 0.5
+                # An error of a restless hour says little of a calm one.
+                calm = np.minimum(1, spread / by_hour[1])[:, None]
+                fades = calm * np.exp((first + known[-1] * step_s - times[:, None]) / _FADES_S)
+                terms[:, 3:] = fades * [errors[known[-1]], errors[known[-1]], so_far, so_far]
+        medians = medians[(times - first) // step_s]
+        return Draft(medians, made.fan_kw[rows], spread, terms, fades[:, :2])
+
+    def predict(self, draft: Draft) -> Floats:
+        """Corrected quantiles. What the latest step explains is no longer uncertain."""
+        explained = (draft.carried @ self._gains[_LATEST]).clip(0, 0.9)
+        median = draft.median_kw + draft.terms_kw @ self._gains
+        fan = draft.fan_kw * np.sqrt(1 - explained**2)[:, None]
+        fan[:, MEDIAN] = (fan @ _MASSES).clip(
+            _LEAN * fan[:, MEDIAN - 1], _LEAN * fan[:, MEDIAN + 1]
+        )
+        return np.asarray(median[:, None] + fan)
+
+    def learn(self, terms: Floats, errors: Floats, hour: int) -> None:
+        """The model's errors for one hour, at several leads, and their terms; all in spreads."""
+        # Huber's weights, and the like for outlying terms: a spike must not set the gains.
+        weights = 1 / np.maximum(1, np.abs(errors) / 2) / np.maximum(1, (terms**2).sum(axis=1) / 9)
+        self._moments.update(((terms.T * weights) @ np.column_stack([terms, errors])).ravel())
+        error = float(errors.clip(-2.5, 2.5).mean())
+        self._by_hour[hour] += _HOUR_RATE * (error - self._by_hour[hour])
+        self._lately += _DAY_RATE * (error - self._lately)
+        self._solve()
+
+    def _solve(self) -> None:
+        sums = self._moments.get().reshape(TERMS, TERMS + 1) * self._moments.count
+        self._gains = np.linalg.solve(
+            sums[:, :-1] + np.diag(_CONVICTION), sums[:, -1] + _CONVICTION * _PRIOR
+        )
+
+    def state(self) -> State:
+        return {"moments": self._moments.state(), "by_hour": self._by_hour, "lately": self._lately}
+
+    def restore(self, state: State) -> None:
+        self._moments.restore(state["moments"])
+        self._by_hour, self._lately = state["by_hour"].copy(), state["lately"]
+        if self._moments.count:
+            self._solve()

@@ -1,0 +1,147 @@
+"""Five weeks of hours folded into local days, so that a lag survives a clock change."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from flexedge.arrays import Bools, Floats, Ints
+from flexedge.site.baseline.days_off import holidays_worked, lesser_holidays
+from flexedge.timeline.calendar import Calendar
+from flexedge.timeline.grid import HOUR_S
+
+CONTEXT_H = 35 * 24
+#: 48 hours, from anywhere inside the first one.
+HORIZON_H = 49
+LEADS = np.arange(HORIZON_H)
+#: The rows of a folded table, and the row that holds the origin.
+DAYS = CONTEXT_H // 24 + 5
+TODAY = CONTEXT_H // 24 + 1
+
+_EARLIER = np.tri(DAYS, k=-1, dtype=bool)
+
+
+@dataclass(frozen=True)
+class Hourly:
+    """Hourly means, NaN where unknown, with a calendar that runs on past their end."""
+
+    load: Floats
+    signals: Mapping[str, Floats]
+    local_hours: Ints
+    first_day: int
+    kinds: Ints
+    working: Bools
+    closed: Bools
+    lesser: Bools
+
+    @classmethod
+    def of(
+        cls, start: int, load: Floats, signals: Mapping[str, Floats], calendar: Calendar
+    ) -> "Hourly":
+        local_hours = calendar.local(start + HOUR_S * np.arange(len(load) + HORIZON_H)) // HOUR_S
+        days = np.arange(local_hours[0] // 24 - TODAY, local_hours[-1] // 24 + 5)
+        kinds, working, closed = calendar.kinds(days), calendar.working(days), calendar.closed(days)
+        lesser = lesser_holidays(calendar, days, closed)
+        return cls(load, signals, local_hours, int(days[0]), kinds, working, closed, lesser)
+
+
+def _fading(chosen: Bools, *decays: float) -> Floats:
+    """[decay, day, earlier day]: weights that fade over the chosen days before each day."""
+    counts = chosen[:, ::-1].cumsum(axis=1)[:, ::-1]
+    powers = np.array(decays)[:, None] ** np.arange(DAYS + 1)
+    return np.asarray(powers[:, counts] * chosen)
+
+
+class Kinship:
+    """For each day, which earlier days speak for it, and how loudly.
+
+    `like` days are all worked or all off; `same` days also share their weekday.
+    """
+
+    def __init__(self, kinds: Ints, working: Bools) -> None:
+        self.earlier = _EARLIER
+        self.like = _EARLIER & (working == working[:, None])
+        self.same = _EARLIER & (kinds == kinds[:, None])
+        like, like_quick, self.like_slow = _fading(self.like, 0.7, 0.3, 0.92)
+        self.recent, recent_quick = _fading(_EARLIER, 0.75, 0.3)
+        # Until a like day has been seen, any day is better than none.
+        self.usual = like + 1e-4 * self.recent
+        same, unlike = _fading(self.same, 0.7)[0], _fading(_EARLIER & ~self.like, 0.6)[0]
+        self.views = np.array([self.usual, same, like_quick, self.like_slow, recent_quick, unlike])
+
+
+@lru_cache(maxsize=1)
+def _kinship(kinds: tuple[int, ...], working: tuple[bool, ...]) -> Kinship:
+    return Kinship(np.array(kinds), np.array(working))
+
+
+class Days:
+    """The window around one origin. A table is [..., DAYS, 24]; a cell indexes it flat."""
+
+    def __init__(self, hourly: Hourly, origin: int) -> None:
+        self.first = int(hourly.local_hours[origin]) // 24 - TODAY
+        self._context = slice(max(0, origin - CONTEXT_H), origin)
+        self._past = hourly.local_hours[self._context] - 24 * self.first
+        self.ahead = hourly.local_hours[origin : origin + HORIZON_H] - 24 * self.first
+        self.day, self.hour = np.divmod(self.ahead, 24)
+        #: The cells of the context, the latest first. Cell 0 is never known, and pads them.
+        self.behind = np.zeros(CONTEXT_H, dtype=int)
+        self.behind[: len(self._past)] = self._past[::-1]
+        days = slice(self.first - hourly.first_day, self.first - hourly.first_day + DAYS)
+        self.load = self.fold(hourly.load)
+        kinds, working = hourly.kinds[days], hourly.working[days]
+        self.closed, self.lesser = hourly.closed[days], hourly.lesser[days]
+        worked, self.precedents = holidays_worked(self.load, working, self.closed, self.lesser)
+        plain = self.closed.argmin()
+        self.kinds = np.where(worked, (kinds[plain] + np.arange(DAYS) - plain) % 7, kinds)
+        self.working = working | worked
+        self.closed = self.closed & ~worked
+        self.kin = _kinship(tuple(self.kinds.tolist()), tuple(self.working.tolist()))
+
+    def fold(self, series: Floats | None) -> Floats:
+        table = np.full(DAYS * 24, np.nan)
+        if series is not None:
+            table[self._past] = series[self._context]
+        return table.reshape(DAYS, 24)
+
+    def targets(self, table: Floats) -> Floats:
+        """The values at the hours to forecast."""
+        return flat(table)[..., self.ahead]
+
+    def recent(self, table: Floats, hours: int) -> Floats:
+        """The values at the last `hours` before the origin, the latest first."""
+        return flat(table)[..., self.behind[:hours]]
+
+    def latest(self, table: Floats, chosen: Bools, count: int) -> Floats:
+        """[count, target]: the last known values at each target's hour on the chosen days."""
+        values = table[::-1].T[self.hour]
+        unusable = ~chosen[self.day, ::-1] | np.isnan(values)
+        values[unusable] = np.nan
+        return np.asarray(values[LEADS, unusable.argsort(axis=1, kind="stable")[:, :count].T])
+
+
+def flat(table: Floats) -> Floats:
+    return table.reshape(*table.shape[:-2], DAYS * 24)
+
+
+def average(weights: Floats, table: Floats) -> Floats:
+    """For each day, the weighted mean of the known values at each hour of other days."""
+    unknown = np.isnan(table)
+    total = weights @ (1.0 - unknown)
+    total[total == 0] = np.nan
+    return np.asarray(weights @ np.where(unknown, 0.0, table) / total)
+
+
+def trailing_means(recent: Floats, spans_h: Sequence[int]) -> Floats:
+    """Means of the known values among the first `spans_h` along the last axis."""
+    unknown = np.isnan(recent)
+    within = _within(recent.shape[-1], tuple(spans_h))
+    count = (1.0 - unknown) @ within
+    count[count == 0] = np.nan
+    return np.asarray(np.where(unknown, 0.0, recent) @ within / count)
+
+
+@lru_cache
+def _within(length: int, spans: tuple[int, ...]) -> Floats:
+    return np.asarray(np.arange(length)[:, None] < np.array(spans), dtype=float)

@@ -1,0 +1,127 @@
+"""How past steps ranked within the published baseline: what an aggregator learns from.
+
+A rank is read against the bounds as they were published, so that whoever holds that message can
+turn it back into an error. It is coarse on purpose: good to an eighth of the forecast's spread.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from flexedge.arrays import Floats, filled
+from flexedge.messages.baseline import Ranks
+from flexedge.messages.common import numbers
+from flexedge.site.baseline.forecast import Forecast
+from flexedge.state import State
+from flexedge.stats.quantiles import LEVELS, MEDIAN, NORMAL_SCORES, QUANTILES, interval
+from flexedge.timeline.history import History
+from flexedge.timeline.stamps import utc
+
+# Each rank stands for one of these normal scores. Past the outermost quantile the ranks fall off
+# by a power law, so that five decimals still tell a near miss from a building that is shut.
+_SCORES = np.arange(-48, 49) / 4
+_EDGE = NORMAL_SCORES[-1]
+_TAILS = [
+    NormalDist().cdf(-size) if size <= _EDGE else QUANTILES[0] * (_EDGE / size) ** 2
+    for size in np.abs(_SCORES)
+]
+_RANKS = np.round(np.where(_SCORES < 0, _TAILS, 1 - np.array(_TAILS)), 5)
+
+
+def _heavy_tailed(level: float) -> float:
+    """The upper bound of Student's t with four degrees of freedom."""
+    root = np.sqrt(1 - level**2)
+    return float(2 * np.sqrt(np.cos(np.arccos(root) / 3) / root - 1))
+
+
+@lru_cache(maxsize=256)
+def completion(levels: tuple[float, ...]) -> Floats:
+    """The matrix that turns bounds at some ascending `levels`, lowest first, into QUANTILES.
+
+    Between the given levels it is linear in normal scores. Beyond them it assumes heavy tails.
+    """
+    upper = [NormalDist().inv_cdf((1 + level) / 2) for level in levels]
+    given = [*(-score for score in reversed(upper)), 0.0, *upper]
+    units = np.eye(len(given))
+    matrix = np.array([np.interp(NORMAL_SCORES, given, unit) for unit in units]).T
+    for row in np.flatnonzero(np.abs(NORMAL_SCORES) > upper[-1] + 1e-9):
+        stretch = _heavy_tailed(abs(2 * QUANTILES[row] - 1)) / _heavy_tailed(levels[-1])
+        matrix[row] = stretch * matrix[row] + (1 - stretch) * units[len(levels)]
+    return matrix
+
+
+def as_published(table: Floats, levels: Sequence[float]) -> Floats:
+    """What a reader makes of a table of steps by QUANTILES, given only its bounds at `levels`."""
+    lower, upper = zip(*(interval(table, level) for level in levels), strict=True)
+    return (completion(tuple(levels)) @ np.array([*lower[::-1], table[:, MEDIAN], *upper])).T
+
+
+def load_at_scores(table: Floats, scores: Floats) -> Floats:
+    """The kW at normal scores, as [steps, scores], in a table of steps by QUANTILES."""
+    inside = np.clip(scores, -_EDGE, _EDGE)
+    place = np.interp(inside, NORMAL_SCORES, np.arange(len(QUANTILES)))
+    below = np.minimum(place.astype(int), len(QUANTILES) - 2)
+    rows, median = np.arange(len(table))[:, None], table[:, MEDIAN, None]
+    low, high = table[rows, below], table[rows, below + 1]
+    stretch = np.maximum(np.abs(scores) / _EDGE, 1)
+    return np.asarray(median + (low + (place - below) * (high - low) - median) * stretch)
+
+
+def rank(table: Floats, load: Floats) -> Floats:
+    """The rank of each step's load in its row of the table; unknown where either is."""
+    distance = np.abs(load_at_scores(table, _SCORES) - load[:, None])
+    # Where quantiles coincide, as in a plant that is off, the most central rank wins.
+    nearest = np.argmin(filled(distance) + 1e-6 * np.abs(_SCORES), axis=1)
+    return np.where(np.isnan(distance).any(axis=1), np.nan, _RANKS[nearest])
+
+
+def load_at_ranks(table: Floats, ranks: Floats) -> Floats:
+    """The load that each step's rank stands for."""
+    load = load_at_scores(table, np.interp(filled(ranks, 0.5), _RANKS, _SCORES)[:, None])
+    return np.where(np.isnan(ranks), np.nan, load[:, 0])
+
+
+def ranks_message(start: int, table: Floats, load: Floats) -> Ranks:
+    return Ranks(start=utc(start), values=numbers(rank(table, load), 5))
+
+
+class RankKeeper:
+    def __init__(self, levels: Sequence[float] = LEVELS) -> None:
+        """`levels` are those at which the baseline is published, in ascending order."""
+        self._levels = levels
+        self._last: Forecast | None = None
+        self._ranks: Ranks | None = None
+
+    def turn(self, history: History, forecast: Forecast, period_s: int) -> Ranks | None:
+        """Rank the steps since the last published forecast, which `forecast` now replaces.
+
+        A second forecast in one step, as after a restart, gets the same ranks as the first.
+        """
+        last = self._last
+        kept = as_published(forecast.quantiles[: 2 * period_s // forecast.step_s], self._levels)
+        self._last = Forecast(forecast.signal, forecast.start, forecast.step_s, kept)
+        if last is None or last.start != forecast.start:
+            self._ranks = self._since(last, history, forecast)
+        return self._ranks
+
+    @staticmethod
+    def _since(last: Forecast | None, history: History, forecast: Forecast) -> Ranks | None:
+        if last is None or last.start > forecast.start:
+            return None
+        if (last.signal, last.step_s) != (forecast.signal, forecast.step_s):
+            return None
+        load = history.normal_at(last.signal, last.times[last.times < forecast.start])
+        return ranks_message(last.start, last.quantiles[: len(load)], load)
+
+    def state(self) -> State:
+        return {
+            "version": 1,
+            "last": vars(self._last) if self._last else None,
+            "ranks": self._ranks.model_dump(mode="json") if self._ranks else None,
+        }
+
+    def restore(self, state: State) -> None:
+        self._last = Forecast(**state["last"]) if state["last"] else None
+        self._ranks = Ranks(**state["ranks"]) if state["ranks"] else None

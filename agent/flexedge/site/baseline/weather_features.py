@@ -1,0 +1,135 @@
+"""The weather expected, how unusual it is, and what that has meant for this building's load."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from flexedge.arrays import Floats, filled
+from flexedge.site.baseline.days import DAYS, HORIZON_H, LEADS, Days, average, flat, trailing_means
+from flexedge.site.baseline.profiles import Profiles
+
+#: For each signal that is read: a notable change, and the hours over which a departure fades.
+DRIVERS = {
+    "outdoor_temp_c": (2.0, 24.0),
+    "solar_wm2": (120.0, 2.0),
+    "humidity_pct": (12.0, 12.0),
+    "dew_point_c": (3.0, 24.0),
+}
+_COOLING_FROM_C = 16.0
+_RIDGE = 15.0
+_HOURS_APART = np.arange(48) - np.arange(48)[:, None]
+_INERTIA = (np.exp(-np.abs(_HOURS_APART) / 6) * (_HOURS_APART >= 0) / 6)[:, 24:]
+_NEIGHBOURS = np.maximum(0, 1 - np.abs((_HOURS_APART[:24, :24] + 12) % 24 - 12) / 4)
+_FIT_WEIGHTS = np.repeat(0.93 ** np.maximum(0, DAYS - 5 - np.arange(DAYS)), 24)
+_NO_FORECAST = np.full(HORIZON_H, np.nan)
+_LAST_SIX = np.tri(HORIZON_H) - np.tri(HORIZON_H, k=-6)
+
+
+class _Outlook:
+    """One signal as measured, and after the origin as forecast or else as it has been lately."""
+
+    def __init__(self, days: Days, measured: Floats, forecast: Floats, fade_h: float) -> None:
+        daily = average(days.kin.recent, measured)
+        self.departures = trailing_means(days.recent(measured - daily, 24), (1, 3, 6, 24))
+        departure = next((value for value in self.departures if not np.isnan(value)), 0.0)
+        self.persisted = days.targets(daily) + departure * np.exp(-LEADS / fade_h)
+        self.expected = filled(forecast, self.persisted)
+        self.table = measured.copy()
+        flat(self.table)[days.ahead] = self.expected
+
+
+def weather_columns(
+    days: Days, profiles: Profiles, measured: Mapping[str, Floats], forecasts: Mapping[str, Floats]
+) -> tuple[list[Floats], list[Floats]]:
+    """Columns with a value for each hour to forecast, and values that all those hours share."""
+    outlooks = {}
+    for signal, (_, fade_h) in DRIVERS.items():
+        if signal == "outdoor_temp_c" or signal in measured:
+            table = days.fold(measured.get(signal))
+            if signal == "outdoor_temp_c" or not np.isnan(table).all():
+                outlooks[signal] = _Outlook(
+                    days, table, forecasts.get(signal, _NO_FORECAST), fade_h
+                )
+    if "humidity_pct" in outlooks:  # Beside the temperature, either one says all.
+        outlooks.pop("dew_point_c", None)
+    outdoor = outlooks["outdoor_temp_c"]
+    # Cooling degrees beside the temperature let one fit serve a building that heats and cools.
+    drivers = np.array(
+        [
+            *(outlook.table / DRIVERS[signal][0] for signal, outlook in outlooks.items()),
+            np.maximum(outdoor.table - _COOLING_FROM_C, 0) / 2,
+        ]
+    )
+    # Unusual against the very days that the load's profile rests on.
+    surprises = drivers - average(days.kin.usual, drivers + 0 * profiles.load)
+    effect, explained = _fitted_effect(profiles, filled(surprises))
+    unexplained = profiles.anomaly - effect
+    slope = _slope_by_hour(days, profiles, surprises[0])
+    surprise = days.targets(surprises[0])
+    news = (outdoor.expected - outdoor.persisted) / 2
+    foreseen = sum((~np.isnan(forecasts[s]) for s in outlooks if s in forecasts), 0 * LEADS)
+    columns = [
+        (outdoor.expected - 15) / 5,
+        surprise,
+        news,
+        _LAST_SIX @ filled(news) / 6,
+        10 * slope,
+        slope * surprise,
+        slope * news,
+        days.targets(effect),
+        flat(effect)[days.ahead - 1],
+        *days.latest(unexplained, days.kin.earlier, 1),
+        *_on_days_as_warm(days, profiles, outdoor),
+        3.0 * ~np.isnan(forecasts.get("outdoor_temp_c", _NO_FORECAST)),
+        3.0 * np.isnan(outdoor.expected),
+        foreseen * 1.0,
+        len(outlooks) - foreseen - 1.0,
+    ]
+    lately = days.recent(np.array([surprises[0], unexplained]), 72)
+    shared = [
+        outdoor.departures / 2,
+        trailing_means(lately, (1, 6, 24, 72)).ravel(),
+        np.array([6 * explained]),
+    ]
+    return columns, shared
+
+
+def _fitted_effect(profiles: Profiles, surprises: Floats) -> tuple[Floats, float]:
+    """Ridge regression of the load's anomaly on the weather's, and the share that it explains.
+
+    Each driver acts at once and through the building's mass, evenly and where the load is high.
+    """
+    yesterday = np.concatenate([0 * surprises[:, :1], surprises[:, :-1]], axis=1)
+    stored = np.concatenate([yesterday, surprises], axis=2) @ _INERTIA
+    usual = flat(profiles.usual)
+    lowest, highest = np.fmin.reduce(usual), np.fmax.reduce(usual)
+    busy = filled(2 * (usual - lowest) / (highest - lowest + profiles.scale_kw))
+    even = flat(np.concatenate([surprises, stored]))
+    terms = np.concatenate([even, even * busy])
+    anomaly = flat(profiles.anomaly)
+    target = filled(anomaly).clip(-8, 8)
+    weights = _FIT_WEIGHTS * ~np.isnan(anomaly)
+    weighted = terms * weights
+    moments = weighted @ target
+    slopes = np.linalg.solve(weighted @ terms.T + _RIDGE * np.eye(len(terms)), moments)
+    explained = slopes @ moments / (weights @ target**2 + 10)
+    return (slopes @ terms).reshape(DAYS, 24), float(explained)
+
+
+def _slope_by_hour(days: Days, profiles: Profiles, warmer: Floats) -> Floats:
+    """The load's answer to warmth around each target's hour, on like days."""
+    sums = days.kin.like_slow @ filled(
+        warmer * np.array([profiles.anomaly, warmer + 0 * profiles.anomaly])
+    )
+    covariance, variance = days.targets(sums @ _NEIGHBOURS)
+    return np.asarray(covariance / (variance + 8))
+
+
+def _on_days_as_warm(days: Days, profiles: Profiles, outdoor: _Outlook) -> list[Floats]:
+    """The load at each target's hour on like days of like temperature, and how many there were."""
+    loads = profiles.load.T[days.hour]
+    apart = (outdoor.table.T[days.hour] - outdoor.expected[:, None]) / 1.5
+    weights = filled(days.kin.like_slow[days.day] / (1 + apart**2 / 2) ** 2 + 0 * loads)
+    support = weights.sum(axis=1)
+    above = filled(loads - profiles.reference_kw[:, None]) / profiles.scale_kw
+    return [(weights * above).sum(axis=1) / (support + 1e-3), np.log(support + 0.05)]

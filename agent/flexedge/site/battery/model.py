@@ -1,0 +1,200 @@
+"""One site's battery (Scharnhorst et al.).
+
+The paper lets any measure of stored energy be the state. Eq. 28, which is published, bends with
+the load, so the dynamics are kept in degrees: both are empty and full at the same moments.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from flexedge.arrays import Floats, filled, known_mean
+from flexedge.config import SiteConfig
+from flexedge.messages.common import level_key, number, numbers
+from flexedge.messages.envelope import Envelope
+from flexedge.site.battery.charge import Band, charging_sign, state_of_charge
+from flexedge.site.battery.conditions import conditions
+from flexedge.site.battery.envelope import Room, round_requests, steps_held
+from flexedge.site.battery.habits import peak_kw, while_working
+from flexedge.site.battery.nominal import Nominal, fit_nominal
+from flexedge.site.battery.response import Response
+from flexedge.site.battery.samples import Samples, fit_recovery_per_h
+from flexedge.site.battery.storage import fit_c_per_kw, usual_c_per_kw
+from flexedge.site.battery.trajectory import Course, plot_course, threshold_c
+from flexedge.site.context import Situation
+from flexedge.site.events.outcome import Outcome
+from flexedge.site.thermal.model import Thermal
+from flexedge.state import State
+from flexedge.stats.cvar import worst_case, worst_sigmas
+from flexedge.stats.quantiles import quantile_at
+from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.history import History
+
+#: An event teaches only if its delivery is this many standard errors, and mostly measured.
+_LEAST_SIGMAS = 2.0
+_LEAST_MEASURED = 0.75
+_BEFORE_EVENT_S = 1800
+
+
+class Battery:
+    def __init__(self, config: SiteConfig) -> None:
+        self._config = config
+        self._nominal: Nominal | None = None
+        self._rc_c_per_kw: float | None = None
+        self._working_c: float | None = None
+        self._peak_kw = 0.0
+        self._samples = {"cooling": Samples(), "heating": Samples()}
+        self._plotted: tuple[Situation, Response, Course | None] | None = None
+
+    def learn(self, history: History, now: int, thermal: Thermal) -> None:
+        """Called once a day, and on the first start."""
+        self._plotted = None
+        self._nominal = fit_nominal(history, now)
+        self._rc_c_per_kw = fit_c_per_kw(history, now, thermal) if self._nominal else None
+        self._peak_kw = thermal.hvac_share * peak_kw(history, now)
+        self._working_c = while_working(history, now, "setpoint_c")
+        if self._working_c is None:
+            setpoint_c = self._config.site.setpoint_c
+            self._working_c = setpoint_c or while_working(history, now, "indoor_temp_c")
+
+    def learn_event(self, history: History, outcome: Outcome, thermal: Thermal) -> None:
+        """Called once for each event, when its rebound is over."""
+        delivered_kw, grid = outcome.delivered_kw, history.grid
+        if self._nominal is None or delivered_kw is None:
+            return
+        if delivered_kw <= _LEAST_SIGMAS * (outcome.error_kw or 0):
+            return
+        start = grid.floor(outcome.event.start_s)
+        first = grid.floor(start - _BEFORE_EVENT_S)
+        when = conditions(history, first, start + len(outcome.change_kw) * grid.step_s)
+        off_c = history.at("indoor_temp_c", when.times) - self._nominal.indoor_c(when)
+        displaced_c = charging_sign(outcome.cooling) * off_c[when.times >= start]
+        before_c = charging_sign(outcome.cooling) * known_mean(off_c[when.times < start])
+        moved_c = displaced_c - before_c
+        during = len(grid.starts(start, outcome.event.end_s))
+        if np.mean(~np.isnan(moved_c + outcome.change_kw)[:during]) < _LEAST_MEASURED:
+            return
+        step_h = grid.step_s / HOUR_S
+        delta_c = threshold_c(float(self._nominal.error_c(when)[when.times >= start][during - 1]))
+        recovery_per_h = fit_recovery_per_h(displaced_c[during - 1 :], step_h, delta_c)
+        self._plotted = None
+        self._samples_of(outcome.cooling).add(
+            outcome.sheds, moved_c, outcome.change_kw, during, step_h, recovery_per_h
+        )
+
+    def response(self, thermal: Thermal) -> Response:
+        """What is known, or else assumed, of how requests move the building in this mode."""
+        rc_c_per_kw = self._rc_c_per_kw or usual_c_per_kw(thermal)
+        return self._samples_of(thermal.cooling).response(rc_c_per_kw)
+
+    def readiness(self, situation: Situation) -> tuple[Floats, Floats]:
+        """For each start, how much of the usual shed and absorb is there: 1 at the usual state."""
+        _, course = self._plot(situation)
+        if course is None or self._nominal is None:
+            full = np.ones(len(situation.forecast.times))
+            return full, full
+        return course.readiness()
+
+    def predict(self, situation: Situation) -> Envelope:
+        response, course = self._plot(situation)
+        risks = self._config.battery.risk
+        if course is None:
+            nothing: dict[str, list[list[int]]] = {level_key(risk): [] for risk in risks}
+            return Envelope(**situation.head("no_indoor_temp"), state=None, duration_s=nothing)
+        band, step_s = course.band, situation.forecast.step_s
+        hvac_kw = _hvac_kw(situation, 0.5)
+        max_kw = max(self._peak_kw, float(hvac_kw.max()))
+        request_kw: list[float] = []
+        held = []
+        for sheds, most_kw in ((True, hvac_kw.max()), (False, max_kw - hvac_kw.min())):
+            sizes_kw = round_requests(most_kw)[:: -1 if sheds else 1]
+            request_kw += (-sizes_kw if sheds else sizes_kw).tolist()
+            room = _room(situation, course, response, sheds, max_kw)
+            held.append(
+                steps_held(room, sizes_kw, step_s / HOUR_S, response.leak_per_h, response.tested_h)
+            )
+        duration_s = (step_s * np.concatenate(held, axis=1)).tolist()
+        state = state_of_charge(band, np.array(course.indoor_c), hvac_kw[0], max_kw)
+        return Envelope(
+            **situation.head(*self._flags(situation)),
+            state=number(float(state)),
+            nominal_state=numbers(state_of_charge(band, course.nominal_c, hvac_kw, max_kw)),
+            request_kw=request_kw,
+            duration_s=dict(zip(map(level_key, risks), duration_s, strict=True)),
+        )
+
+    def state(self) -> State:
+        return {
+            "version": 1,
+            "nominal": self._nominal.state() if self._nominal else None,
+            "rc_c_per_kw": self._rc_c_per_kw,
+            "working_c": self._working_c,
+            "peak_kw": self._peak_kw,
+            "samples": {mode: samples.state() for mode, samples in self._samples.items()},
+        }
+
+    def restore(self, state: State) -> None:
+        self._plotted = None
+        self._nominal = Nominal.restored(state["nominal"]) if state["nominal"] else None
+        self._rc_c_per_kw, self._working_c = state["rc_c_per_kw"], state["working_c"]
+        self._peak_kw = state["peak_kw"]
+        for mode, samples in self._samples.items():
+            samples.restore(state["samples"][mode])
+
+    def _samples_of(self, cooling: bool) -> Samples:
+        return self._samples["cooling" if cooling else "heating"]
+
+    def _plot(self, situation: Situation) -> tuple[Response, Course | None]:
+        """Worked out once for the offers and the envelope."""
+        if self._plotted is None or self._plotted[0] is not situation:
+            response = self.response(situation.thermal)
+            band = self._band(situation)
+            course = plot_course(situation, band, self._nominal, response.recovery_per_h)
+            self._plotted = situation, response, course
+        return self._plotted[1:]
+
+    def _band(self, situation: Situation) -> Band:
+        """With none set, it is as far from the working set point as the offers go."""
+        cooling = situation.thermal.cooling
+        if self._config.site.comfort_c:
+            return Band(*self._config.site.comfort_c, cooling)
+        centre_c = self._working_c or float(situation.outlook.setpoint_c[0])
+        reach_c = self._config.offer.step_c[-1]
+        return Band(centre_c - reach_c, centre_c + reach_c, cooling)
+
+    def _flags(self, situation: Situation) -> list[str]:
+        samples = self._samples_of(situation.thermal.cooling)
+        raised = {
+            "no_events": not len(samples),
+            "few_events": len(samples) and not samples.enough,
+            "no_nominal_state": self._nominal is None,
+            "assumed_comfort_band": self._config.site.comfort_c is None,
+        }
+        return [flag for flag, holds in raised.items() if holds]
+
+
+def _room(
+    situation: Situation, course: Course, response: Response, sheds: bool, max_kw: float
+) -> Room:
+    """At each risk level: the worst case of a, of the nominal temperature and of the baseline."""
+    risks = situation.config.battery.risk
+    sigmas = [worst_sigmas(risk) for risk in risks]
+    stored_c = course.band.stored_c(course.nominal_c)
+    if sheds:
+        room_c, used_c, samples = stored_c, -course.displaced_c, response.shed_c_per_kw
+        power_kw = [_hvac_kw(situation, NormalDist().cdf(-sigma)) for sigma in sigmas]
+    else:
+        room_c, used_c = course.band.width_c - stored_c, course.displaced_c
+        samples = response.absorb_c_per_kw
+        power_kw = [max_kw - _hvac_kw(situation, NormalDist().cdf(sigma)) for sigma in sigmas]
+    return Room(
+        room_c - np.outer(sigmas, course.error_c),
+        used_c[None],
+        np.array(power_kw),
+        np.array([worst_case(samples, risk) for risk in risks]),
+    )
+
+
+def _hvac_kw(situation: Situation, probability: float) -> Floats:
+    load_kw = quantile_at(situation.forecast.quantiles, probability)
+    return np.asarray(np.maximum(filled(load_kw) * situation.thermal.hvac_share, 0))

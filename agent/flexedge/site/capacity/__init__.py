@@ -1,0 +1,1 @@
+"""From the baseline to offers: the prior, peers, and the response learned from events."""

@@ -1,0 +1,46 @@
+"""From a verified event to what the response learns from it."""
+
+import numpy as np
+
+from flexedge.site.capacity.calls import Call
+from flexedge.site.capacity.conditions import conditions_at, over_events
+from flexedge.site.capacity.posterior import Evidence
+from flexedge.site.capacity.prior import Prior
+from flexedge.site.capacity.response import Regime, Response
+from flexedge.site.context import Situation
+from flexedge.site.events.outcome import Outcome
+from flexedge.site.thermal.comfort import allowed_offset_c
+
+_LEAST_STEP_C = 0.1
+
+
+def teach(
+    response: Response, prior: Prior, before: Situation, outcome: Outcome, baseline_kw: float
+) -> None:
+    """Judge the offer that was made `before` the event, then learn from the event.
+
+    The drive is taken as it was expected, not as it came: offers will have no better to go by.
+    """
+    event, config = outcome.event, before.config
+    index = (event.start_s - before.forecast.start) // before.forecast.step_s
+    setpoint_c = over_events(before.outlook.setpoint_c, before, event.duration_s)[index:]
+    if outcome.delivered_kw is None or outcome.error_kw is None or not len(setpoint_c):
+        return
+    # Through the control topic, the building is asked for no more than the comfort band allows.
+    band_c = config.site.comfort_c if config.events.control_topic else None
+    step_c = abs(float(allowed_offset_c(event.setpoint_change_c, setpoint_c[0], band_c)))
+    if step_c < _LEAST_STEP_C:
+        return
+    expected = conditions_at(before, event.duration_s, np.array([index]))
+    evidence = Evidence(
+        step_c=step_c,
+        duration_s=event.duration_s,
+        load_kw=baseline_kw + before.thermal.export_kw,
+        drive_c=float(expected.drive_c[0]),
+        hour=float(expected.hour[0]),
+        working=float(expected.working[0]),
+        delivered_kw=outcome.delivered_kw,
+        error_kw=outcome.error_kw,
+    )
+    regime = Regime(before.forecast.signal, outcome.cooling)
+    response.learn(regime, Call(outcome.sheds, step_c, event.duration_s), expected, prior, evidence)

@@ -1,0 +1,112 @@
+"""How a site responds to a call, on the best grounds that it has."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flexedge.arrays import Floats
+from flexedge.messages.capacity import Basis
+from flexedge.messages.guidance import Effect
+from flexedge.site.capacity.called_load import MOST_ERRORS, error_of, load_when_called
+from flexedge.site.capacity.calls import Call, Conditions
+from flexedge.site.capacity.posterior import Evidence, Learned
+from flexedge.site.capacity.prior import PEER_STEP_C, Prior
+from flexedge.state import State
+from flexedge.stats import draws
+from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
+from flexedge.timeline.grid import HOUR_S
+
+#: In conditions like those of n events, exp(-_TRUST × n) of an offer still rests on the prior.
+_TRUST = 1.5
+_STEERING_RATE = 0.3
+_STRETCH_LIMITS = (0.8, 1.6)
+_EVENTS_FOR_AN_EFFECT = 5
+
+
+class Regime(NamedTuple):
+    """Which meter is forecast, and whether the HVAC cools."""
+
+    signal: str
+    cooling: bool
+
+    def key(self, sheds: bool) -> str:
+        mode = "cooling" if self.cooling else "heating"
+        return f"{self.signal}/{mode}/{'shed' if sheds else 'absorb'}"
+
+
+class Response:
+    """Shed and absorb are learned apart in each regime, and lend each other only their size."""
+
+    def __init__(self) -> None:
+        self._learned: dict[str, Learned] = {}
+        #: How far into the lower and the upper tail each response's offers reach.
+        self._stretch: dict[str, Floats] = {}
+        #: The baseline's error in each event, by the signal that was forecast.
+        self._load_errors: dict[str, list[float]] = {}
+
+    def basis(self, regime: Regime, sheds: bool, prior: Prior) -> Basis:
+        return "events" if regime.key(sheds) in self._learned else prior.basis
+
+    def predict(self, regime: Regime, call: Call, conditions: Conditions, prior: Prior) -> Floats:
+        """Delivered kW, as [starts, QUANTILES]."""
+        stretch = self._stretches(regime.key(call.sheds))
+        return draws.to_quantiles(self._draw(regime, call, conditions, prior), stretch)
+
+    def learn(
+        self, regime: Regime, call: Call, expected: Conditions, prior: Prior, seen: Evidence
+    ) -> None:
+        """Steer each tail by where a delivery fell in the offer for it, then fit anew."""
+        key = regime.key(call.sheds)
+        earlier = []
+        if learned := self._learned.get(key):
+            earlier = [Evidence(*row) for row in learned.evidence.tolist()]
+            # The delivery was measured with an error, so the offer is blurred as much to judge it.
+            blurred = self._draw(regime, call, expected, prior) + seen.error_kw * draws.METERING
+            below = seen.delivered_kw < draws.to_quantiles(blurred, self._stretches(key))[0]
+            surprise = below - QUANTILES
+            misses = np.array([surprise[:MEDIAN].mean(), -surprise[MEDIAN + 1 :].mean()])
+            stretch = self._stretch.get(key, np.ones(2)) * np.exp(_STEERING_RATE * misses)
+            self._stretch[key] = np.clip(stretch, *_STRETCH_LIMITS)
+        errors = [*self._load_errors.get(regime.signal, ()), error_of(expected, seen.load_kw)]
+        self._load_errors[regime.signal] = errors[-MOST_ERRORS:]
+        self._learned[key] = Learned.fit(call.sheds, [*earlier, seen], prior)
+
+    def effect(self, regime: Regime, hvac_share: float) -> Effect | None:
+        """The site's own effect as peers borrow it, once several events have shown it."""
+        learned = self._learned.get(regime.key(sheds=True))
+        if learned is None or len(learned.evidence) < _EVENTS_FOR_AN_EFFECT:
+            return None
+        shares = learned.share(Call(True, PEER_STEP_C, 12 * HOUR_S)) / hvac_share
+        betas = np.log1p(-np.minimum(shares, 0.9))
+        return Effect(beta=round(float(betas.mean()), 4), se=round(float(betas.std()), 4))
+
+    def _stretches(self, key: str) -> Floats:
+        lower, upper = self._stretch.get(key, np.ones(2))
+        return np.asarray(np.where(NORMAL_SCORES < 0, lower, upper))
+
+    def _draw(self, regime: Regime, call: Call, conditions: Conditions, prior: Prior) -> Floats:
+        learned = self._learned.get(regime.key(call.sheds))
+        if known := learned or self._learned.get(regime.key(not call.sheds)):
+            prior = replace(prior, correction=known.correction)
+        delivered = prior.draw(call, conditions)
+        if learned:
+            unfamiliar = np.exp(-_TRUST * learned.familiarity(conditions))
+            unfamiliar = np.maximum(unfamiliar, 0.5 * conditions.recovering)
+            load_kw = load_when_called(conditions, self._load_errors[regime.signal])
+            from_prior = unfamiliar[:, None] > draws.CHOICE
+            delivered = np.where(from_prior, delivered, learned.draw(call, conditions, load_kw))
+        return delivered
+
+    def state(self) -> State:
+        learned = {key: one.state() for key, one in self._learned.items()}
+        return {
+            "version": 1,
+            "learned": learned,
+            "stretch": self._stretch,
+            "load_errors": self._load_errors,
+        }
+
+    def restore(self, state: State) -> None:
+        self._learned = {key: Learned(**fields) for key, fields in state["learned"].items()}
+        self._stretch, self._load_errors = state["stretch"], state["load_errors"]

@@ -1,0 +1,89 @@
+"""One site's profile. It is made of shares, scores and tags, and holds no reading and no kW."""
+
+from typing import Literal
+
+from flexedge.config.profile import BuildingSettings
+from flexedge.messages.common import number, numbers
+from flexedge.messages.guidance import Effect, Guidance
+from flexedge.messages.profile import BasicTags, Profile, Scored
+from flexedge.site.context import Situation
+from flexedge.site.profile.coming_day import ComingDay, coming_day, cplrp
+from flexedge.site.profile.hplrb import hplrb
+from flexedge.site.profile.load_level import load_scores
+from flexedge.site.profile.sensitivity import sensitivity
+from flexedge.site.profile.tags import Cuts, clcrp, tag_of, tags_of
+from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.stamps import utc
+
+_DECIMALS = 3
+_MEDIUM_M2, _LARGE_M2 = 2_500, 10_000
+
+
+def make_profile(situation: Situation, guidance: Guidance | None, effect: Effect | None) -> Profile:
+    """`effect` is the site's own, once events have measured it."""
+    settings, building = situation.config.profile, situation.config.building
+    history, forecast, log = situation.history, situation.forecast, situation.events
+    day = coming_day(history, forecast, situation.thermal.hvac_share)
+    record = _scored(
+        hplrb(log.events(), log.outcomes(), situation.now, history.calendar, settings),
+        _cuts(guidance.hplrb_cuts if guidance else None, settings.hplrb_cuts),
+    )
+    share = _scored(
+        cplrp(day, settings), _cuts(guidance.cplrp_cuts if guidance else None, settings.cplrp_cuts)
+    )
+    scores = load_scores(day.load_kw).round(_DECIMALS)
+    levels = tags_of(
+        scores, _cuts(guidance.load_level_cuts if guidance else None, settings.load_level_cuts)
+    )
+    # A share that cannot be known is taken to be a usual one.
+    others = (share.tag or "middle", record.tag or "low", settings.clcrp_levels_down)
+    follows = sensitivity(history, forecast.signal, day.start)
+    temperature = number(follows.temperature, _DECIMALS)
+
+    head = situation.head(*(["no_total_load"] if day.total_kw is None else []))
+    head["start"], head["step_s"] = utc(day.start), HOUR_S
+    return Profile(
+        **head,
+        hplrb=record,
+        cplrp=share,
+        load_score=numbers(scores, _DECIMALS),
+        load_level=levels,
+        clcrp=[clcrp(level, *others) if level else None for level in levels],
+        basic=_basic_tags(building, day, situation.thermal.cooling),
+        temperature_sensitivity=Scored(
+            score=temperature,
+            tag=tag_of(temperature and abs(temperature), settings.temperature_cuts),
+        ),
+        price_sensitivity=_scored(follows.price, settings.price_cuts),
+        features=building.features,
+        effect=effect,
+    )
+
+
+def _cuts(fleet: Cuts | None, own: Cuts) -> Cuts:
+    return fleet if fleet and fleet[0] <= fleet[1] else own
+
+
+def _scored(score: float | None, cuts: Cuts) -> Scored:
+    # Tagged as published: a fleet's cuts are made of published scores, and can equal this one.
+    published = number(score, _DECIMALS)
+    return Scored(score=published, tag=tag_of(published, cuts))
+
+
+def _basic_tags(building: BuildingSettings, day: ComingDay, cooling: bool) -> BasicTags:
+    size: Literal["small", "medium", "large"] | None = None
+    if area_m2 := building.floor_area_m2:
+        size = "small" if area_m2 < _MEDIUM_M2 else "medium" if area_m2 < _LARGE_M2 else "large"
+    has = {
+        "hvac": True,
+        "ev": day.ev_kw.any(),
+        "pv": building.pv_kw,
+        "storage": building.storage_kwh,
+    }
+    return BasicTags(
+        use=building.use and building.use.lower(),
+        size=size,
+        location=building.location and building.location.lower(),
+        mode="cooling" if cooling else "heating",
+        equipment=[name for name, present in has.items() if present],
+    )

@@ -1,0 +1,256 @@
+"""One building: takes steps, events and the time, and returns messages.
+
+Nothing here or below it touches a socket, a clock or a database, so the daemon, `replay` and the
+backtest all run the same code.
+"""
+
+import numpy as np
+
+from flexedge.config import SiteConfig
+from flexedge.messages.baseline import Baseline
+from flexedge.messages.common import Payload, bounds_by_level, numbers
+from flexedge.messages.event import Event
+from flexedge.messages.guidance import Guidance
+from flexedge.messages.topics import Outgoing, topic_of
+from flexedge.site.baseline.forecast import Forecast
+from flexedge.site.baseline.forecaster import Forecaster
+from flexedge.site.baseline.model import Model
+from flexedge.site.baseline.ranks import RankKeeper
+from flexedge.site.battery.model import Battery
+from flexedge.site.capacity.learning import teach
+from flexedge.site.capacity.offers import Offers
+from flexedge.site.capacity.peers import borrowed_effect
+from flexedge.site.capacity.prior import Prior
+from flexedge.site.capacity.response import Regime, Response
+from flexedge.site.context import Situation
+from flexedge.site.control.offset import Controller
+from flexedge.site.events.log import EventLog
+from flexedge.site.profile.profiler import make_profile
+from flexedge.site.telemetry.weather import WeatherForecast
+from flexedge.site.thermal.model import Thermal, fit_thermal
+from flexedge.site.thermal.outlook import expect
+from flexedge.site.verification.delivery import Verification
+from flexedge.state import State, Stateful
+from flexedge.timeline.grid import DAY_S, HOUR_S
+from flexedge.timeline.history import History
+
+# After an import or an outage, the baseline learns from every fifth hour of the last four weeks:
+# quick enough for a gateway, and five has no factor in common with 24, so all hours are seen.
+_CATCH_UP_S = 28 * DAY_S
+_CATCH_UP_STRIDE_H = 5
+#: So many more past hours than it learned from mean that history was imported.
+_IMPORTED_H = 72
+#: Verifying takes a moment, so a long list of past events is worked off over several steps.
+_MOST_RESULTS_A_STEP = 6
+#: How long a result waits for readings that a device may still send.
+_PATIENCE_S = DAY_S
+#: An event is judged on the offer of this long before, as a day-ahead bid would be.
+_BID_LEAD_S = 12 * HOUR_S
+
+
+class Site:
+    def __init__(self, config: SiteConfig, model: Model) -> None:
+        self.config = config
+        self.history = History(config.grid, config.calendar())
+        self.weather = WeatherForecast()
+        self.forecaster = Forecaster(model, config.forecast.horizon_h, self.weather)
+        self.events = EventLog(60 * config.events.rebound_min)
+        self.controller = Controller(config, self.events, self._normal_setpoint_c)
+        self._response = Response()
+        self._battery = Battery(config)
+        self._ranks = RankKeeper(config.offer.confidence)
+        self._thermal: Thermal | None = None
+        self._offers: Offers | None = None
+        self._learned_hour = self._known_hours = self._fitted_day = 0
+        self._published_period: int | None = None
+        self.follow(None)
+
+    def follow(self, guidance: Guidance | None) -> None:
+        """Take an aggregator's cuts for the tags, and the effects of its tested buildings."""
+        self._guidance = guidance
+        others = [b for b in guidance.tested if b.name != self.config.site.id] if guidance else []
+        self._peers = borrowed_effect(self.config.building, others)
+
+    def add_event(self, event: Event, now: float) -> bool:
+        """Accept, change or cancel an event, and say if it was news; raises EventRefusedError."""
+        news = self.events.add(event, now)
+        if news:
+            self.history.set_disturbances(self.events.disturbances())
+            self.controller.reconsider()
+            self._note_promises()
+        return news
+
+    def advance(self, now: int, publish: bool = True) -> list[Outgoing]:
+        """Learn from the steps that have ended, and return what is due. Call it once a step.
+
+        With `publish` false it learns the same, and leaves out the series.
+        """
+        start = self.history.grid.floor(now)
+        history = self.history.until(start)
+        forecast = self._learn(history, start)
+        thermal = self._thermal
+        if thermal is None:
+            return []
+        due = [event for event in self.events.unverified() if self._is_due(event, history, start)]
+        messages = [self._settle(e, history, thermal, now) for e in due[:_MOST_RESULTS_A_STEP]]
+        period = history.calendar.period_start(start, self.config.period_s)
+        if publish and period != self._published_period:
+            forecast = forecast or self.forecaster.predict(history, start)
+            if forecast is None:
+                return messages
+            messages += self._series(self._situation(history, forecast, thermal, now))
+        self._published_period = period
+        return messages
+
+    def flags(self, now: int) -> list[str]:
+        """Short words for `status`, and for every series."""
+        signal = self.history.load_signal()
+        patience_s = max(2 * self.history.grid.step_s, 600)
+        flags = {
+            "stale_meter": signal is None or self.history.latest(signal, now, patience_s) is None,
+            "estimated_hvac_share": signal == "total_kw",
+            "mode_assumed": self._thermal is not None and not self._thermal.mode_known,
+        }
+        return [flag for flag, raised in flags.items() if raised]
+
+    def _learn(self, history: History, start: int) -> Forecast | None:
+        """The baseline learns once an hour, and the thermal model and the battery once a day."""
+        hour = history.grid.hourly.floor(start)
+        forecast = None
+        if hour > self._learned_hour:
+            first = max(self._learned_hour + HOUR_S, hour - _CATCH_UP_S)
+            for missed in range(first, hour, _CATCH_UP_STRIDE_H * HOUR_S):
+                self.forecaster.learn(history, missed)
+            forecast = self.forecaster.learn(history, hour)
+            self._learned_hour, self._known_hours = hour, self._count_known_hours(hour)
+        day = history.calendar.local_s(start) // DAY_S
+        # In a site's first two days, each hour adds too much to wait for the next day.
+        young = self._known_hours < 48 and start == hour
+        if day != self._fitted_day or self._thermal is None or young:
+            self._thermal = fit_thermal(history, start, self.config.site)
+            if self._thermal:
+                self._battery.learn(history, start, self._thermal)
+            self._fitted_day = day
+        return forecast if start == hour else None
+
+    def _count_known_hours(self, hour: int) -> int:
+        hours = self.history.grid.hourly.starts(hour - _CATCH_UP_S, hour)
+        return int(np.isfinite(self.history.at(self.history.load_signal() or "", hours)).sum())
+
+    def _is_due(self, event: Event, history: History, now: int) -> bool:
+        overdue_s = now - history.grid.ceil(event.end_s + self.events.rebound_s)
+        if not 0 <= overdue_s < _PATIENCE_S:
+            return overdue_s >= 0
+        signal, first = history.load_signal() or "", history.grid.floor(event.start_s)
+        return not np.isnan(history.series(signal, first, event.end_s)).any()
+
+    def _settle(self, event: Event, history: History, thermal: Thermal, now: int) -> Outgoing:
+        if now - event.end_s > 2 * DAY_S:  # The season may have been another.
+            thermal = fit_thermal(history, event.start_s, self.config.site) or thermal
+        verification = Verification(event, history, thermal, self.events.rebound_s)
+        outcome, baseline_kw = verification.outcome, verification.baseline_kw
+        if baseline_kw is not None and (before := self._situation_before(event, thermal)):
+            teach(self._response, Prior.of(thermal, self._peers), before, outcome, baseline_kw)
+        self.events.record(outcome)
+        self._battery.learn_event(history, outcome, thermal)
+        result = verification.result(self.config, self.events.promises.get(event.id), now)
+        return Outgoing(topic_of(self.config.site.id, "result"), result, retain=False)
+
+    def _situation_before(self, event: Event, thermal: Thermal) -> Situation | None:
+        room_s = max(self.config.forecast.horizon_h * HOUR_S - event.duration_s - HOUR_S, 0)
+        for lead_s in (min(_BID_LEAD_S, room_s), 0):
+            start = self.history.grid.floor(event.start_s - lead_s)
+            history = self.history.until(start)
+            if forecast := self.forecaster.predict(history, start):
+                return self._situation(history, forecast, thermal, start)
+        return None
+
+    def _situation(
+        self, history: History, forecast: Forecast, thermal: Thermal, now: int
+    ) -> Situation:
+        outlook = expect(history, forecast.times, self.weather, self.config.site, thermal.cooling)
+        flags = (*forecast.flags, *self.flags(now))
+        return Situation(self.config, now, history, forecast, outlook, thermal, self.events, flags)
+
+    def _normal_setpoint_c(self, event: Event, now: int) -> float:
+        grid, site = self.history.grid, self.config.site
+        times = grid.starts(grid.floor(event.start_s), now + 1)
+        cooling = self._thermal.cooling if self._thermal else site.mode != "heating"
+        history = self.history.until(int(times[0]))
+        return float(expect(history, times, self.weather, site, cooling).setpoint_c[-1])
+
+    def _note_promises(self) -> None:
+        """An event is promised what the last offers said, or the first that reach as far."""
+        for event in self.events.unverified():
+            if event.id in self.events.promises or self._offers is None:
+                continue
+            if promise := self._offers.promise(event):
+                self.events.promises[event.id] = promise
+
+    def _series(self, situation: Situation) -> list[Outgoing]:
+        config, forecast, thermal = self.config, situation.forecast, situation.thermal
+        prior = Prior.of(thermal, self._peers)
+        self._offers = Offers(situation, self._response, prior, self._battery.readiness(situation))
+        self._note_promises()
+        lower, upper = bounds_by_level(forecast.quantiles, config.offer.confidence)
+        effect = self._response.effect(Regime(forecast.signal, thermal.cooling), thermal.hvac_share)
+        payloads: dict[str, Payload] = {
+            "baseline": Baseline(
+                **situation.head(),
+                signal=forecast.signal,
+                median_kw=numbers(forecast.median),
+                lower_kw=lower,
+                upper_kw=upper,
+                ranks=self._ranks.turn(situation.history, forecast, config.period_s),
+            ),
+            "capacity": self._offers.capacity(),
+            "envelope": self._battery.predict(situation),
+            "profile": make_profile(situation, self._guidance, effect),
+        }
+        private = () if config.publish.baseline_on_uplink else ("baseline",)
+        return [
+            Outgoing(topic_of(config.site.id, k), p, route="local" if k in private else "both")
+            for k, p in payloads.items()
+        ]
+
+    def parts(self) -> dict[str, Stateful]:
+        """Everything that learns, by the name that it is stored under."""
+        return {
+            "site": self,
+            "forecaster": self.forecaster,
+            "weather": self.weather,
+            "events": self.events,
+            "response": self._response,
+            "battery": self._battery,
+            "ranks": self._ranks,
+        }
+
+    def restored(self) -> None:
+        """Call once the parts and the history are loaded, and again after an import."""
+        self.history.set_disturbances(self.events.disturbances())
+        learned = self._learned_hour
+        if learned and self._count_known_hours(learned) >= self._known_hours + _IMPORTED_H:
+            self.forecaster.forget()
+            self._learned_hour = self._fitted_day = 0
+            self._published_period = None
+
+    def state(self) -> State:
+        return {
+            "version": 1,
+            "learned_hour": self._learned_hour,
+            "known_hours": self._known_hours,
+            "fitted_day": self._fitted_day,
+            "fitted_for": self._thermal_settings(),
+            "thermal": vars(self._thermal) if self._thermal else None,
+            "guidance": self._guidance.model_dump(mode="json") if self._guidance else None,
+        }
+
+    def restore(self, state: State) -> None:
+        self._learned_hour, self._known_hours = state["learned_hour"], state["known_hours"]
+        if state["thermal"] and state["fitted_for"] == self._thermal_settings():
+            self._thermal, self._fitted_day = Thermal(**state["thermal"]), state["fitted_day"]
+        if state["guidance"] and state["guidance"]["site"] == self.config.site.aggregator:
+            self.follow(Guidance.model_validate(state["guidance"]))
+
+    def _thermal_settings(self) -> list[object]:
+        return [self.config.site.mode, self.config.site.setpoint_c]

@@ -1,0 +1,190 @@
+"""One [[input]] at work: reads its messages, and keeps its devices."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from flexedge.config.inputs import InputSettings
+from flexedge.messages.topics import Incoming
+from flexedge.signals import POWER_SIGNALS
+from flexedge.site.telemetry import limits
+from flexedge.site.telemetry.device import Device
+from flexedge.site.telemetry.device_time import EARLIEST_TIME, parse_stamp, refuse_stamp
+from flexedge.site.telemetry.formats import decoder_for
+from flexedge.site.telemetry.formats.decoder import OFFLINE, ON_ARRIVAL, Sample, is_within
+from flexedge.site.telemetry.skips import SkipError
+from flexedge.site.telemetry.values import Converter
+from flexedge.site.telemetry.weather import WeatherForecast
+from flexedge.timeline.grid import DAY_S, HOUR_S
+
+_FORECAST_REACH_S = 17 * DAY_S
+# A message may wait this long between its arrival and its turn.
+_LONGEST_WAIT_S = HOUR_S
+
+
+class Reading(NamedTuple):
+    """In the signal's unit; a register in kWh."""
+
+    topic: str
+    signal: str
+    time: float
+    value: float
+    is_forecast: bool = False
+
+
+class Skipped(NamedTuple):
+    topic: str
+    signal: str | None
+    reason: str
+    detail: str
+
+
+#: Is told how each message was understood.
+Witness = Callable[[Reading | Skipped], None]
+
+
+class Feed:
+    def __init__(self, settings: InputSettings, zone: tzinfo, witness: Witness | None) -> None:
+        self.settings = settings
+        #: Names its stored readings. It changes with any setting that changes their meaning.
+        self.key = _key_of(settings)
+        self.decoder = decoder_for(settings)
+        self.devices: dict[str, Device] = {}
+        #: Spans of closed time that new readings have touched.
+        self.touched: list[tuple[float, float]] = []
+        self.taken = 0
+        self.skipped: Counter[str] = Counter()
+        self._convert = Converter(settings).convert
+        self._zone = zone
+        self._witness = witness
+
+    def take(self, message: Incoming, closed_until: int) -> None:
+        for sample in self._samples(message):
+            try:
+                self._file(sample, message, closed_until)
+            except SkipError as skip:
+                self.skip(message, skip)
+
+    def skip(self, message: Incoming, skip: SkipError) -> None:
+        self.skipped[skip.reason] += 1
+        if self._witness:
+            self._witness(Skipped(message.topic, self.settings.signal, skip.reason, skip.detail))
+
+    def newest(self) -> float | None:
+        """The time of its last reading."""
+        return max((d.newest for d in self.devices.values() if d.track.times), default=None)
+
+    def device(self, name: str) -> Device:
+        if name not in self.devices:
+            if len(self.devices) >= limits.DEVICES_PER_INPUT:
+                many = f"over {limits.DEVICES_PER_INPUT} devices match; narrow `topic`"
+                raise SkipError("too_many_devices", many)
+            self.devices[name] = Device(self.settings)
+        return self.devices[name]
+
+    def _samples(self, message: Incoming) -> list[Sample]:
+        try:
+            return self.decoder.decode(message)
+        except SkipError as skip:
+            self.skip(message, skip)
+            return []
+
+    def _file(self, sample: Sample, message: Incoming, closed_until: int) -> None:
+        name, raw, unit, stamp, zone = sample
+        device, arrival = self.devices.get(name), message.arrival
+        if raw is OFFLINE:
+            for dead in (d for known, d in self.devices.items() if is_within(known, name)):
+                self._touch(dead.end(arrival, closed_until))
+            raise SkipError("no_value", "the device says that it is offline")
+        value = self._convert(raw, unit)
+        if stamp is ON_ARRIVAL:
+            time = self._arrival_time(message, device, closed_until)
+        else:
+            time = parse_stamp(stamp, zone or self._zone, arrival)
+            if not -limits.EARLY_S <= arrival - time <= limits.LATE_S or time < EARLIEST_TIME:
+                raise refuse_stamp(time, arrival)
+            if time < closed_until - limits.LATE_S - HOUR_S:
+                raise _clock_behind()
+        if span := (device or self.device(name)).add(time, value, closed_until):
+            self._touch(span)
+        self.taken += 1
+        if self._witness:
+            self._witness(Reading(message.topic, self.settings.signal, time, value))
+
+    def _arrival_time(self, message: Incoming, device: Device | None, closed_until: int) -> float:
+        if message.retained and self.settings.signal in POWER_SIGNALS:
+            raise SkipError("retained", "a retained message with no stamp may be days old")
+        time = message.arrival
+        if time < closed_until - _LONGEST_WAIT_S or time < EARLIEST_TIME:
+            raise _clock_behind()
+        if device is None or time > device.newest:
+            return time
+        if time < device.newest - 1:
+            raise _clock_behind()
+        return device.newest + 1e-6  # Two messages in one tick of the clock keep their order.
+
+    def _touch(self, span: tuple[float, float] | None) -> None:
+        if span is None:
+            return
+        if self.touched:
+            start, end = self.touched[-1]
+            if span[0] <= end and start <= span[1]:
+                self.touched[-1] = (min(start, span[0]), max(end, span[1]))
+                return
+        self.touched.append(span)
+
+
+class ForecastFeed(Feed):
+    """Each message is a whole series, and replaces the one before."""
+
+    def __init__(
+        self,
+        settings: InputSettings,
+        zone: tzinfo,
+        witness: Witness | None,
+        weather: WeatherForecast,
+    ) -> None:
+        super().__init__(settings, zone, witness)
+        self._weather = weather
+        self._arrived: float | None = None
+
+    def newest(self) -> float | None:
+        return self._arrived
+
+    def take(self, message: Incoming, closed_until: int) -> None:
+        series: dict[float, float] = {}
+        samples, time = self._samples(message), message.arrival
+        fault = SkipError("too_old", "the forecast has nothing for the days ahead")
+        for _, raw, unit, stamp, zone in samples:
+            try:
+                # Of a repeated local hour, the pass that follows the stamp before it.
+                time = parse_stamp(stamp, zone or self._zone, time + HOUR_S / 2 + 1)
+                if -DAY_S < time - message.arrival < _FORECAST_REACH_S:
+                    series[time] = self._convert(raw, unit)
+            except SkipError as skip:
+                fault = skip
+        if not series or max(series) < message.arrival:
+            if samples:
+                self.skip(message, fault)
+            return
+        signal = self.settings.signal
+        self._weather.put(signal, np.array(list(series)), np.array(list(series.values())))
+        self._arrived = message.arrival
+        self.taken += 1
+        if self._witness:
+            for time, value in series.items():
+                self._witness(Reading(message.topic, signal, time, value, is_forecast=True))
+
+
+def _clock_behind() -> SkipError:
+    return SkipError("clock_behind", "the gateway's clock is behind the readings already taken")
+
+
+def _key_of(settings: InputSettings) -> str:
+    s = settings
+    meaning = (s.signal, s.topic, s.format, s.field, sorted(s.tags.items()), s.unit, s.scale)
+    return hashlib.sha256(repr((*meaning, s.time)).encode()).hexdigest()[:12]

@@ -1,0 +1,64 @@
+"""SenML in JSON (RFC 8428)."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from flexedge.messages.topics import Incoming
+from flexedge.site.telemetry.formats.decoder import ON_ARRIVAL, Decoder, Sample
+from flexedge.site.telemetry.formats.documents import parse_auto
+from flexedge.site.telemetry.skips import SkipError
+
+# Smaller times count from now.
+_FIRST_ABSOLUTE_TIME = 2**28
+_LONGEST_NAME = 1024
+
+
+class Record(NamedTuple):
+    name: str
+    value: object
+    total: object
+    unit: str | None
+    time: float
+
+
+def resolve(pack: Any) -> Iterator[Record]:
+    """The records with their base fields applied. A base holds until another replaces it."""
+    if not isinstance(pack, list) or not all(isinstance(record, dict) for record in pack):
+        raise SkipError("unreadable", "not SenML, which is a list of objects")
+    base: dict[str, Any] = {"bn": "", "bt": 0, "bu": None, "bv": 0, "bs": 0}
+    for record in pack:
+        base.update((key, record[key]) for key in base.keys() & record.keys())
+        try:
+            name = base["bn"][:_LONGEST_NAME] + record.get("n", "")
+            value = _plus(base["bv"], record.get("v", record.get("vb", record.get("vs"))))
+            total = _plus(base["bs"], record.get("s"))
+            time = float(base["bt"]) + float(record.get("t", 0))
+        except (TypeError, ValueError, OverflowError, KeyError):
+            raise SkipError("unreadable", "a SenML field has the wrong type") from None
+        unit = record.get("u", base["bu"])
+        if isinstance(name, str):
+            yield Record(name, value, total, unit if isinstance(unit, str) else None, time)
+
+
+def _plus(base: Any, value: Any) -> object:
+    return base + value if type(value) in (int, float) else value
+
+
+class SenmlDecoder(Decoder):
+    def decode(self, message: Incoming) -> list[Sample]:
+        samples: list[Sample] = []
+        for record in resolve(parse_auto(message.payload)):
+            if record.name != self._settings.field:
+                continue
+            stamp: object = record.time
+            if record.time < _FIRST_ABSOLUTE_TIME:
+                relative = record.time and not message.retained
+                stamp = message.arrival + record.time if relative else ON_ARRIVAL
+            if self._settings.is_register and record.total is not None:
+                # `u` is the unit of the value, not of its sum.
+                samples.append((message.topic, record.total, None, stamp, None))
+            else:
+                samples.append((message.topic, record.value, record.unit, stamp, None))
+        if not samples:
+            raise SkipError("no_value", f"no record is named {self._settings.field!r}")
+        return samples

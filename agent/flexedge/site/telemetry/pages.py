@@ -1,0 +1,66 @@
+"""The kept readings as stored state, cut by time so that a step rewrites little of it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexedge.arrays import Floats
+from flexedge.site.telemetry.buffer import Track
+from flexedge.site.telemetry.channel import KEPT_S, PAGE_S
+from flexedge.site.telemetry.feed import Feed
+from flexedge.state import State
+
+PAGES = KEPT_S // PAGE_S + 3
+
+
+class Page:
+    """The readings of every `PAGES`-th stretch of time. Nearly always that is just one."""
+
+    def __init__(self, feeds: Sequence[Feed], slot: int) -> None:
+        self._feeds = feeds
+        self._slot = slot
+        self._marks: list[tuple[str, str, int]] | None = None
+        self._state: State = {}
+
+    def state(self) -> State:
+        """The same object as last time if nothing has changed, so it need not be encoded again."""
+        stretches = [
+            (feed.key, name, device.track, start)
+            for feed in self._feeds
+            for name, device in feed.devices.items()
+            for start in self._starts(device.track)
+        ]
+        marks = [(key, name, track.checksum(t, t + PAGE_S)) for key, name, track, t in stretches]
+        if marks != self._marks:
+            packed = [
+                [key, name, _packed(rows)]
+                for key, name, track, start in stretches
+                if (rows := track.rows(start, start + PAGE_S)).size
+            ]
+            self._marks, self._state = marks, {"version": 1, "stretches": packed}
+        return self._state
+
+    def restore(self, state: State) -> None:
+        for key, name, packed in state["stretches"]:
+            for feed in self._feeds:
+                if feed.key == key:
+                    feed.device(name).track.insert_rows(_unpacked(packed))
+
+    def _starts(self, track: Track) -> range:
+        if not track.times:
+            return range(0)
+        first = int(track.times[0] // PAGE_S)
+        first += (self._slot - first) % PAGES
+        return range(first * PAGE_S, math.floor(track.times[-1]) + 1, PAGES * PAGE_S)
+
+
+def _packed(rows: Floats) -> list[NDArray[np.uint8]]:
+    """Like bytes of the numbers side by side, which compresses far better."""
+    return [rows[:2].view(np.uint8).reshape(-1, 8).T.copy(), np.packbits(rows[2] > 0)]
+
+
+def _unpacked(packed: list[NDArray[np.uint8]]) -> Floats:
+    pairs = packed[0].T.copy().view(np.float64).reshape(2, -1)
+    return np.vstack((pairs, np.unpackbits(packed[1], count=pairs.shape[1])))

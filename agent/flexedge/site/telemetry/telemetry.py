@@ -1,0 +1,168 @@
+"""Messages in, time-weighted steps out."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from paho.mqtt.client import topic_matches_sub
+
+from flexedge.config import SiteConfig
+from flexedge.messages.input_health import InputHealth
+from flexedge.messages.topics import Incoming
+from flexedge.signals import SIGNALS, Step
+from flexedge.site.telemetry import limits
+from flexedge.site.telemetry.channel import Channel
+from flexedge.site.telemetry.feed import Feed, ForecastFeed, Skipped, Witness
+from flexedge.site.telemetry.health import flags_of, health_of
+from flexedge.site.telemetry.pages import PAGES, Page
+from flexedge.site.telemetry.skips import SkipError
+from flexedge.site.telemetry.weather import WeatherForecast
+from flexedge.state import State, Stateful
+
+_CACHED_ROUTES = 10_000
+# A backlog mends its steps in batches, not once for each message.
+_MEND_EVERY_S = 1.0
+_MESSAGE_S = 1 / limits.MESSAGES_PER_S
+_BURST_S = limits.BURST_MESSAGES * _MESSAGE_S
+
+
+@dataclass(slots=True)
+class _Route:
+    feeds: list[Feed]
+    #: When the topic's messages so far would have come at the highest rate allowed.
+    due: float = -math.inf
+
+
+class Intake:
+    """Store all of `parts()`: its own `state()` leaves out the readings."""
+
+    def __init__(
+        self, config: SiteConfig, weather: WeatherForecast, witness: Witness | None = None
+    ) -> None:
+        """`weather` is where inputs that carry a weather forecast put it."""
+        self._grid = config.grid
+        self._witness = witness
+        self._feeds = [
+            ForecastFeed(settings, config.zone, witness, weather)
+            if settings.forecast
+            else Feed(settings, config.zone, witness)
+            for settings in config.input
+        ]
+        measuring = [feed for feed in self._feeds if not feed.settings.forecast]
+        self._channels = [
+            Channel(signal, feeds, self._grid)
+            for signal in SIGNALS
+            if (feeds := [feed for feed in measuring if feed.settings.signal == signal])
+        ]
+        self._pages = {f"readings-{slot:02}": Page(measuring, slot) for slot in range(PAGES)}
+        self._routes: dict[str, _Route] = {}
+        self._closed_until = 0
+        self._mended_at = 0.0
+
+    def topics(self) -> list[str]:
+        """The filters to subscribe to."""
+        return sorted({topic for feed in self._feeds for topic in feed.decoder.filters()})
+
+    def take(self, message: Incoming) -> None:
+        """Never raises: what cannot be read is counted."""
+        route = self._routes.get(message.topic) or self._route(message.topic)
+        arrival, due = message.arrival, route.due
+        if not self._closed_until:
+            self._closed_until = self._grid.floor(arrival)
+        if arrival < due <= arrival + 1:
+            self._refuse(message, route, SkipError("too_fast", "the topic is flooded"))
+            return
+        # A `due` far ahead means that the clock was set back.
+        route.due = (
+            due if arrival - _BURST_S < due <= arrival else arrival - _BURST_S
+        ) + _MESSAGE_S
+        if len(message.payload) > limits.PAYLOAD_BYTES:
+            large = f"the payload is over {limits.PAYLOAD_BYTES >> 20} MiB"
+            self._refuse(message, route, SkipError("too_large", large))
+            return
+        for feed in route.feeds:
+            feed.take(message, self._closed_until)
+        if self._witness and not route.feeds:
+            self._witness(Skipped(message.topic, None, "no_input", "no input has this topic"))
+
+    def close(self, now: float) -> list[Step]:
+        """The steps that ended by `now` and are new or mended, oldest first. Cheap to call often.
+
+        A step has only the signals that there is news of, and NaN for one that is taken back.
+        """
+        if now < self._closed_until + self._grid.step_s and (
+            0 <= now - self._mended_at < _MEND_EVERY_S
+            or not any(feed.touched for feed in self._feeds)
+        ):
+            return []
+        return self.flush(now)
+
+    def flush(self, now: float) -> list[Step]:
+        """As `close`, without waiting for more of a backlog."""
+        closed_until = self._closed_until or self._grid.floor(now)
+        end = max(self._grid.floor(now), closed_until)
+        steps: dict[int, dict[str, float]] = defaultdict(dict)
+        for channel in self._channels:
+            for start, value in channel.news(closed_until, end):
+                steps[start][channel.signal] = value
+            if end > closed_until:
+                channel.forget(end)
+        self._closed_until, self._mended_at = end, now
+        return [Step(start, steps[start]) for start in sorted(steps)]
+
+    def health(self, now: float) -> InputHealth:
+        return health_of(self._feeds, now)
+
+    def flags(self, now: float) -> list[str]:
+        """Short words for `status`."""
+        return flags_of(self._feeds, now)
+
+    def _route(self, topic: str) -> _Route:
+        if len(self._routes) >= _CACHED_ROUTES:
+            self._routes.clear()
+        feeds = [
+            feed
+            for feed in self._feeds
+            if any(topic_matches_sub(wanted, topic) for wanted in feed.decoder.filters())
+        ]
+        route = self._routes[topic] = _Route(feeds)
+        return route
+
+    def _refuse(self, message: Incoming, route: _Route, skip: SkipError) -> None:
+        for feed in route.feeds:
+            feed.skip(message, skip)
+
+    def parts(self) -> dict[str, Stateful]:
+        """By the name that each is stored under. A step changes this one and one page."""
+        return {"intake": self, **self._pages}
+
+    def state(self) -> State:
+        feeds = {
+            feed.key: {
+                "devices": {name: device.state() for name, device in feed.devices.items()},
+                "touched": [[start, min(end, self._closed_until)] for start, end in feed.touched],
+                "decoder": dict(feed.decoder.memory()),
+            }
+            for feed in self._feeds
+        }
+        return {
+            "version": 1,
+            "closed_until": self._closed_until,
+            "mended_at": self._mended_at,
+            "feeds": feeds,
+            "said": {channel.signal: list(channel.said.items()) for channel in self._channels},
+        }
+
+    def restore(self, state: State) -> None:
+        """An input whose settings have changed starts afresh."""
+        self._closed_until = self._grid.floor(state["closed_until"])
+        self._mended_at = state["mended_at"]
+        for feed in self._feeds:
+            if saved := state["feeds"].get(feed.key):
+                for name, device in saved["devices"].items():
+                    feed.device(name).restore(device)
+                feed.touched = [(start, end) for start, end in saved["touched"]]
+                feed.decoder.memory().update(saved["decoder"])
+        for channel in self._channels:
+            if all(feed.key in state["feeds"] for feed in channel.feeds):
+                channel.said = dict(state["said"].get(channel.signal, ()))

@@ -1,0 +1,1 @@
+"""What an event delivered, by our own counterfactual and by the markets' baselines."""

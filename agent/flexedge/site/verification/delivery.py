@@ -1,0 +1,132 @@
+"""What an event delivered, and the `result` that says so."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from flexedge.arrays import Floats, Ints, filled, known_mean
+from flexedge.config import SiteConfig
+from flexedge.messages.common import level_key, number
+from flexedge.messages.event import Event
+from flexedge.messages.result import MarketBaseline, Promise, Rebound, Result
+from flexedge.site.events.outcome import Outcome
+from flexedge.site.thermal.model import Thermal
+from flexedge.site.verification.counterfactual import counterfactual
+from flexedge.site.verification.market import high_x_of_y, mean_of_10
+from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.history import History
+from flexedge.timeline.stamps import utc
+
+_LEAST_METERED = 0.5
+#: How far the delivery in steps that the meter missed may differ from that in the rest.
+_GAP_DOUBT = 0.5
+_FEW_DAYS = 10
+
+
+class Verification:
+    """One event, measured against the counterfactual."""
+
+    def __init__(self, event: Event, history: History, thermal: Thermal, rebound_s: int) -> None:
+        grid = history.grid
+        self._event, self._history = event, history
+        self._sheds = event.sheds(thermal.cooling)
+        self._sign = -1 if self._sheds else 1
+        self._signal = history.load_signal() or "total_kw"
+        start, end = grid.floor(event.start_s), grid.ceil(event.end_s)
+        self._settled = max(end, grid.ceil(event.end_s + rebound_s))
+        self.times: Ints = grid.starts(start, end)
+        # Where an event covers only part of a step, the step's mean shows only that part of it.
+        self._dilution = (end - start) / event.duration_s
+
+        load = history.series(self._signal, start, self._settled)
+        self._metered = float(np.mean(~np.isnan(load[: len(self.times)])))
+        usable = self._metered >= _LEAST_METERED
+        made = counterfactual(history, self._signal, start, end, self._settled) if usable else None
+        self._days = made.days if made else 0
+        self.baseline_kw: float | None = None
+        if made is None:
+            self.outcome = Outcome(event, thermal.cooling, None, None, None, None, load * np.nan)
+            return
+        self.baseline_kw = float(made.load_kw[: len(self.times)].mean())
+        delivered_kw = self._delivered(made.load_kw[: len(self.times)])
+        gap_kw = _GAP_DOUBT * (1 - self._metered) * delivered_kw
+        self.outcome = Outcome(
+            event=event,
+            cooling=thermal.cooling,
+            delivered_kw=delivered_kw,
+            error_kw=float(np.hypot(made.error_kw * self._dilution, gap_kw)),
+            hvac_baseline_kw=thermal.hvac_share * self.baseline_kw,
+            total_baseline_kw=self._total_kw(self.baseline_kw),
+            change_kw=load - made.load_kw,
+        )
+
+    def result(self, config: SiteConfig, promise: Promise | None, now: int) -> Result:
+        event, outcome = self._event, self.outcome
+        centre = np.nan if outcome.delivered_kw is None else outcome.delivered_kw
+        margins = {
+            level_key(level): _student((1 + level) / 2, self._days) * (outcome.error_kw or 0.0)
+            for level in config.offer.confidence
+        }
+        rules = {
+            "mean_of_10": mean_of_10(self._history, self._signal, self.times),
+            "high_x_of_y": high_x_of_y(
+                self._history, self._signal, self.times, *config.events.high_x_of_y
+            ),
+        }
+        flags = {
+            "not_measured": outcome.delivered_kw is None,
+            "meter_gaps": 0 < self._metered < 1,
+            "few_like_days": self._days < _FEW_DAYS,
+            "partial_steps": self._dilution > 1,
+        }
+        return Result(
+            site=config.site.id,
+            issued=utc(now),
+            id=event.id,
+            start=event.start,
+            end=event.end,
+            direction="shed" if self._sheds else "absorb",
+            setpoint_change_c=event.setpoint_change_c,
+            delivered_kw=number(centre),
+            min_kw={key: number(centre - margin) for key, margin in margins.items()},
+            max_kw={key: number(centre + margin) for key, margin in margins.items()},
+            baseline_kw=number(self.baseline_kw),
+            committed_kw=event.committed_kw,
+            promised=promise,
+            rebound=self._rebound(),
+            market={
+                name: MarketBaseline(
+                    baseline_kw=number(float(known_mean(rule.baseline_kw))),
+                    delivered_kw=number(self._delivered(rule.baseline_kw)),
+                    days=rule.days,
+                )
+                for name, rule in rules.items()
+            },
+            flags=[flag for flag, raised in flags.items() if raised],
+        )
+
+    def _delivered(self, baseline_kw: Floats) -> float:
+        change_kw = self._history.at(self._signal, self.times) - baseline_kw
+        return self._sign * self._dilution * float(known_mean(change_kw))
+
+    def _total_kw(self, baseline_kw: float) -> float | None:
+        """The whole building's counterfactual: an event moves nothing but the HVAC."""
+        total_kw, load_kw = (self._history.at(s, self.times) for s in ("total_kw", self._signal))
+        return number(baseline_kw + float(known_mean(total_kw - load_kw)), 6)
+
+    def _rebound(self) -> Rebound | None:
+        back_kw = -self._sign * self.outcome.change_kw[len(self.times) :]
+        if np.isnan(back_kw).all():
+            return None
+        step_h = self._history.grid.step_s / HOUR_S
+        return Rebound(
+            end=utc(self._settled),
+            energy_kwh=number(float(filled(back_kw, known_mean(back_kw)).sum()) * step_h),
+            peak_kw=number(float(np.nanmax(back_kw))),
+        )
+
+
+def _student(probability: float, days: int) -> float:
+    """Student's t, near enough: the error's size is itself estimated from only so many days."""
+    score = NormalDist().inv_cdf(probability)
+    return score + (score**3 + score) / (4 * max(days - 1, 3))

@@ -1,0 +1,63 @@
+"""Fixed, evenly spread random draws, so that equal inputs always give equal offers."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from flexedge.arrays import Bools, Floats, Ints
+from flexedge.stats.quantiles import NORMAL_SCORES, QUANTILES
+
+COUNT = 400
+_NORMAL = NormalDist()
+_EVEN = (np.arange(COUNT) + 0.5) / COUNT
+_SCORES = np.array([_NORMAL.inv_cdf(p) for p in _EVEN], dtype=np.float32)
+
+
+def _order(prime: int) -> Ints:
+    """An order of the draws that is spread evenly against that of any other prime."""
+    return np.argsort(np.argsort((np.arange(COUNT) * np.sqrt(prime) + 0.3) % 1))
+
+
+def _student(scores: Floats, freedom: int) -> Floats:
+    """Student's t at normal scores, by the first terms of the Cornish-Fisher series."""
+    first = (scores**3 + scores) / (4 * freedom)
+    return scores + first + (5 * scores**5 + 16 * scores**3 + 3 * scores) / (96 * freedom**2)
+
+
+#: Degrees of freedom of an event's scatter: now and then one lands far from the rest.
+FREEDOM = 6
+LOAD = _SCORES
+#: The same draws with heavier tails, and still of unit variance.
+LOAD_TAILED = _student(LOAD, FREEDOM) * np.sqrt(1 - 2 / FREEDOM)
+SCATTER = _student(_SCORES[_order(5)], FREEDOM)
+SIZE = _SCORES[_order(2)]
+METERING = _SCORES[_order(3)]
+CHOICE = _EVEN[_order(7)]
+_TURNS = _order(13)
+
+_BELOW = np.clip(np.searchsorted(NORMAL_SCORES, LOAD) - 1, 0, len(QUANTILES) - 2)
+_BETWEEN = ((LOAD - NORMAL_SCORES[_BELOW]) / np.diff(NORMAL_SCORES)[_BELOW]).astype(np.float32)
+
+
+def from_quantiles(table: Floats) -> Floats:
+    """[rows, COUNT] draws from [rows, QUANTILES]; the tails go on as a normal's would."""
+    table = table.astype(np.float32)
+    return np.asarray(table[:, _BELOW] * (1 - _BETWEEN) + table[:, _BELOW + 1] * _BETWEEN)
+
+
+def to_quantiles(draws: Floats, stretch: Floats | float = 1.0) -> Floats:
+    """[rows, QUANTILES] of draws. A stretch above 1 reaches further into the tails."""
+    asked = np.array([_NORMAL.cdf(score) for score in NORMAL_SCORES * stretch])
+    places = np.clip(asked * COUNT - 0.5, 0, COUNT - 1.001)
+    below = places.astype(int)
+    ordered = np.sort(draws, axis=1)
+    return np.asarray(
+        ordered[:, below] + (places - below) * (ordered[:, below + 1] - ordered[:, below])
+    )
+
+
+def happen(chances: Floats) -> Bools:
+    """Which draws an outcome befalls, given each one's chance: exactly as many as expected."""
+    befalls = np.empty(COUNT, dtype=bool)
+    befalls[_TURNS] = np.diff(np.floor(np.cumsum(chances[_TURNS]) + 0.5), prepend=0) > 0
+    return befalls

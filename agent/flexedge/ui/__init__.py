@@ -1,0 +1,1 @@
+"""What people see: the page, metrics, Home Assistant, and text for a terminal."""

@@ -1,0 +1,164 @@
+"""Takes snapshots of a site or a fleet. All of it runs on the core's thread."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from flexedge.fleet.aggregator import Aggregator
+from flexedge.fleet.ledger.history import Tally
+from flexedge.fleet.members.results import at_levels
+from flexedge.messages.baseline import Baseline
+from flexedge.messages.capacity import Direction
+from flexedge.messages.result import Promise
+from flexedge.messages.status import Status
+from flexedge.messages.topics import Outgoing
+from flexedge.runtime.clock import Clock
+from flexedge.site.agent import Agent
+from flexedge.stats.pooling import Pool
+from flexedge.stats.quantiles import MEDIAN
+from flexedge.ui.latest import Latest
+from flexedge.ui.load_trace import PAST_S, with_baseline, with_forecast, with_ranks
+from flexedge.ui.snapshot import EventRow, MemberRow, Promised, Snapshot, Trail
+from flexedge.ui.words import input_names
+
+#: `status` goes out once a step, but someone who has just mended a meter wants to see it now.
+_REFRESH_S = 5
+
+
+class Watch(ABC):
+    def __init__(self, core: Agent | Aggregator, clock: Clock) -> None:
+        self._clock = clock
+        #: Replaced whole, so any thread may read it.
+        self.snapshot = Snapshot(
+            core.id, core.config.zone, isinstance(core, Aggregator), clock.now()
+        )
+
+    def observe(self, messages: list[Outgoing]) -> list[Outgoing]:
+        old, now = self.snapshot, self._clock.now()
+        latest = old.latest.after(old.id, messages).at(now)
+        self.snapshot = self._take(replace(old, now=now, latest=latest), old.latest)
+        return []
+
+    def refresh(self) -> list[str]:
+        """A chore, which raises no flag."""
+        old, now = self.snapshot, self._clock.now()
+        if abs(now - old.now) >= _REFRESH_S * self._clock.speed:
+            latest = old.latest.at(now)
+            if latest.status and now >= latest.status.issued.timestamp():
+                latest = replace(latest, status=self._status_at(latest.status, now))
+            self.snapshot = replace(old, now=now, latest=latest)
+        return []
+
+    @abstractmethod
+    def _take(self, snapshot: Snapshot, before: Latest) -> Snapshot:
+        """Add what the messages do not tell."""
+
+    def _status_at(self, status: Status, now: float) -> Status:
+        return status
+
+
+class SiteWatch(Watch):
+    def __init__(self, agent: Agent, clock: Clock) -> None:
+        super().__init__(agent, clock)
+        self._agent = agent
+        self._signal: str | None = None
+        self._runtime_flags: list[str] = []
+
+    def _take(self, snapshot: Snapshot, before: Latest) -> Snapshot:
+        latest, trail = snapshot.latest, snapshot.trail
+        if status := latest.status:
+            own = self._status(status.issued.timestamp(), status.online, []).flags
+            self._runtime_flags = [flag for flag in status.flags if flag not in own]
+            names = tuple(input_names(self._agent.config, status))
+            snapshot = replace(snapshot, input_names=names)
+        if latest.baseline and latest.baseline is not before.baseline:
+            if latest.baseline.signal != self._signal:
+                self._signal, trail = latest.baseline.signal, self._hindcast(latest.baseline)
+            trail = with_baseline(trail, latest.baseline)
+        times = trail.start + trail.step_s * np.arange(len(trail.quantiles))
+        load_kw = self._agent.site.history.at(self._signal or "", times)
+        mode = latest.capacity.mode if latest.capacity else None
+        return replace(snapshot, trail=replace(trail, load_kw=load_kw), events=self._events(mode))
+
+    def _status_at(self, status: Status, now: float) -> Status:
+        return self._status(now, status.online, self._runtime_flags)
+
+    def _status(self, now: float, online: bool, flags: list[str]) -> Status:
+        status = self._agent.status(now, online, flags).payload
+        assert isinstance(status, Status)
+        return status
+
+    def _hindcast(self, baseline: Baseline) -> Trail:
+        """Past forecasts are not stored, so after a start one is made for the day just gone."""
+        site, start = self._agent.site, int(baseline.start.timestamp())
+        forecast = site.forecaster.predict(site.history.until(start - PAST_S), start - PAST_S)
+        if forecast is None or forecast.signal != baseline.signal:
+            return Trail()
+        trail = Trail(published_from=start)
+        return with_forecast(trail, forecast.start, forecast.step_s, forecast.quantiles)
+
+    def _events(self, mode: str | None) -> tuple[EventRow, ...]:
+        log = self._agent.site.events
+        outcomes = {outcome.event.id: outcome for outcome in log.outcomes()}
+        rows = []
+        for event in log.events():
+            outcome, promise = outcomes.get(event.id), log.promises.get(event.id)
+            direction: Direction | None = None
+            if outcome or mode:
+                sheds = outcome.sheds if outcome else event.sheds(mode == "cooling")
+                direction = "shed" if sheds else "absorb"
+            rows.append(
+                EventRow(
+                    id=event.id,
+                    start=event.start_s,
+                    end=event.end_s,
+                    direction=direction,
+                    promised=_promised(promise) if promise else None,
+                    is_verified=outcome is not None,
+                    delivered_kw=outcome.delivered_kw if outcome else None,
+                    setpoint_change_c=event.setpoint_change_c,
+                    committed_kw=event.committed_kw,
+                )
+            )
+        return tuple(rows)
+
+
+class FleetWatch(Watch):
+    def __init__(self, aggregator: Aggregator, clock: Clock) -> None:
+        super().__init__(aggregator, clock)
+        self._aggregator = aggregator
+
+    def _take(self, snapshot: Snapshot, before: Latest) -> Snapshot:
+        baseline, trail = snapshot.latest.baseline, snapshot.trail
+        if baseline and baseline is not before.baseline:
+            trail = with_baseline(trail, baseline)
+            trail = with_ranks(trail, baseline.ranks) if baseline.ranks else trail
+        members = tuple(
+            MemberRow(name, member.capacity, member.profile.hplrb if member.profile else None)
+            for name, member in self._aggregator.roster.members.items()
+        )
+        events = tuple(map(_fleet_event, self._aggregator.track.tallies))
+        return replace(snapshot, trail=trail, events=events, members=members)
+
+
+def watch_over(core: Agent | Aggregator, clock: Clock) -> Watch:
+    return SiteWatch(core, clock) if isinstance(core, Agent) else FleetWatch(core, clock)
+
+
+def _promised(promise: Promise) -> Promised:
+    return Promised(promise.median_kw, promise.min_kw, promise.max_kw)
+
+
+def _fleet_event(tally: Tally) -> EventRow:
+    table = Pool(tally.promised).quantiles()
+    return EventRow(
+        id=tally.id,
+        start=tally.start,
+        end=tally.end,
+        direction=tally.direction,
+        promised=Promised(float(table[MEDIAN]), *at_levels(table)),
+        is_verified=True,
+        delivered_kw=tally.delivered_kw,
+        members=tally.members,
+    )

@@ -1,0 +1,55 @@
+"""The track record: each event against its promise."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flexedge.ui import words
+from flexedge.ui.latest import Range
+from flexedge.ui.snapshot import EventRow
+
+
+class Verdict(NamedTuple):
+    event: EventRow
+    promised: Range | None
+    text: str
+    is_judged: bool = False
+    fell_short: bool = False
+    is_inside: bool = False
+
+
+class Score(NamedTuple):
+    #: How many events had both a promise and a measurement; reached its least; lay inside it.
+    judged: int
+    reached: int
+    inside: int
+    #: All that they delivered, over all that was called likely. A least of zero is easy to reach.
+    share_of_likely: float | None
+
+
+def judge(event: EventRow, level: float, now: float) -> Verdict:
+    promised, delivered_kw = (
+        event.promised.at(level) if event.promised else None,
+        event.delivered_kw,
+    )
+    if not event.is_verified:
+        stage = "Booked" if now < event.start else "Running" if now < event.end else "Measuring"
+        return Verdict(event, promised, stage)
+    if delivered_kw is None:
+        return Verdict(event, promised, "The meter missed it")
+    if promised is None:
+        return Verdict(event, None, "No offer matched it")
+    if delivered_kw < promised.least_kw:
+        text = f"{words.figure(promised.least_kw - delivered_kw)} kW short"
+        return Verdict(event, promised, text, is_judged=True, fell_short=True)
+    is_inside = delivered_kw <= promised.most_kw
+    text = "As promised" if is_inside else "More than promised"
+    return Verdict(event, promised, text, is_judged=True, is_inside=is_inside)
+
+
+def score(verdicts: Sequence[Verdict]) -> Score:
+    judged = [verdict for verdict in verdicts if verdict.is_judged]
+    reached = sum(not verdict.fell_short for verdict in judged)
+    inside = sum(verdict.is_inside for verdict in judged)
+    delivered_kw = sum(verdict.event.delivered_kw or 0.0 for verdict in judged)
+    likely_kw = sum(verdict.promised.likely_kw for verdict in judged if verdict.promised)
+    return Score(len(judged), reached, inside, delivered_kw / likely_kw if likely_kw > 0 else None)

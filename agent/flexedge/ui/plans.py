@@ -1,0 +1,75 @@
+"""A plan in words and a table, for the person who has to approve it."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from flexedge.fleet.dispatch.plan import Plan
+from flexedge.fleet.members.reports import Product
+
+_HEADER = ("site", "set point", "tag", "basis", "least kW", "likely kW", "most kW")
+
+
+def describe(plan: Plan, zone: ZoneInfo) -> str:
+    need = plan.need
+    start = datetime.fromtimestamp(need.start_s, zone)
+    amount = f"{need.kw:,g} kW" if need.kw else f"at up to {need.step_c:g} °C"
+    lines = [
+        f"Event {plan.id}: {need.direction} {amount} for {need.duration_s // 60} min "
+        f"from {start:%a %Y-%m-%d %H:%M %Z}, at confidence {need.confidence:g}"
+    ]
+    if plan.calls:
+        misses = round(2 / (1 - need.confidence))
+        lines += [
+            "",
+            *_table(plan),
+            "",
+            f"About one such event in {misses} delivers less than {plan.min_kw:,.1f} kW. "
+            f"The bid with the highest expected pay is {plan.bid_kw:,.1f} kW.",
+        ]
+        if not plan.learned:
+            lines.append("The fleet has no record of such events yet, so the bounds simply add.")
+    if not plan.met:
+        most = f"At most {plan.min_kw:,.1f} kW" if plan.calls else "Nothing"
+        lines += ["", f"The need cannot be met. {most} can be promised at this confidence."]
+    return "\n".join(lines)
+
+
+def alternatives(lower: Iterable[Plan], products: Iterable[Product], plan: Plan) -> list[str]:
+    """What else could be had, given the plans at lower levels and all that is offered."""
+    need = plan.need
+    lines = [
+        f"At confidence {other.need.confidence:g}: "
+        + ("the need can be met." if other.met else f"at most {other.min_kw:,.1f} kW.")
+        for other in lower
+        if other.calls
+    ]
+    minutes = sorted({p.duration_s // 60 for p in products if p.direction == need.direction})
+    if not minutes:
+        lines.append(f"No member that is online has a current offer to {need.direction}.")
+    elif minutes != [need.duration_s // 60]:
+        lines.append(f"Durations on offer: {', '.join(map(str, minutes))} min.")
+    if need.duration_s // 60 in minutes and not plan.calls and not lines:
+        lines.append("No free member offers anything sure for that start; it may be too far ahead.")
+    return lines
+
+
+def _table(plan: Plan) -> list[str]:
+    rows = [_HEADER] + [
+        (
+            call.site,
+            f"{call.setpoint_change_c:+g} °C",
+            call.tag or "-",
+            call.basis,
+            *(f"{kw:,.1f}" for kw in (call.min_kw, call.median_kw, call.max_kw)),
+        )
+        for call in plan.calls
+    ]
+    totals = (f"{kw:,.1f}" for kw in (plan.min_kw, plan.median_kw, plan.max_kw))
+    rows.append(("together", "", "", "", *totals))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligns = "<><<>>>"
+    return [
+        "  ".join(f"{cell:{a}{w}}" for cell, a, w in zip(row, aligns, widths, strict=True))
+        for row in rows
+    ]

@@ -1,0 +1,87 @@
+"""The page, Home Assistant and `flexedge status`, with the real daemons and brokers."""
+
+import contextlib
+import re
+import socket
+import subprocess
+import sys
+import time
+
+from support import fleets
+from support.brokers import Mosquitto, free_port, listening, retained, wait_for
+from support.gateway import flagged
+from support.pages import fetch
+from support.sites import flexedge, settings, write_toml
+
+
+def addresses(gateway):
+    return re.findall(r"the page is at (\S+)", "".join(gateway.log))
+
+
+def test_a_site_shows_itself_everywhere(tmp_path, gateway, broker, watcher, monkeypatch):
+    with contextlib.ExitStack() as stack:
+        uplink = Mosquitto(tmp_path)
+        uplink.start()
+        stack.callback(uplink.stop)
+        tables = {"uplink": {"url": uplink.url}, "publish": {"home_assistant": True}}
+        gateway.configure(broker.url, web={"listen": "127.0.0.1:0"}, **tables).seed()
+        gateway.start_online(watcher)
+        wait_for(lambda: watcher.payloads("/capacity"))
+        (url,) = wait_for(lambda: addresses(gateway))
+        assert "Likely" in fetch(url).text
+        assert "flexedge_offer_min_kw{" in fetch(f"{url}metrics").text
+        assert fetch(f"{url}healthz").status == 200
+        wait_for(lambda: len(retained(broker.port, "homeassistant/#")) == 8)
+
+        with monkeypatch.context() as patch:
+            now = gateway.now()
+            patch.setattr(time, "time", lambda: now)
+            result = flexedge("status", "--config", gateway.settings)
+        assert (result.exit_code, "shed 2 °C, 1 h" in result.stdout) == (0, True)
+
+        # A reload that asks for a taken port keeps the old settings, and so a page.
+        taken = stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+        gateway.configure(broker.url, web={"listen": f"127.0.0.1:{taken}"}, **tables).reload()
+        wait_for(lambda: flagged(watcher, "settings_refused") and len(addresses(gateway)) == 2)
+        assert "The changed settings could not be used" in fetch(addresses(gateway)[1]).text
+
+        gateway.stop()
+        assert retained(uplink.port, "homeassistant/#") == {}
+    result = flexedge("status", "--config", gateway.settings)
+    assert (result.exit_code, result.stdout.split(".")[0]) == (1, "b is offline")
+
+
+def test_a_taken_port_stops_the_start_with_one_message(gateway, broker):
+    gateway.configure(broker.url, web={"listen": f"127.0.0.1:{broker.port}"}).start()
+    assert gateway.wait() == 2
+    (line,) = gateway.log
+    assert "web.listen" in line
+    assert "another program is using that port" in line
+
+
+def test_an_aggregator_serves_the_page_and_answers_status(tmp_path, broker, watcher):
+    port = free_port()
+    tables = {"broker": {"url": broker.url}, "web": {"listen": f"127.0.0.1:{port}"}}
+    path = write_toml(tmp_path / "fleet.toml", {"fleet": {"id": "f", "timezone": "UTC"}} | tables)
+    watcher.publish("flexedge/v1/hall/capacity", fleets.capacity("hall", int(time.time())), True)
+    with subprocess.Popen([sys.executable, "-m", "flexedge", "aggregate", "--config", path]) as run:
+        try:
+            wait_for(lambda: listening(port))
+            wait_for(lambda: any(status["members"] for status in watcher.payloads("f/status")))
+            assert "<strong>hall</strong>" in fetch(f"http://127.0.0.1:{port}/").text
+            assert "The total holds 1 member" in flexedge("status", "--config", path).stdout
+        finally:
+            run.terminate()
+
+
+def test_nothing_of_it_is_imported_unless_it_is_switched_on(tmp_path, broker):
+    path = write_toml(tmp_path / "site.toml", settings(broker={"url": broker.url}))
+    program = (
+        "import pathlib, sys; from flexedge.cli.run import build_daemon;"
+        "from flexedge.config import load_site;"
+        "build_daemon(load_site(pathlib.Path(sys.argv[1]))); print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", program, path], text=True).split()
+    optional = {"flexedge.ui.page", "flexedge.ui.latest", "jinja2", "prometheus_client"}
+    assert "flexedge.agent" in modules
+    assert not optional & set(modules)

@@ -1,0 +1,47 @@
+import pytest
+
+from flexedge.site.agent import Agent
+from support.sites import DAY, HOUR, MONDAY, config, event, office
+
+START = MONDAY + 3 * DAY + 13 * HOUR + 600
+
+
+def agent_with(called, **site):
+    agent = Agent(config(site=site, events={"control_topic": "bms/offset"}))
+    agent.resume(step for step in office(4) if step.start < START - HOUR)
+    agent.take_event(called, START - HOUR)
+    return agent
+
+
+def controls(agent, now):
+    return [message for message in agent.advance(now) if message.topic == "bms/offset"]
+
+
+def test_the_offset_comes_at_the_events_start_with_its_end_and_goes_at_the_end():
+    called = event(START)
+    agent = agent_with(called)
+    times = (START - 60, START - 1, START, START + HOUR - 1, START + HOUR)
+    sent = [[(m.payload.offset_c, m.payload.end) for m in controls(agent, now)] for now in times]
+    assert sent == [[(0, None)], [], [(2, called.end)], [], [(0, None)]]
+
+
+@pytest.mark.parametrize(
+    ("change_c", "comfort_c", "offset_c"),
+    [(3, [20, 25.5], 1.5), (-3, [23, 27], -1), (2, [20, 23], 0)],
+)
+def test_the_offset_stops_at_the_comfort_band_and_stays_local(change_c, comfort_c, offset_c):
+    (message,) = controls(agent_with(event(START, 1, change_c), comfort_c=comfort_c), START)
+    assert (message.payload.offset_c, message.route, message.retain) == (offset_c, "local", True)
+
+
+def test_a_cancellation_drops_the_offset_at_once():
+    agent = agent_with(event(START))
+    controls(agent, START)
+    agent.take_event(event(START, cancelled=True), START + 300)
+    assert [message.payload.offset_c for message in controls(agent, START + 300)] == [0]
+
+
+def test_unless_asked_the_agent_sends_nothing_to_the_controls():
+    agent = Agent(config())
+    agent.take_event(event(START), START)
+    assert [message.topic for message in agent.advance(START)] == ["flexedge/v1/b/status"]
