@@ -17,6 +17,7 @@ lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports
 
 docs: $(DEV)/installed
 	$(DEV)/bin/python tests/support/settings_page.py > docs/settings.md

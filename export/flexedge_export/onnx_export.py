@@ -10,9 +10,9 @@ import onnx
 import torch
 from torch import nn
 
+from flexedge.files.model import model_from_bytes
 from flexedge.site.baseline.features import Features
 from flexedge.site.baseline.model import METADATA_KEY, Model, ModelCard
-from flexedge_export.model_bytes import model_of
 from flexedge_export.networks.inputs import input_names
 from flexedge_export.sites import write_whole
 
@@ -41,7 +41,7 @@ def checked_onnx(
     model = _to_onnx(network, samples[0])
     onnx.helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
     content: bytes = model.SerializeToString()
-    served = model_of(content)
+    served = model_from_bytes(content)
     gap = float(np.max([_gap(network, served, features) for features in samples]))
     if not gap <= TOLERANCE:
         raise ExportMismatchError(f"ONNX differs from torch by {gap:.2g}, so nothing is written")

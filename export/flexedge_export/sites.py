@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from flexedge.config import SiteConfig, load_site
+from flexedge.config import SiteConfig
 from flexedge.errors import InputError
 from flexedge.files.events import read_events
+from flexedge.files.settings import load_site
 from flexedge.files.steps import FileOptions, read_steps
 from flexedge.timeline.stamps import iso
 from flexedge_export.dataset import Recording

@@ -77,9 +77,9 @@ def test_an_aggregator_serves_the_page_and_answers_status(tmp_path, broker, watc
 def test_nothing_of_it_is_imported_unless_it_is_switched_on(tmp_path, broker):
     path = write_toml(tmp_path / "site.toml", settings(broker={"url": broker.url}))
     program = (
-        "import pathlib, sys; from flexedge.cli.run import build_daemon;"
-        "from flexedge.config import load_site;"
-        "build_daemon(load_site(pathlib.Path(sys.argv[1]))); print(*sys.modules)"
+        "import pathlib, sys; from flexedge.app.daemons import site_daemon;"
+        "from flexedge.files.settings import load_site;"
+        "site_daemon(load_site(pathlib.Path(sys.argv[1]))); print(*sys.modules)"
     )
     modules = subprocess.check_output([sys.executable, "-c", program, path], text=True).split()
     optional = {"flexedge.ui.page", "flexedge.ui.latest", "jinja2", "prometheus_client"}

@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from flexedge.config import load_site
+from flexedge.files.settings import load_site
 from support.devices import proto, sparkplug, write_capture
 from support.sites import MONDAY, flexedge, settings, write_toml
 

@@ -12,10 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from support.sites import new_agent
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from flexedge.app.demo.building import TICK_S, Design
-from flexedge.site.agent import Agent
 from flexedge.site.battery import samples
 from flexedge.site.replay import Replay
 from support import simulated
@@ -45,7 +46,7 @@ def run(design, lesson, seed, step_min):
     config = simulated.site_for(
         design, step_min, battery={"risk": RISKS}, publish={"every_min": 1440}
     )
-    replay = Replay(Agent(config), events, TEST_FROM)
+    replay = Replay(new_agent(config), events, TEST_FROM)
     replay.foresee_weather(steps)
     predicted, true = [], []
     for message in replay.of_steps(steps[:-1]):

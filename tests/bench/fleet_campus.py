@@ -21,8 +21,8 @@ from flexedge.fleet.capacity.bid import pay_kw
 from flexedge.fleet.replay import replay_fleet
 from flexedge.messages.event import Event
 from flexedge.signals import Step
-from flexedge.site.agent import Agent
 from flexedge.site.replay import Replay
+from support.sites import new_agent
 
 QUIET_DAYS = 28
 EARLY_EVENTS = 10
@@ -72,7 +72,7 @@ def record_site(name, table, events, args):
     path.write_text(
         "".join(
             f'{{"topic": "{message.topic}", "payload": {message.body()}}}\n'
-            for message in Replay(Agent(config), events).of_steps(steps)
+            for message in Replay(new_agent(config), events).of_steps(steps)
             if message.topic.endswith(("/capacity", "/baseline", "/result"))
         )
     )

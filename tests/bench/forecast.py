@@ -14,10 +14,10 @@ import click
 import numpy as np
 
 from flexedge.config import SiteConfig
+from flexedge.files.model import load_model
 from flexedge.files.steps import read_steps
 from flexedge.signals import WEATHER_SIGNALS
 from flexedge.site.baseline.forecaster import Forecaster
-from flexedge.site.baseline.model import Model
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import encode
 from flexedge.stats.quantiles import LEVELS, MEDIAN, QUANTILES, interval
@@ -76,7 +76,7 @@ def main(folder, only, model, perfect_weather):
     print("building", "rmse_kw", "pinball_kw", *LEVELS, "cpu_ms_per_hour", "state_kb", sep="\t")
     for building in csv.DictReader((folder / "buildings.csv").read_text().splitlines()):
         if building["role"] == "test" and (not only or building["name"] in only):
-            figures = measure(folder, building, Model(model), perfect_weather)
+            figures = measure(folder, building, load_model(model), perfect_weather)
             print(building["name"], *(f"{f:.3f}" for f in figures), sep="\t", flush=True)
 
 

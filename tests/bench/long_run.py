@@ -16,6 +16,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from flexedge.files.model import load_model
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from flexedge.config.broker import BrokerSettings
@@ -99,7 +101,7 @@ def run(name, folder, stack):
         stack.callback(broker.stop)
     link = stack.enter_context(contextlib.closing(Relay(brokers[1].port)))
 
-    agent, clock, days = TimedAgent(site), SetClock(), []
+    agent, clock, days = TimedAgent(site, load_model()), SetClock(), []
     clock.time = live
     addresses = (BrokerSettings(url=url) for url in (brokers[0].url, link.url))
     daemon = Daemon(agent, folder / "state", *addresses, clock=clock)

@@ -14,10 +14,10 @@ from pathlib import Path
 import click
 
 from flexedge.config import SiteConfig
+from flexedge.files.model import STARTER, load_model
 from flexedge.files.steps import read_steps
 from flexedge.site.agent import Agent
 from flexedge.site.baseline.features import example_features
-from flexedge.site.baseline.model import STARTER, Model
 from flexedge.timeline.stamps import parse_iso
 from flexedge_export.backtest.replays import Schedule, replay_agent, replay_baselines
 from flexedge_export.backtest.scoring import score
@@ -79,7 +79,7 @@ def main(folder, names, kept):
         paths[UNCALIBRATED] = paths["tcn"]
         forecasts = {}
         for label, path in paths.items():
-            model = Model(path)
+            model = load_model(path)
             click.echo(f"{label}: {path.stat().st_size / 1e6:.2f} MB, {forecast_ms(model):.2f} ms")
             agent = Agent(recording.config, model)
             agent.site.forecaster.calibrating = label != UNCALIBRATED

@@ -10,7 +10,7 @@ import tomllib
 from pathlib import Path
 from typing import get_args
 
-from flexedge.config import load_site
+from flexedge.files.settings import load_site
 from flexedge.site.telemetry.skips import Reason
 from flexedge.timeline.stamps import utc
 from support import ROOT

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from flexedge.config import load_site
+from flexedge.files.settings import load_site
 from flexedge.runtime.storage.store import Store
 from flexedge.signals import LOAD_SIGNALS, Step
 from support import ROOT

@@ -1,6 +1,6 @@
 import pytest
 
-from flexedge.config import load_site
+from flexedge.files.settings import load_site
 from support.sites import flexedge, settings, write_toml
 
 

@@ -7,7 +7,8 @@ import pytest
 
 from flexedge.config.broker import BrokerSettings
 from flexedge.errors import InputError
-from flexedge.runtime.mqtt.connection import Credentials, connected
+from flexedge.runtime.mqtt.client import Client
+from flexedge.runtime.mqtt.connection import Credentials
 from support import ROOT
 from support.brokers import Mosquitto, Watcher, free_port, wait_for
 from support.certificates import Authority, write_passwords
@@ -82,7 +83,7 @@ def test_a_site_reads_only_its_own_events_and_the_guidance(hub):
 def test_nobody_gets_in_without_a_login(hub):
     with (
         pytest.raises(InputError, match="refused the connection"),
-        connected(BrokerSettings(url=hub.broker.url)),
+        Client(BrokerSettings(url=hub.broker.url)),
     ):
         pass
 

@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from flexedge.cli import main
-from flexedge.config import load_site
 from flexedge.config.storage import default_state_dir
+from flexedge.files.settings import load_site
 from support import ROOT
 from support.brokers import program
 

@@ -11,7 +11,7 @@ import pytest
 from flexedge.cli import main
 from flexedge.config import SiteConfig
 from flexedge.config.fleet import FleetConfig
-from flexedge.files.tidy import write_tidy
+from flexedge.files.tables.writer import write_tidy
 from support import ROOT, settings_page
 from support.sites import config, flexedge, office
 

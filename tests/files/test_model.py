@@ -2,13 +2,13 @@ import onnx
 import pytest
 
 from flexedge.errors import InputError
+from flexedge.files.model import STARTER, load_model
 from flexedge.site.baseline.conformal import LEAD_BUCKETS_H
-from flexedge.site.baseline.model import STARTER, Model
 from support.baselines import plain_model
 
 
 def test_the_starter_is_small_credits_its_data_and_seeds_every_window():
-    model = Model()
+    model = load_model()
     assert STARTER.stat().st_size < 3_000_000
     assert "Building Data Genome 2" in model.card.credit
     assert len(model.residuals) == len(LEAD_BUCKETS_H)
@@ -16,8 +16,8 @@ def test_the_starter_is_small_credits_its_data_and_seeds_every_window():
 
 
 def test_two_models_of_one_name_differ_by_their_content(tmp_path):
-    first, again = (Model(plain_model(tmp_path / name)) for name in "ab")
-    assert first.digest == again.digest != Model(plain_model(tmp_path / "c", shift=1)).digest
+    first, again = (load_model(plain_model(tmp_path / name)) for name in "ab")
+    assert first.digest == again.digest != load_model(plain_model(tmp_path / "c", shift=1)).digest
 
 
 def without_card(path):
@@ -44,4 +44,4 @@ def without_card(path):
 def test_a_bad_file_is_refused_with_its_name_the_cause_and_the_cure(tmp_path, write, cause):
     write(tmp_path / "m.onnx")
     with pytest.raises(InputError, match=rf"m\.onnx: .*{cause}.*flexedge train"):
-        Model(tmp_path / "m.onnx")
+        load_model(tmp_path / "m.onnx")

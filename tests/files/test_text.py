@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flexedge.config import load_site
 from flexedge.errors import InputError
+from flexedge.files.settings import load_site
 from flexedge.files.text import MIB, read_lines, read_text
 
 SETTINGS = '[site]\nid = "b"\ntimezone = "Europe/Berlin"\nstate_dir = "Büro"\n'

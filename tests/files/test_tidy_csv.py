@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from flexedge.files.tidy import write_tidy
+from flexedge.files.tables.writer import write_tidy
 from flexedge.signals import Step
 from flexedge.timeline.stamps import iso
 from support.exports import lines, load_of, refusal, steps_of

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexedge.fleet.capacity.bid import best_bid, pay_kw
-from flexedge.site.baseline.ranks import as_published, completion, load_at_ranks, rank
 from flexedge.stats.pooling import Pool, sigma, terms
 from flexedge.stats.quantiles import LEVELS, MEDIAN, NORMAL_SCORES, QUANTILES
+from flexedge.stats.ranks import as_published, completion, load_at_ranks, rank
 from support.fleets import Fleet, baseline, capacity, offer, profile, status
 from support.sites import HOUR, MONDAY
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from flexedge.files.tidy import write_tidy
+from flexedge.files.tables.writer import write_tidy
 from flexedge.signals import SIGNALS, Step
 from flexedge.timeline.stamps import iso
 from support.sites import (

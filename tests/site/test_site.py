@@ -1,8 +1,7 @@
 import pytest
 
 from flexedge.messages.topics import Incoming
-from flexedge.site.agent import Agent
-from support.sites import DAY, HOUR, MONDAY, config, event, office, replayed
+from support.sites import DAY, HOUR, MONDAY, config, event, new_agent, office, replayed
 
 
 @pytest.mark.parametrize("step_min", [5, 60])
@@ -22,7 +21,7 @@ def test_publishing_less_often_changes_nothing_that_is_learned():
 
 def test_history_imported_after_the_first_start_is_learned_from():
     steps, now = office(20), MONDAY + 20 * DAY
-    late, fresh = Agent(config()), Agent(config())
+    late, fresh = new_agent(config()), new_agent(config())
     late.resume(steps[-3:])
     late.advance(now)
     for agent in (late, fresh):
@@ -34,7 +33,7 @@ def test_history_imported_after_the_first_start_is_learned_from():
 
 
 def test_a_result_waits_for_readings_that_come_late():
-    called, agent = event(MONDAY + 8 * DAY + 13 * HOUR), Agent(config())
+    called, agent = event(MONDAY + 8 * DAY + 13 * HOUR), new_agent(config())
     steps = office(9, events=[called])
     agent.resume(step for step in steps if step.start < called.start_s)
     agent.take_event(called, called.start_s)
@@ -50,7 +49,7 @@ def test_a_result_waits_for_readings_that_come_late():
 
 
 def test_a_refused_event_is_answered_in_status_and_bad_guidance_changes_nothing():
-    agent = Agent(config(site={"aggregator": "campus"}))
+    agent = new_agent(config(site={"aggregator": "campus"}))
     agent.advance(MONDAY)
     agent.receive(Incoming("flexedge/v1/campus/guidance", b"[]", MONDAY + 5))
     agent.receive(Incoming("flexedge/v1/b/event", b"soon", MONDAY + 5))

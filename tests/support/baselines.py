@@ -4,9 +4,10 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from flexedge.files.model import load_model
 from flexedge.site.baseline.features import example_features
 from flexedge.site.baseline.forecaster import Forecaster
-from flexedge.site.baseline.model import METADATA_KEY, Model, ModelCard
+from flexedge.site.baseline.model import METADATA_KEY, ModelCard
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.stats.quantiles import NORMAL_SCORES, interval
 from flexedge.timeline.history import History
@@ -20,7 +21,7 @@ class Bench:
         settings = config(site={"step_min": step_min} | site, forecast={"closures": closures})
         self.history = History(settings.grid, settings.calendar())
         self.weather = WeatherForecast()
-        self.forecaster = Forecaster(model or Model(), horizon_h, self.weather)
+        self.forecaster = Forecaster(model or load_model(), horizon_h, self.weather)
         self.forecasts = {}
 
     def know(self, steps):

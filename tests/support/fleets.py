@@ -8,8 +8,8 @@ import numpy as np
 from flexedge.config.fleet import FleetConfig
 from flexedge.fleet.aggregator import Aggregator
 from flexedge.messages.topics import Incoming, topic_of
-from flexedge.site.baseline.ranks import as_published, rank
 from flexedge.stats.quantiles import NORMAL_SCORES
+from flexedge.stats.ranks import as_published, rank
 from flexedge.timeline.stamps import iso
 from support.sites import DAY, HOUR, MONDAY
 

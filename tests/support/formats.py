@@ -5,12 +5,11 @@ from sqlite_utils import Database
 from flexedge.config.fleet import FleetConfig
 from flexedge.fleet.aggregator import Aggregator
 from flexedge.runtime.storage.database import migrations
-from flexedge.site.agent import Agent
 from flexedge.site.baseline.features import example_features
 from flexedge.site.baseline.model import ModelCard
 from flexedge.stats.quantiles import MEDIAN
 from support.lifetime import INPUTS
-from support.sites import config
+from support.sites import config, new_agent
 
 SITE = config(input=INPUTS)
 FLEET = FleetConfig.model_validate({"fleet": {"id": "f", "timezone": "UTC", "step_min": 60}})
@@ -19,7 +18,7 @@ FLEET = FleetConfig.model_validate({"fleet": {"id": "f", "timezone": "UTC", "ste
 def current_formats():
     """The version of everything that this release stores."""
     card = ModelCard(name="any")
-    cores = {"site": Agent(SITE), "fleet": Aggregator(FLEET)}
+    cores = {"site": new_agent(SITE), "fleet": Aggregator(FLEET)}
     return {
         "migrations": [one.name for one in migrations.pending(Database(memory=True))],
         "model": [card.format, card.features_version],

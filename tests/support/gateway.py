@@ -8,7 +8,7 @@ import threading
 import time
 from pathlib import Path
 
-from flexedge.config import load_site
+from flexedge.files.settings import load_site
 from flexedge.runtime.storage.steps import stored_steps
 from flexedge.runtime.storage.store import Store
 from support.brokers import wait_for

@@ -4,7 +4,7 @@ import json
 
 from flexedge.messages.topics import Incoming
 from flexedge.runtime.storage.checkpointer import Keeper
-from flexedge.site.agent import Agent
+from support.sites import new_agent
 
 _SIGNALS = ("hvac_kw", "total_kw", "outdoor_temp_c", "occupancy", "indoor_temp_c", "setpoint_c")
 #: One stamped message carries every signal of `support.sites.office`.
@@ -43,7 +43,7 @@ class Life:
         self._start()
 
     def _start(self):
-        self.agent = Agent(self.config)
+        self.agent = new_agent(self.config)
         self.keeper = Keeper(self.agent, self._folder, self.config.storage.keep_days)
         for message in self.keeper.journal.replay():
             self.agent.receive(message)

@@ -8,12 +8,11 @@ import re
 from urllib.parse import urlsplit
 
 from flexedge.runtime.clock import Clock
-from flexedge.site.agent import Agent
 from flexedge.site.replay import Replay
 from flexedge.ui.observer import watch_over
 from flexedge.ui.page import render as page
 from support import fleets
-from support.sites import DAY, HOUR, MONDAY, config, event, office
+from support.sites import DAY, HOUR, MONDAY, config, event, new_agent, office
 
 #: Where the story of `watched_site` ends: a Wednesday at noon.
 NOON = MONDAY + 9 * DAY + 12 * HOUR
@@ -56,7 +55,7 @@ class Watched:
 def site_at_noon(step_s=HOUR, signals=None, **tables):
     """A site that was given its past at once, and has just made its first offer."""
     tables["site"] = {"step_min": step_s // 60} | tables.get("site", {})
-    watched = Watched(Agent(config(**tables)), NOON)
+    watched = Watched(new_agent(config(**tables)), NOON)
     for step in office(10, step_s):
         if step.start < NOON:
             kept = {name: v for name, v in step.values.items() if name in (signals or step.values)}
@@ -72,7 +71,9 @@ def watched_site():
         event(NOON - 22 * HOUR, id=HOSTILE),
     ]
     steps = [step for step in office(10, events=events) if step.start < NOON]
-    agent = Agent(config(building={"location": HOSTILE[:40]}, offer={"duration_min": [60, 120]}))
+    agent = new_agent(
+        config(building={"location": HOSTILE[:40]}, offer={"duration_min": [60, 120]})
+    )
     watched, batch, past = Watched(agent, MONDAY), [], 7 * 24
     for step in steps[:past]:
         agent.site.history.put(step)

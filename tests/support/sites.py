@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 from flexedge.cli import main
 from flexedge.config import SiteConfig
+from flexedge.files.model import load_model
 from flexedge.messages.event import Event
 from flexedge.signals import Step
 from flexedge.site.agent import Agent
@@ -31,6 +32,10 @@ def settings(**tables):
 
 def config(**tables):
     return SiteConfig.model_validate(settings(**tables))
+
+
+def new_agent(site_config):
+    return Agent(site_config, load_model(site_config.forecast.model))
 
 
 def write_toml(path, tables):
@@ -87,7 +92,7 @@ def history_of(steps, site_config):
 def replayed(site_config, steps, events=(), show_from=0):
     """Every payload that a replay gives, as JSON values, by the last level of its topic."""
     by_kind = {}
-    for message in Replay(Agent(site_config), events, show_from).of_steps(steps):
+    for message in Replay(new_agent(site_config), events, show_from).of_steps(steps):
         by_kind.setdefault(message.topic.rpartition("/")[2], []).append(json.loads(message.body()))
     return by_kind
 

@@ -5,11 +5,10 @@ import pytest
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from flexedge.site.agent import Agent
 from flexedge.ui.flags import FLAGS
 from flexedge.ui.home_assistant import HomeAssistant
 from support.pages import NOON, Watched, fleet_of, site_at_noon, watched_site
-from support.sites import config
+from support.sites import config, new_agent
 
 _DISCOVERY = r"homeassistant/(binary_)?sensor/[a-zA-Z0-9_-]+/[a-zA-Z0-9_-]+/config"
 _TEMPLATES = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
@@ -50,7 +49,7 @@ def test_the_entities_show_what_the_site_published():
 
 
 def test_a_site_with_no_data_has_unknown_states_and_a_problem():
-    shown = entities(Watched(Agent(config(site={"id": "hall.2"})), NOON).advance(NOON))
+    shown = entities(Watched(new_agent(config(site={"id": "hall.2"})), NOON).advance(NOON))
     assert len(shown) == 7
     assert shown["Can shed"] == ("online", "None", {})
     assert shown["Problem"][1] == "ON"

@@ -4,11 +4,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from flexedge.messages.topics import Incoming
-from flexedge.site.agent import Agent
 from flexedge.ui import metrics
 from support import ROOT, fleets
 from support.pages import NOON, Watched, fleet_of, site_at_noon, watched_site
-from support.sites import HOUR, MONDAY, config
+from support.sites import HOUR, MONDAY, config, new_agent
 
 MANUAL = ROOT / "docs" / "monitoring.md"
 
@@ -56,7 +55,7 @@ def test_they_tell_of_inputs_and_flags():
 
 
 def test_what_is_not_known_is_left_out():
-    names = {s.name for s in samples(Watched(Agent(config()), NOON).advance(NOON).snapshot)}
+    names = {s.name for s in samples(Watched(new_agent(config()), NOON).advance(NOON).snapshot)}
     assert "flexedge_healthy" in names
     assert not names & {"flexedge_offer_min_kw", "flexedge_battery_state", "flexedge_next_hour_kw"}
 

@@ -2,13 +2,22 @@ import re
 
 import pytest
 
-from flexedge.site.agent import Agent
 from flexedge.ui import words
 from flexedge.ui.latest import Latest
 from flexedge.ui.status import describe
 from support import fleets
 from support.pages import HOSTILE, NOON, Watched, fleet_of, watched_site
-from support.sites import DAY, HOUR, MONDAY, config, event, flexedge, settings, write_toml
+from support.sites import (
+    DAY,
+    HOUR,
+    MONDAY,
+    config,
+    event,
+    flexedge,
+    new_agent,
+    settings,
+    write_toml,
+)
 
 
 def report(watched, now=NOON, level=0.9):
@@ -30,7 +39,7 @@ def test_it_lists_the_offers_at_the_level_asked():
 
 def test_it_gives_each_problem_its_cure_and_no_terminal_code():
     sources = [{"signal": "hvac_kw", "topic": "meter", "unit": "kW"}]
-    site = Watched(Agent(config(input=sources)), NOON)
+    site = Watched(new_agent(config(input=sources)), NOON)
     site.core.take_event(event(NOON + HOUR, id=HOSTILE), NOON)
     text, is_well = report(site.advance(NOON))
     assert not is_well

@@ -6,16 +6,27 @@ import numpy as np
 import onnx
 import pytest
 
+from flexedge.files.model import STARTER, load_model
 from flexedge.signals import Step
-from flexedge.site.agent import Agent
-from flexedge.site.baseline.model import METADATA_KEY, STARTER, Model
+from flexedge.site.baseline.model import METADATA_KEY
 from flexedge.stats.quantiles import MEDIAN, interval
 from flexedge.timeline.stamps import utc
 from flexedge_export.backtest.baselines import RULES
 from flexedge_export.backtest.job import backtest
 from flexedge_export.backtest.replays import Schedule, loads_at, replay_agent, replay_baselines
 from flexedge_export.dataset import Recording
-from support.sites import DAY, HOUR, MONDAY, config, event, flexedge, office, only, replayed
+from support.sites import (
+    DAY,
+    HOUR,
+    MONDAY,
+    config,
+    event,
+    flexedge,
+    new_agent,
+    office,
+    only,
+    replayed,
+)
 from support.workstation import write_site
 
 STEPS = only(office(6), "hvac_kw", "outdoor_temp_c")
@@ -26,7 +37,7 @@ def test_it_scores_the_very_baselines_that_the_daemon_publishes():
     steps, events, start = office(4, 1800), [event(MONDAY + DAY + 14 * HOUR)], MONDAY + 2 * DAY
     recording = Recording.of(steps, site, events)
 
-    made = replay_agent(Agent(site), recording, Schedule.of(recording, start), False, None)
+    made = replay_agent(new_agent(site), recording, Schedule.of(recording, start), False, None)
 
     published = replayed(site, steps, events, start)["baseline"][:2]
     for quantiles, baseline in zip(made.daily_quantiles, published, strict=True):
@@ -84,7 +95,7 @@ def test_every_lead_time_is_judged_on_the_same_steps():
 
 def test_steps_in_events_or_in_a_models_training_are_not_scored():
     model = onnx.load(STARTER)
-    card = Model().card.model_copy(update={"trained_on": (utc(MONDAY), utc(MONDAY + 4 * DAY))})
+    card = load_model().card.model_copy(update={"trained_on": (utc(MONDAY), utc(MONDAY + 4 * DAY))})
     onnx.helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
     recording = Recording.of(STEPS, config(), [event(MONDAY + 4 * DAY + 14 * HOUR)])
 

@@ -8,7 +8,7 @@ import dask
 import psutil
 import pytest
 
-from flexedge.site.baseline.model import Model
+from flexedge.files.model import load_model
 from flexedge_export.cluster import Failure, run_sites
 from flexedge_export.sites import site_files
 from support.sites import flexedge, office, only
@@ -38,7 +38,7 @@ def test_a_cluster_trains_the_sites_that_it_can(scheduler, here):
 
     assert result.exit_code == 2
     assert "short.csv: only 3.0 days" in result.stderr
-    assert [Model(path).card.name for path in Path("models").iterdir()] == ["cnn-lstm"]
+    assert [load_model(path).card.name for path in Path("models").iterdir()] == ["cnn-lstm"]
 
 
 def test_a_cluster_backtests_each_site_by_its_own_settings_as_one_machine_does(scheduler, here):

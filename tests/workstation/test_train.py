@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from flexedge.files.model import load_model
 from flexedge.signals import Step
 from flexedge.site.baseline.conformal import LEAD_BUCKETS_H
-from flexedge.site.baseline.model import Model
 from flexedge.stats.quantiles import LEVELS
 from flexedge.timeline.stamps import iso, utc
 from flexedge_export import TRAINABLE
@@ -34,7 +34,7 @@ def test_each_model_is_served_by_the_daemons_core(tmp_path, name):
 
     assert result.exit_code == 0, result.stderr
     assert "100%" in result.stderr and "100%" not in result.stdout
-    model = Model(tmp_path / "a.onnx")
+    model = load_model(tmp_path / "a.onnx")
     card = model.card
     assert card.name == name
     assert "occupancy" in card.signals and "wind_ms" not in card.signals

@@ -8,17 +8,15 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
-from paho.mqtt.client import topic_matches_sub
-
 from flexedge.config import SiteConfig
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.inputs import InputSettings
 from flexedge.errors import InputError
-from flexedge.runtime.mqtt.client import listen
-from flexedge.runtime.mqtt.connection import connected
+from flexedge.files.model import load_model
+from flexedge.messages.topics import covers
+from flexedge.runtime.mqtt.client import Client, listen
 from flexedge.runtime.storage.database import FILE_NAME, check_state, reading
 from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS
-from flexedge.site.baseline.model import Model
 from flexedge.site.telemetry.feed import Reading, Skipped
 from flexedge.site.telemetry.telemetry import Intake
 from flexedge.site.telemetry.weather import WeatherForecast
@@ -42,7 +40,7 @@ class Verdict(NamedTuple):
 def check_site(config: SiteConfig, listen_s: float) -> Iterator[Verdict]:
     yield _try("settings", lambda: _settings(config))
     yield from (Verdict("warn", "settings", doubt) for doubt in _doubts(config))
-    yield _try("model", lambda: f"{Model(config.forecast.model).card.name} loads and runs")
+    yield _try("model", lambda: f"{load_model(config.forecast.model).card.name} loads and runs")
     yield _try("state", lambda: check_state(config.site.state_dir))
     yield _clock(config, time.time())
     broker = _try("broker", lambda: _broker(config.broker))
@@ -84,7 +82,7 @@ def _doubts(config: SiteConfig) -> Iterator[str]:
 
 
 def _read_the_same(one: InputSettings, other: InputSettings) -> bool:
-    meet = topic_matches_sub(one.topic, other.topic) or topic_matches_sub(other.topic, one.topic)
+    meet = covers(one.topic, other.topic) or covers(other.topic, one.topic)
     same_value = (one.field, one.tags) == (other.field, other.tags)
     return meet and (same_value or one.is_register != other.is_register)
 
@@ -121,7 +119,7 @@ def _is_unsynchronised() -> bool:
 
 
 def _broker(settings: BrokerSettings) -> str:
-    with connected(settings):
+    with Client(settings):
         return f"connected to {settings.url}"
 
 

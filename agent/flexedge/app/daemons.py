@@ -1,10 +1,15 @@
-"""Gives a daemon what `[web]` and `publish.home_assistant` ask for, and imports only that."""
+"""Builds the daemon of a site or a fleet, and imports only the parts that its settings ask for."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flexedge.config import SiteConfig
+from flexedge.config.fleet import FleetConfig
+from flexedge.errors import InputError
+from flexedge.files.settings import load_site
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.daemon import Daemon
+from flexedge.signals import LOAD_SIGNALS
 
 if TYPE_CHECKING:
     from flexedge.fleet.aggregator import Aggregator
@@ -12,25 +17,52 @@ if TYPE_CHECKING:
     from flexedge.site.agent import Agent
 
 
-def attach(
-    daemon: Daemon, core: "Agent | Aggregator", clock: Clock | None = None
-) -> "Server | None":
-    """`clock` is the daemon's. Returns the web server, if any; it listens while the daemon runs."""
+def load_metered_site(path: Path) -> SiteConfig:
+    config = load_site(path)
+    if not any(source.signal in LOAD_SIGNALS for source in config.input):
+        raise InputError(f"{path}: no meter. Add an [[input]] for hvac_kw or total_kw.")
+    return config
+
+
+def site_daemon(config: SiteConfig) -> Daemon:
+    from flexedge.app.model_reload import ModelWatch
+    from flexedge.files.model import load_model
+    from flexedge.site.agent import Agent
+
+    reloader = ModelWatch(config.forecast.model) if config.forecast.model else None
+    agent = Agent(config, load_model(config.forecast.model))
+    daemon, _ = daemon_around(agent, Clock())
+    if reloader:
+        daemon.chores.append(lambda: reloader.look(agent.site.forecaster.swap_model))
+    return daemon
+
+
+def fleet_daemon(config: FleetConfig) -> Daemon:
+    from flexedge.fleet.aggregator import Aggregator
+
+    return daemon_around(Aggregator(config), Clock())[0]
+
+
+def daemon_around(core: "Agent | Aggregator", clock: Clock) -> tuple[Daemon, "Server | None"]:
+    """The daemon, and its web server if it has one. The server listens while the daemon runs."""
     config = core.config
+    daemon = Daemon(
+        core, config.state_dir, config.broker, config.uplink, clock=clock, storage=config.storage
+    )
     if config.publish.home_assistant:
         from flexedge.ui.home_assistant import HomeAssistant
 
-        is_fleet = not isinstance(config, SiteConfig)
-        daemon.observers.append(HomeAssistant(core.id, core.grid, is_fleet))
+        daemon.observers.append(HomeAssistant(core.id, core.grid, isinstance(config, FleetConfig)))
     if config.web.address is None:
-        return None
+        return daemon, None
+
     from flexedge.runtime.http.server import Server
     from flexedge.ui.observer import watch_over
     from flexedge.ui.routes import Routes
 
-    watch = watch_over(core, clock or Clock())
-    server = Server(config.web.address, Routes(lambda: watch.snapshot, lambda: daemon.healthy))
-    daemon.observers.append(watch.observe)
-    daemon.chores.append(watch.refresh)
+    observer = watch_over(core, clock)
+    server = Server(config.web.address, Routes(lambda: observer.snapshot, lambda: daemon.healthy))
+    daemon.observers.append(observer.observe)
+    daemon.chores.append(observer.refresh)
     daemon.services.append(server)
-    return server
+    return daemon, server

@@ -1,5 +1,6 @@
 """What `dispatch` does with the broker and the book of sent events."""
 
+import hashlib
 import logging
 import sys
 import time
@@ -7,7 +8,6 @@ from pathlib import Path
 
 import click
 
-from flexedge.cli._fleet_link import Mailbox, publish, retained
 from flexedge.config.fleet import FleetConfig
 from flexedge.errors import InputError
 from flexedge.files.dispatched import Book, Entry
@@ -15,7 +15,8 @@ from flexedge.files.tables.writer import write_csv
 from flexedge.fleet.dispatch.plan import Need, Plan
 from flexedge.fleet.ledger.settlement import Line
 from flexedge.fleet.planner import Desk, event_id
-from flexedge.messages.topics import Incoming, topic_of
+from flexedge.messages.topics import Outgoing, topic_of
+from flexedge.runtime.mqtt.client import QUIET_S, Client, retained
 from flexedge.stats.quantiles import LEVELS
 from flexedge.timeline.grid import HOUR_S
 from flexedge.ui.plans import alternatives, describe
@@ -68,7 +69,7 @@ class Dispatcher:
         entry = Entry(plan=plan)
         self._book.put(entry)
         self._collect(entry, wait=False)
-        publish(self._config.broker, plan.events())
+        self._publish(plan.events())
         self._book.put(entry.model_copy(update={"sent": True}))
         log.info("sent to %d members; afterwards, run with --settle %s", len(plan.calls), plan.id)
 
@@ -77,10 +78,10 @@ class Dispatcher:
         need, now = entry.plan.need, time.time()
         if now >= need.end_s:
             raise InputError(f"the event {id_} is over. Settle it with --settle {id_}.")
-        publish(self._config.broker, entry.plan.events(cancelled=True))
+        self._publish(entry.plan.events(cancelled=True))
         self._book.put(entry.model_copy(update={"cancelled": True}))
         if now < need.start_s:
-            Mailbox(self._config.broker, id_).close()
+            self._drop_session(id_)
         log.info("cancelled %s at %d members", id_, len(entry.plan.calls))
 
     def settle(self, id_: str, out: Path | None, wait: bool) -> bool:
@@ -90,7 +91,7 @@ class Dispatcher:
         if desk.awaited(entry.plan):
             self._collect(entry, wait)
             if not desk.awaited(entry.plan):
-                Mailbox(self._config.broker, id_).close()
+                self._drop_session(id_)
         _write(desk.settle(entry.plan), out)
         if awaited := desk.awaited(entry.plan):
             log.warning(
@@ -99,21 +100,37 @@ class Dispatcher:
             )
         return not awaited
 
+    def _publish(self, messages: list[Outgoing]) -> None:
+        with Client(self._config.broker) as client:
+            client.publish((message.topic, message.body()) for message in messages)
+
     def _collect(self, entry: Entry, wait: bool) -> None:
+        """Take an event's results from a session that holds them while no command is running."""
         desk, plan = self._desk, entry.plan
         desk.expect(plan)
-
-        def keep(messages: list[Incoming]) -> None:
-            for message in messages:
-                desk.receive(message)
-            self._book.put(entry.model_copy(update={"results": desk.results[plan.id]}))
 
         def is_waiting() -> bool:
             in_time = time.time() < plan.need.end_s + _RESULTS_WAIT_S
             return wait and in_time and bool(desk.awaited(plan))
 
-        topics = [topic_of(call.site, "result") for call in plan.calls]
-        Mailbox(self._config.broker, plan.id).collect(topics, keep, is_waiting)
+        with Client(self._config.broker, _session_id(plan.id), keep_session=True) as client:
+            client.subscribe([topic_of(call.site, "result") for call in plan.calls])
+            while (message := client.receive(QUIET_S)) or is_waiting():
+                if message:
+                    while message:
+                        desk.receive(message)
+                        message = client.receive(0.05)
+                    self._book.put(entry.model_copy(update={"results": desk.results[plan.id]}))
+                    client.acknowledge()
+
+    def _drop_session(self, id_: str) -> None:
+        with Client(self._config.broker, _session_id(id_)):
+            pass
+
+
+def _session_id(event_id: str) -> str:
+    # Brokers need accept no more than 23 letters and digits.
+    return "flexedge" + hashlib.sha256(event_id.encode()).hexdigest()[:15]
 
 
 def _write(lines: list[Line], out: Path | None) -> None:

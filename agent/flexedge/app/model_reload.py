@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from flexedge.errors import InputError
+from flexedge.files.model import load_model
 from flexedge.site.baseline.model import Model
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ class ModelWatch:
         elif fingerprint != self._judged and now - self._seen_at >= _SETTLE_S:
             self._judged, self._refused = fingerprint, True
             try:
-                swap(Model(self._path))
+                swap(load_model(self._path))
             except InputError as error:
                 log.error("keeping the old model: %s", error)
             else:

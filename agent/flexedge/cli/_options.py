@@ -1,6 +1,8 @@
 """Arguments that several commands take."""
 
+import math
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
@@ -24,3 +26,13 @@ def time_of(text: str, option: str, zone: ZoneInfo) -> float:
         return parse_iso(text, zone)
     except (ValueError, OverflowError):
         raise InputError(f"{option}: {text!r} is no time. Write it as 2026-07-01T14:00.") from None
+
+
+class Between(click.FloatRange):
+    """click's own range lets `nan` through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value!r} is not a number.", param, ctx)
+        return number

@@ -1,16 +1,10 @@
-import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from flexedge.cli._options import FILE, config_option
 from flexedge.errors import InputError
-
-if TYPE_CHECKING:
-    from flexedge.config.fleet import FleetConfig
-    from flexedge.runtime.daemon import Daemon
 
 
 @click.command("aggregate")
@@ -29,28 +23,19 @@ def command(paths: tuple[Path, ...], config_path: Path, replay: bool) -> None:
     from flexedge.runtime.memory import stay_lean
 
     stay_lean()
-    from flexedge.config.fleet import load_fleet
+    from flexedge.app.daemons import fleet_daemon
+    from flexedge.files.settings import load_fleet
     from flexedge.runtime.service import serve
 
-    serve(lambda: load_fleet(config_path), build_daemon)
-
-
-def build_daemon(config: "FleetConfig") -> "Daemon":
-    from flexedge.app.daemons import attach
-    from flexedge.fleet.aggregator import Aggregator
-    from flexedge.runtime.daemon import Daemon
-
-    aggregator, state_dir = Aggregator(config), config.fleet.state_dir
-    daemon = Daemon(aggregator, state_dir, config.broker, config.uplink, storage=config.storage)
-    attach(daemon, aggregator)
-    return daemon
+    serve(lambda: load_fleet(config_path), fleet_daemon)
 
 
 def _replay(config_path: Path, paths: tuple[Path, ...]) -> None:
-    from flexedge.config.fleet import load_fleet
-    from flexedge.files.published import read_recorded
+    from flexedge.files.published import read_recorded, write_published
+    from flexedge.files.settings import load_fleet
     from flexedge.fleet.aggregator import Aggregator
     from flexedge.fleet.replay import replay_fleet
 
-    for message in replay_fleet(Aggregator(load_fleet(config_path)), read_recorded(paths)):
-        sys.stdout.write(f'{{"topic": {json.dumps(message.topic)}, "payload": {message.body()}}}\n')
+    write_published(
+        replay_fleet(Aggregator(load_fleet(config_path)), read_recorded(paths)), sys.stdout
+    )

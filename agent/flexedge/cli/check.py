@@ -21,8 +21,8 @@ def command(config_path: Path, seconds: float) -> None:
     It changes nothing, and can run beside the daemon. Warnings do not fail it.
     """
     from flexedge.app.check import check_site
-    from flexedge.config import load_site
-    from flexedge.site.telemetry.printable import printable
+    from flexedge.errors import printable
+    from flexedge.files.settings import load_site
 
     failed = []
     for level, subject, text in check_site(load_site(config_path), seconds):

@@ -1,17 +1,11 @@
 import contextlib
 import logging
-import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from zoneinfo import available_timezones
 
 import click
 
 from flexedge.cli._options import FILE
 from flexedge.errors import InputError
-
-if TYPE_CHECKING:
-    from flexedge.config import SiteConfig
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +39,14 @@ def command(
     seconds: float,
 ) -> None:
     """Print a site.toml with the devices that are heard on a broker, or in a CAPTURE."""
-    from paho.mqtt.client import topic_matches_sub
-
     from flexedge.app.discover.proposals import has_load, propose
-    from flexedge.app.discover.site_file import site_file
+    from flexedge.app.discover.site_file import site_file, starting_settings
     from flexedge.app.discover.survey import Survey
     from flexedge.files.capture import read_capture
+    from flexedge.messages.topics import covers
     from flexedge.runtime.mqtt.client import listen
 
-    config = _start_from(config_path, url, site_id, timezone)
+    config = starting_settings(config_path, url, site_id, timezone)
     filters = [_checked(topic) for topic in topics] or ["#"]
     if path:
         messages = read_capture(path, config.zone)
@@ -63,7 +56,7 @@ def command(
     survey = Survey(config.zone)
     with contextlib.suppress(KeyboardInterrupt):
         for message in messages:
-            if any(topic_matches_sub(wanted, message.topic) for wanted in filters):
+            if any(covers(wanted, message.topic) for wanted in filters):
                 survey.take(message)
     proposals = propose(survey)
     click.echo(site_file(config, proposals, not (timezone or config_path)), nl=False)
@@ -74,33 +67,6 @@ def command(
             "No input is hvac_kw or total_kw yet, and the daemon needs one. Change the `signal` "
             "of the right meter, or listen for longer with --seconds."
         )
-
-
-def _start_from(
-    path: Path | None, url: str | None, site_id: str | None, timezone: str | None
-) -> "SiteConfig":
-    from pydantic import ValidationError
-
-    from flexedge.config import SiteConfig, load_site
-    from flexedge.config.table import explain
-
-    tables: dict[str, Any] = {"site": {"id": "my-building", "timezone": _machine_zone()}}
-    if path:
-        tables = load_site(path).model_dump(exclude_unset=True, exclude={"input"})
-    tables["site"] |= {k: v for k, v in (("id", site_id), ("timezone", timezone)) if v}
-    if url:
-        tables["broker"] = tables.get("broker", {}) | {"url": url}
-    try:
-        return SiteConfig.model_validate(tables)
-    except ValidationError as error:
-        fault = explain(error).replace("broker.url:", "--broker:").replace("site.", "--")
-        raise InputError(fault) from None
-
-
-def _machine_zone() -> str:
-    linked = str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
-    names = (os.environ.get("TZ", "").lstrip(":"), linked)
-    return next((name for name in names if name in available_timezones()), "UTC")
 
 
 def _checked(topic: str) -> str:

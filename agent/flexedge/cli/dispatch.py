@@ -52,7 +52,7 @@ def command(
     Exits with 1 if the need cannot be met, or if a settlement still lacks results.
     """
     from flexedge.app.dispatch import Dispatcher
-    from flexedge.config.fleet import load_fleet
+    from flexedge.files.settings import load_fleet
     from flexedge.fleet.dispatch.plan import Need
     from flexedge.timeline.stamps import utc
 
@@ -98,7 +98,7 @@ def _checked(id_: str) -> str:
     """An id names a file, so it is held to the letters of a site's id."""
     from pydantic import TypeAdapter, ValidationError
 
-    from flexedge.config.table import explain
+    from flexedge.errors import explain
     from flexedge.messages.topics import SiteId
 
     try:

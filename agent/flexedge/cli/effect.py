@@ -3,8 +3,7 @@ from pathlib import Path
 
 import click
 
-from flexedge.cli._between import Between
-from flexedge.cli._options import FILE
+from flexedge.cli._options import FILE, Between
 from flexedge.errors import InputError
 
 
@@ -30,7 +29,7 @@ def command(
     DAILY.csv has a row for each building and day: date, building, setpoint_raised (1 or 0),
     outdoor_temp_c, the day's load in any unit, and optionally weekend (1 or 0).
     """
-    from flexedge.config.table import suggestion
+    from flexedge.errors import suggestion
     from flexedge.files.buildings import read_experiment
     from flexedge.files.tables.writer import write_csv
     from flexedge.site.capacity.peers.experiment import STEP_C, fit_effect, reduction_pct

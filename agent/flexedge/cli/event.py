@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from flexedge.cli._between import Between
-from flexedge.cli._options import FILE, config_option, time_of
+from flexedge.cli._options import FILE, Between, config_option, time_of
 from flexedge.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ def test(
 ) -> None:
     """Schedule a test event, once or weekly."""
     from flexedge.app.site_events import is_cooling
-    from flexedge.config import load_site
+    from flexedge.files.settings import load_site
     from flexedge.site.events.schedule import next_test_time, weekly_tests
 
     config, now = load_site(config_path), time.time()
@@ -59,8 +58,8 @@ def test(
 @config_option
 def send(path: Path, config_path: Path) -> None:
     """Send the events in a CSV, past or coming."""
-    from flexedge.config import load_site
     from flexedge.files.events import read_events
+    from flexedge.files.settings import load_site
 
     config = load_site(config_path)
     _send_events(config, read_events(path, config.zone))
@@ -72,14 +71,14 @@ def send(path: Path, config_path: Path) -> None:
 def cancel(name: str, config_path: Path) -> None:
     """Withdraw an event, or end a running one now."""
     from flexedge.app.site_events import send
-    from flexedge.config import load_site
+    from flexedge.files.settings import load_site
 
     _raise_refusals(send(load_site(config_path), [json.dumps({"id": name, "cancelled": True})]))
 
 
 def _send_events(config: "SiteConfig", events: Sequence["Event"]) -> None:
     from flexedge.app.site_events import send
-    from flexedge.site.telemetry.printable import printable
+    from flexedge.errors import printable
 
     if not events:
         raise InputError("there are no events to send. Add a row below the header.")
@@ -95,7 +94,7 @@ def _send_events(config: "SiteConfig", events: Sequence["Event"]) -> None:
 
 
 def _raise_refusals(reasons: Sequence[str]) -> None:
-    from flexedge.site.telemetry.printable import printable
+    from flexedge.errors import printable
 
     if reasons:
         raise InputError(f"the agent refused {'; '.join(map(printable, reasons))}.")

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 @file_options
 def command(path: Path | None, config_path: Path, options: "FileOptions") -> None:
     """Print the aligned steps of INPUT, or the stored ones, as a tidy CSV."""
-    from flexedge.config import load_site
+    from flexedge.files.settings import load_site
     from flexedge.files.steps import read_signals
-    from flexedge.files.tidy import write_tidy
+    from flexedge.files.tables.writer import write_tidy
 
     config = load_site(config_path)
     if path:

@@ -38,39 +38,14 @@ def report(
     confidence: str,
 ) -> None:
     """Print what the fleet can shed, as the JSON to post to /reports."""
-    from flexedge.cli._fleet_link import retained
-    from flexedge.config.fleet import load_fleet
-    from flexedge.fleet.members.reports import SetAsideError, parse
-    from flexedge.fleet.openadr.events import make_report
-    from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
-    from flexedge.messages.topics import topic_of
+    from flexedge.app.retained import openadr_report
+    from flexedge.files.settings import load_fleet
 
     for option, id_ in (("--event-id", event_id), ("--program-id", program_id)):
         if id_ is not None and not re.fullmatch(r"[A-Za-z0-9_-]{1,128}", id_):
             raise InputError(f"{option}: an OpenADR id is 1 to 128 letters, digits, '-' or '_'.")
-    config = load_fleet(config_path)
-    fleet, url = config.fleet.id, config.broker.url
-    topics = [topic_of(fleet, kind) for kind in ("status", "capacity", "baseline")]
-    bodies = {m.topic.rpartition("/")[2]: m.payload for m in retained(config.broker, topics)}
-    try:
-        online = parse(FleetStatus, fleet, bodies.get("status", b"")).online
-        capacity = parse(FleetCapacity, fleet, bodies.get("capacity", b""))
-        baseline = parse(FleetBaseline, fleet, body) if (body := bodies.get("baseline")) else None
-    except SetAsideError:
-        online = False
-    if not online or capacity.expires.timestamp() <= time.time():
-        raise InputError(f"{url}: holds no current offer of {fleet}. Start `flexedge aggregate`.")
-    sheds = [offer for offer in capacity.offers if offer.direction == "shed"]
-    fitting = [
-        offer
-        for offer in sheds
-        if step_c in (None, offer.step_c) and duration_min in (None, offer.duration_s / 60)
-    ]
-    if not fitting:
-        others = "; ".join(f"{o.step_c:g} °C for {o.duration_s // 60} min" for o in sheds)
-        raise InputError(f"{fleet} makes no such offer to shed. On offer: {others or 'nothing'}.")
-    offer = min(fitting, key=lambda offer: (offer.duration_s, -offer.step_c))
-    document = make_report(capacity, offer, baseline, float(confidence), event_id, program_id)
+    config, level = load_fleet(config_path), float(confidence)
+    document = openadr_report(config, event_id, program_id, step_c, duration_min, level)
     click.echo(json.dumps(document, indent=2))
 
 
@@ -87,8 +62,8 @@ def event(path: Path, config_path: Path, confidence: str, send: bool) -> None:
     from pydantic import ValidationError
 
     from flexedge.app.dispatch import Dispatcher
-    from flexedge.config.fleet import load_fleet
-    from flexedge.config.table import explain
+    from flexedge.errors import explain
+    from flexedge.files.settings import load_fleet
     from flexedge.files.text import read_text
     from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, needs_of
 

@@ -3,8 +3,7 @@ from pathlib import Path
 
 import click
 
-from flexedge.cli._between import Between
-from flexedge.cli._options import FILE
+from flexedge.cli._options import FILE, Between
 from flexedge.errors import InputError
 
 # The middle of what Triolo et al. found for their plant: 47 to 70 kWh of electricity for a GJ.

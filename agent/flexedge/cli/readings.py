@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from flexedge.cli._options import FILE, config_option
-from flexedge.errors import InputError
-from flexedge.site.telemetry.printable import printable
+from flexedge.errors import InputError, printable
 from flexedge.timeline.stamps import iso
 
 if TYPE_CHECKING:
@@ -31,8 +30,8 @@ def command(path: Path | None, config_path: Path, seconds: float | None) -> None
     Listens to the broker, or reads a CAPTURE made with `mosquitto_sub -F %j`. It stores nothing,
     and can run beside the daemon.
     """
-    from flexedge.config import load_site
     from flexedge.files.capture import read_capture
+    from flexedge.files.settings import load_site
     from flexedge.runtime.mqtt.client import listen
     from flexedge.site.telemetry.telemetry import Intake
     from flexedge.site.telemetry.weather import WeatherForecast

@@ -1,4 +1,3 @@
-import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,9 +27,11 @@ def command(
     options: "FileOptions",
 ) -> None:
     """Print what the daemon would have published on recorded data."""
-    from flexedge.config import load_site
     from flexedge.files.capture import is_capture, read_capture
     from flexedge.files.events import read_events
+    from flexedge.files.model import load_model
+    from flexedge.files.published import write_published
+    from flexedge.files.settings import load_site
     from flexedge.files.steps import read_steps
     from flexedge.site.agent import Agent
     from flexedge.site.replay import Replay
@@ -38,12 +39,11 @@ def command(
     config = load_site(config_path)
     events = read_events(events_path, config.zone) if events_path else []
     first = time_of(show_from, "--from", config.zone) if show_from else 0
-    replay = Replay(Agent(config), events, first)
+    replay = Replay(Agent(config, load_model(config.forecast.model)), events, first)
     if perfect_weather:
         replay.foresee_weather(list(read_steps(path, config, options)))
     if is_capture(path):
         messages = replay.of_messages(read_capture(path, config.zone))
     else:
         messages = replay.of_steps(read_steps(path, config, options))
-    for message in messages:
-        sys.stdout.write(f'{{"topic": {json.dumps(message.topic)}, "payload": {message.body()}}}\n')
+    write_published(messages, sys.stdout)

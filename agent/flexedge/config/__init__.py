@@ -1,4 +1,4 @@
-"""Every setting, defined once. One module holds each table."""
+"""Every setting, defined once. `files.settings` reads them from disk."""
 
 from pathlib import Path
 from typing import Self
@@ -6,16 +6,15 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from flexedge.config.battery import BatterySettings
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.forecast import ForecastSettings
 from flexedge.config.inputs import InputSettings
-from flexedge.config.offer import EventSettings, OfferSettings
+from flexedge.config.offer import BatterySettings, EventSettings, OfferSettings
 from flexedge.config.profile import BuildingSettings, ProfileSettings
 from flexedge.config.publish import PublishSettings, WebSettings
 from flexedge.config.site import SiteSettings
 from flexedge.config.storage import StorageSettings
-from flexedge.config.table import Table, load_settings
+from flexedge.config.table import Table
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import Grid
 
@@ -47,6 +46,14 @@ class SiteConfig(Table):
         return self
 
     @property
+    def id(self) -> str:
+        return self.site.id
+
+    @property
+    def state_dir(self) -> Path:
+        return self.site.state_dir
+
+    @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.site.timezone)
 
@@ -60,7 +67,3 @@ class SiteConfig(Table):
 
     def calendar(self) -> Calendar:
         return Calendar(self.zone, self.site.country, self.forecast.closed_days())
-
-
-def load_site(path: Path) -> SiteConfig:
-    return load_settings(SiteConfig, path)

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, model_validator
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.publish import PublishSettings, WebSettings
 from flexedge.config.storage import StorageSettings, default_state_dir
-from flexedge.config.table import LocalPath, StepMinutes, Table, ZoneName, load_settings
+from flexedge.config.table import LocalPath, StepMinutes, Table, ZoneName
 from flexedge.messages.topics import SiteId
 from flexedge.timeline.grid import Grid
 
@@ -62,6 +62,14 @@ class FleetConfig(Table):
         return self
 
     @property
+    def id(self) -> str:
+        return self.fleet.id
+
+    @property
+    def state_dir(self) -> Path:
+        return self.fleet.state_dir
+
+    @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.fleet.timezone)
 
@@ -72,7 +80,3 @@ class FleetConfig(Table):
     @property
     def period_s(self) -> int:
         return self.publish.period_s(self.fleet.step_min)
-
-
-def load_fleet(path: Path) -> FleetConfig:
-    return load_settings(FleetConfig, path)

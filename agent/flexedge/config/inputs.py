@@ -8,8 +8,9 @@ from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from flexedge.config.table import Table, suggestion
+from flexedge.config.table import Table
 from flexedge.config.units import UNITS, unit_named, units_of
+from flexedge.errors import suggestion
 from flexedge.signals import POWER_SIGNALS, SIGNALS, WEATHER_SIGNALS, Signal
 
 _OWN_STAMPS = ("influx", "senml", "sparkplug")

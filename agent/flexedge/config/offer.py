@@ -1,4 +1,4 @@
-"""[offer] and [events]: what the site offers, and what it does when called."""
+"""[offer], [events] and [battery]: what the site offers, and what it does when called."""
 
 import re
 from typing import Annotated, TypeVar
@@ -9,6 +9,12 @@ from flexedge.config.table import Table
 from flexedge.stats.quantiles import LEVELS
 
 T = TypeVar("T", int, float)
+
+_Risks = Annotated[
+    tuple[Annotated[float, Field(ge=0.001, le=1)], ...],
+    Field(min_length=1, max_length=10),
+    AfterValidator(lambda risks: tuple(sorted(set(risks)))),
+]
 
 
 def _ascending(values: tuple[T, ...]) -> tuple[T, ...]:
@@ -60,3 +66,11 @@ class EventSettings(Table):
         ):
             raise ValueError("must be one topic with no wildcard, such as 'bms/flexedge/offset'")
         return topic
+
+
+class BatterySettings(Table):
+    risk: _Risks = Field(
+        (0.01, 0.5, 1.0),
+        description="The envelope's risk levels, from 0.001 to 1. Each plans for the mean of that "
+        "share of worst cases, so lower is safer and 1 plans for the average.",
+    )

@@ -1,11 +1,11 @@
 """[profile] and [building]: the scores, and what kind of building earns them."""
 
+from collections.abc import Iterable
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from flexedge.config.table import LocalPath, Table
-from flexedge.errors import InputError
 from flexedge.messages.guidance import TestedBuilding
 
 
@@ -112,19 +112,11 @@ class BuildingSettings(Features):
     )
     _tested: tuple[TestedBuilding, ...] = PrivateAttr(())
 
-    @model_validator(mode="after")
-    def _load_peers(self) -> Self:
-        # Read with the settings, because the core opens no files.
-        if self.peers and not self._tested:
-            from flexedge.files.buildings import read_tested
-
-            try:
-                self._tested = tuple(read_tested(self.peers))
-            except InputError as error:
-                raise ValueError(f"peers: {error}") from None
-            if not any(self.features.keys() & peer.features.keys() for peer in self._tested):
-                raise ValueError(f"give a feature here that is also a column of {self.peers}")
-        return self
+    def with_tested(self, tested: Iterable[TestedBuilding]) -> Self:
+        """A copy that holds the rows of the `peers` file, since the core opens no files."""
+        copy = self.model_copy()
+        copy._tested = tuple(tested)
+        return copy
 
     @property
     def tested(self) -> tuple[TestedBuilding, ...]:

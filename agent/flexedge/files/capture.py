@@ -13,12 +13,11 @@ from typing import Any, TextIO
 from zoneinfo import ZoneInfo
 
 from flexedge.config import SiteConfig
-from flexedge.errors import InputError
+from flexedge.errors import InputError, printable
 from flexedge.messages.topics import Incoming
 from flexedge.signals import Step
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.device_time import parse_stamp
-from flexedge.site.telemetry.printable import printable
 from flexedge.site.telemetry.skips import SkipError
 from flexedge.site.telemetry.telemetry import Intake
 from flexedge.site.telemetry.weather import WeatherForecast

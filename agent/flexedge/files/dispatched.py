@@ -5,8 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from flexedge.config.table import explain, suggestion
-from flexedge.errors import InputError
+from flexedge.errors import InputError, explain, suggestion
 from flexedge.files.text import open_bytes
 from flexedge.fleet.dispatch.plan import Need, Plan
 from flexedge.messages.common import Part

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
-from flexedge.config.table import explain
+from flexedge.errors import explain
 from flexedge.files.tables.cells import key, shown
 from flexedge.files.tables.table import read_table
 from flexedge.messages.event import Event

@@ -3,14 +3,15 @@
 import json
 import logging
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC
 from pathlib import Path
+from typing import TextIO
 from zoneinfo import ZoneInfo
 
 from flexedge.errors import InputError
 from flexedge.files.text import read_lines
-from flexedge.messages.topics import Incoming
+from flexedge.messages.topics import Incoming, Outgoing
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.stamps import parse_iso
 
@@ -19,6 +20,11 @@ log = logging.getLogger(__name__)
 _UTC = ZoneInfo(str(UTC))
 # A message this far from the middle one has a wrong clock, and must not move the replay's.
 _FURTHEST_S = 5 * 366 * DAY_S
+
+
+def write_published(messages: Iterable[Outgoing], out: TextIO) -> None:
+    for message in messages:
+        out.write(f'{{"topic": {json.dumps(message.topic)}, "payload": {message.body()}}}\n')
 
 
 def read_recorded(paths: Sequence[Path]) -> Iterator[Incoming]:

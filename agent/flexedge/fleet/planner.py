@@ -8,8 +8,9 @@ from flexedge.config.fleet import FleetConfig
 from flexedge.fleet.dispatch.plan import Need, Plan, plan_event
 from flexedge.fleet.ledger.settlement import Line, settle
 from flexedge.fleet.members.registry import Roster
-from flexedge.fleet.members.reports import Product, SetAsideError, parse
+from flexedge.fleet.members.reports import SetAsideError, parse
 from flexedge.fleet.members.results import read_result
+from flexedge.messages.capacity import Product
 from flexedge.messages.fleet import FleetCapacity, FleetStatus, Record
 from flexedge.messages.result import Result
 from flexedge.messages.topics import Incoming, topic_of

@@ -2,7 +2,10 @@
 
 from pydantic import AwareDatetime, Field
 
-from flexedge.messages.common import ByLevel, Numbers, Part, Series
+from flexedge.arrays import Floats
+from flexedge.messages.common import ByLevel, Numbers, Part, Series, numbers
+from flexedge.stats.ranks import rank
+from flexedge.timeline.stamps import utc
 
 
 class Ranks(Part):
@@ -18,3 +21,7 @@ class Baseline(Series):
     lower_kw: ByLevel = Field(description="The interval's lower bound, by confidence level.")
     upper_kw: ByLevel = Field(description="Its upper bound.")
     ranks: Ranks | None = None
+
+
+def ranks_message(start: int, table: Floats, load: Floats) -> Ranks:
+    return Ranks(start=utc(start), values=numbers(rank(table, load), 5))

@@ -1,6 +1,6 @@
 """`capacity`: the offers."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import Field
 
@@ -28,3 +28,19 @@ class Capacity(Series):
         default=None, description="To shed, raise the set point when cooling, else lower it."
     )
     offers: list[Offer]
+
+
+class Product(NamedTuple):
+    """What is on offer. Only offers of the very same product can be added."""
+
+    direction: Direction
+    step_c: float
+    duration_s: int
+
+    @property
+    def sheds(self) -> bool:
+        return self.direction == "shed"
+
+
+def direction_of(sheds: bool) -> Direction:
+    return "shed" if sheds else "absorb"

@@ -3,11 +3,48 @@
 from pydantic import AwareDatetime, Field
 
 from flexedge.messages.common import Part, Payload
-from flexedge.messages.forecast_health import ForecastHealth
-from flexedge.messages.input_health import InputHealth
 
 #: How many events, and refusals, `status` lists.
 LISTED = 10
+
+
+class InputReport(Part):
+    signal: str = Field(description="What the input measures.")
+    topic: str = Field(description="Its topic filter.")
+    devices: int = Field(description="How many devices it has heard.")
+    age_s: float | None = Field(description="Of its last reading; null before the first.")
+    skipped: dict[str, int] = Field(description="Readings not taken, by reason.")
+    problem: str | None = Field(default=None, description="What is wrong, and the likely cause.")
+
+
+class InputHealth(Part):
+    readings: int = Field(default=0, description="How many it has taken since it started.")
+    age_s: dict[str, float | None] = Field(default={}, description="Of each signal's last reading.")
+    skipped: dict[str, int] = Field(default={}, description="Readings not taken, by reason.")
+    inputs: list[InputReport] = Field(default=[], description="Each input, in the settings' order.")
+
+
+class ForecastHealth(Part):
+    model: str | None = Field(default=None, description="The name of the model in use.")
+    model_digest: str | None = Field(
+        default=None, description="The first 12 digits of the SHA-256 of the model's file."
+    )
+    coverage: dict[str, float | None] = Field(
+        default={},
+        description="How often the baseline's interval has held over about two weeks, by level.",
+    )
+    skill: float | None = Field(
+        default=None,
+        description="The share of the error of a plain mean of like days that the baseline has "
+        "avoided over about four weeks.",
+    )
+    drift_detected: AwareDatetime | None = Field(
+        default=None,
+        description="When the baseline was found far worse than usual for days on end; null "
+        "again two weeks later.",
+    )
+    retrain: bool = Field(default=False, description="Whether `flexedge train` is likely to pay.")
+    retrain_reason: str | None = Field(default=None, description="Why, in words for a person.")
 
 
 class Booking(Part):

@@ -1,4 +1,4 @@
-"""Topic names, and a message on its way in or out."""
+"""Topic names and filters, and a message on its way in or out."""
 
 import re
 from dataclasses import dataclass
@@ -32,12 +32,27 @@ class Incoming(NamedTuple):
 
 @dataclass(frozen=True)
 class Outgoing:
-    """A message to publish at QoS 1. `local` keeps it off the uplink; `uplink` is for it alone."""
+    """A message to publish at QoS 1. The route `local` keeps it off the uplink."""
 
     topic: str
     payload: BaseModel
     retain: bool = True
-    route: Literal["both", "local", "uplink"] = "both"
+    route: Literal["both", "local"] = "both"
 
     def body(self) -> str:
         return self.payload.model_dump_json(by_alias=True)
+
+
+def covers(wide: str, narrow: str) -> bool:
+    """Whether `wide` matches every topic that `narrow`, a filter or a topic, does."""
+    if wide.startswith("$share/") and wide.count("/") > 1:
+        wide = wide.split("/", 2)[2]
+    if narrow.startswith("$") and wide.startswith(("+", "#")):
+        return False
+    levels, others = wide.split("/"), narrow.split("/")
+    for place, level in enumerate(levels):
+        if level == "#":
+            return True
+        if place == len(others) or others[place] == "#" or level not in ("+", others[place]):
+            return False
+    return len(levels) == len(others)

@@ -21,16 +21,6 @@ class Clock:
         return time.time()
 
 
-class FastClock(Clock):
-    def __init__(self, start: float, speed: float) -> None:
-        self.speed = speed
-        self._start = start
-        self._began = time.monotonic()
-
-    def now(self) -> float:
-        return self._start + self.speed * (time.monotonic() - self._began)
-
-
 class ClockGuard:
     """Keeps a core's time from running backwards, whatever the clock does."""
 

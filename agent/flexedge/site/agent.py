@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from flexedge import __version__
 from flexedge.config import SiteConfig
-from flexedge.config.table import explain
+from flexedge.errors import explain
 from flexedge.messages.event import Event
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.status import LISTED, Booking, Refusal, Status
@@ -30,11 +30,11 @@ _STATUS_GAP_S = 1
 class Agent:
     """The `Core` of one building."""
 
-    def __init__(self, config: SiteConfig, model: Model | None = None) -> None:
+    def __init__(self, config: SiteConfig, model: Model) -> None:
         self.id = config.site.id
         self.grid = config.grid
         self.config = config
-        self.site = Site(config, model or Model(config.forecast.model))
+        self.site = Site(config, model)
         self.intake = Intake(config, self.site.weather)
         self._event_topic = topic_of(self.id, "event")
         aggregator = config.site.aggregator

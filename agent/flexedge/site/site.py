@@ -12,10 +12,9 @@ from flexedge.messages.common import Payload, bounds_by_level, numbers
 from flexedge.messages.event import Event
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.topics import Outgoing, topic_of
-from flexedge.site.baseline.forecast import Forecast
+from flexedge.site.baseline.forecast import Forecast, RankKeeper
 from flexedge.site.baseline.forecaster import Forecaster
 from flexedge.site.baseline.model import Model
-from flexedge.site.baseline.ranks import RankKeeper
 from flexedge.site.battery.model import Battery
 from flexedge.site.capacity.learning import teach
 from flexedge.site.capacity.offers import Offers

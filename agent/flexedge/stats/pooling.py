@@ -16,6 +16,9 @@ from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
 #: The columns of the 90 % interval, which sets a part's spread.
 LOW, HIGH = 1, len(QUANTILES) - 2
 
+#: How many members' series are stacked at once: enough for numpy, and small enough for the cache.
+CHUNK = 64
+
 
 def sigma(table: Floats) -> Floats:
     """The standard deviation of a normal distribution with the same 90 % interval."""

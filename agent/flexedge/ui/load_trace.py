@@ -7,8 +7,8 @@ import numpy as np
 from flexedge.arrays import Floats, filled
 from flexedge.fleet.members.reports import quantile_table
 from flexedge.messages.baseline import Baseline, Ranks
-from flexedge.site.baseline.ranks import load_at_ranks
 from flexedge.stats.quantiles import QUANTILES
+from flexedge.stats.ranks import load_at_ranks
 from flexedge.timeline.grid import DAY_S
 from flexedge.ui.snapshot import Trail
 

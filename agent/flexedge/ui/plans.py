@@ -5,7 +5,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from flexedge.fleet.dispatch.plan import Plan
-from flexedge.fleet.members.reports import Product
+from flexedge.messages.capacity import Product
 
 _HEADER = ("site", "set point", "tag", "basis", "least kW", "likely kW", "most kW")
 

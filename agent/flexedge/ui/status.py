@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from flexedge.config import SiteConfig
 from flexedge.config.fleet import FleetConfig
+from flexedge.errors import printable
 from flexedge.messages.fleet import FleetStatus
 from flexedge.messages.status import Status
-from flexedge.site.telemetry.printable import printable
 from flexedge.ui import words
 from flexedge.ui.latest import Choice, Latest, Range, best_of
 
@@ -24,7 +24,7 @@ class Report(NamedTuple):
 
 
 def describe(config: SiteConfig | FleetConfig, latest: Latest, level: float, now: float) -> Report:
-    name = config.site.id if isinstance(config, SiteConfig) else config.fleet.id
+    name = config.id
     status, zone = latest.status, config.zone
     if status is None:
         cure = "Start the daemon with these settings, or see its log."

@@ -5,8 +5,7 @@ from fractions import Fraction
 from zoneinfo import ZoneInfo
 
 from flexedge.config import SiteConfig
-from flexedge.messages.input_health import InputReport
-from flexedge.messages.status import Status
+from flexedge.messages.status import InputReport, Status
 from flexedge.timeline.grid import DAY_S, HOUR_S, MINUTE_S
 
 UNKNOWN = "–"

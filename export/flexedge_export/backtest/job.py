@@ -5,8 +5,9 @@ from pathlib import Path
 
 from flexedge.config import SiteConfig
 from flexedge.errors import InputError
+from flexedge.files.model import STARTER, load_model, model_from_bytes
 from flexedge.site.agent import Agent
-from flexedge.site.baseline.model import STARTER, Model
+from flexedge.site.baseline.model import Model
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.stamps import iso
 from flexedge_export import TRAINABLE
@@ -14,7 +15,6 @@ from flexedge_export.backtest.baselines import RULES
 from flexedge_export.backtest.replays import Schedule, replay_agent, replay_baselines
 from flexedge_export.backtest.scoring import Backtest, score
 from flexedge_export.dataset import Recording
-from flexedge_export.model_bytes import model_of
 from flexedge_export.sites import SiteFiles
 
 #: A model file's content, or None for a model to train on what precedes the test.
@@ -44,7 +44,8 @@ def contenders(choices: Sequence[str], site: SiteFiles, config: SiteConfig) -> C
 
 
 def _checked(path: Path) -> bytes:
-    return Model(path).path.read_bytes()
+    load_model(path)
+    return path.read_bytes()
 
 
 def backtest(
@@ -55,7 +56,7 @@ def backtest(
     progress: bool = False,
 ) -> Backtest:
     """Score the forecasts that are issued from `start` on."""
-    models = {name: model_of(content) for name, content in chosen.items() if content}
+    models = {name: model_from_bytes(content) for name, content in chosen.items() if content}
     if start is None:
         start = _default_start(recording, _trained_spans(models), len(models) < len(chosen))
     schedule = Schedule.of(recording, start)
@@ -94,6 +95,6 @@ def _trained(name: str, recording: Recording, until: float, progress: bool) -> M
     from flexedge_export.training.recipes import RECIPES
 
     try:
-        return model_of(train(recording.until(until), RECIPES[name], progress).onnx)
+        return model_from_bytes(train(recording.until(until), RECIPES[name], progress).onnx)
     except InputError as error:
         raise InputError(f"to train {name} before {iso(until)}: {error}") from None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, known_mean, ratio
-from flexedge.site.profile.load_level import load_levels
+from flexedge.site.profile.tags import load_levels
 from flexedge.stats.quantiles import MEDIAN, QUANTILES, interval
 
 _CWC_PENALTY = 5.0

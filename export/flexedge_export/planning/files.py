@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.config.table import suggestion
-from flexedge.errors import InputError
+from flexedge.errors import InputError, suggestion
 from flexedge.files.buildings import (
     Building,
     building_days,

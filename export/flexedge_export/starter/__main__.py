@@ -8,10 +8,10 @@ import click
 
 from flexedge.config import SiteConfig
 from flexedge.errors import InputError
+from flexedge.files.model import STARTER
 from flexedge.files.steps import read_steps
 from flexedge.files.text import read_text
 from flexedge.site.baseline.features import Hourly
-from flexedge.site.baseline.model import STARTER
 from flexedge_export.dataset import hourly_of
 from flexedge_export.starter.build import MEMBERS, draw_groups, export_starter, fit_member
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import onnx
 import torch
 
-from flexedge.site.baseline.model import STARTER
+from flexedge.files.model import STARTER
 from flexedge_export.networks.dense import Dense
 from flexedge_export.networks.quantile import Ensemble
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
+from flexedge.files.model import load_model
 from flexedge.site.baseline.conformal import starting_residuals
 from flexedge.site.baseline.features import HORIZON_H
-from flexedge.site.baseline.model import Model, ModelCard
+from flexedge.site.baseline.model import ModelCard
 from flexedge.timeline.stamps import iso, utc
 from flexedge_export.dataset import Recording
 from flexedge_export.onnx_export import checked_onnx
@@ -82,7 +83,7 @@ def train(
                 "signals": signals,
                 "trained_on": (utc(loaded[0]), utc(loaded[-1] + recording.config.grid.step_s)),
                 "residuals": _residuals(best.fitted),
-                "credit": Model().card.credit if recipe.from_starter else "",
+                "credit": load_model().card.credit if recipe.from_starter else "",
             }
         )
         onnx, _ = checked_onnx(best.fitted.network, card, data.samples)

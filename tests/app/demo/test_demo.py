@@ -13,8 +13,8 @@ from flexedge.app.demo import campus, devices
 from flexedge.app.demo.building import Building
 from flexedge.app.demo.simulation import staged
 from flexedge.messages.topics import Incoming
-from flexedge.site.agent import Agent
 from support.brokers import listening
+from support.sites import new_agent
 
 
 def test_it_shows_offers_their_sum_an_event_and_its_settlement_then_ends(tmp_path):
@@ -56,7 +56,7 @@ def test_every_daemon_serves_its_page_until_the_stage_is_left():
 def test_the_agent_reads_from_the_devices_what_the_sensors_measured(tmp_path):
     tenant = campus.TENANTS[0]
     config = campus.site_config(tenant, "mqtt://127.0.0.1:1883", tmp_path)
-    agent, now = Agent(config), campus.OPENING
+    agent, now = new_agent(config), campus.OPENING
     step, _ = Building(tenant.design, campus.WEATHER, config.calendar(), now).step(campus.STEP_S)
     for topic, body in devices.reports(tenant.id, step, config.zone).items():
         agent.receive(Incoming(topic, body.encode(), now))

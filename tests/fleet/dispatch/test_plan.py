@@ -10,16 +10,7 @@ from flexedge.state import decode, encode
 from flexedge.stats.pooling import terms
 from flexedge.stats.quantiles import NORMAL_SCORES
 from flexedge.timeline.stamps import iso, utc
-from support.fleets import (
-    Fleet,
-    capacity,
-    fleet_config,
-    incoming,
-    offer,
-    profile,
-    result,
-    status,
-)
+from support.fleets import Fleet, capacity, fleet_config, incoming, offer, profile, result, status
 from support.sites import DAY, HOUR, MONDAY
 
 NOON = MONDAY + 12 * HOUR

@@ -7,7 +7,8 @@ import toadr3.models as v30
 from openadr3.entities import coerce
 from openadr3.entities import raw as v31
 
-from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, make_report, needs_of
+from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, needs_of
+from flexedge.fleet.openadr.reports import make_report
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity
 from flexedge.timeline.stamps import iso, utc
 from support.fleets import Fleet, baseline, capacity, offer

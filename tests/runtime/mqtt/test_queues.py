@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from flexedge.messages.topics import Incoming
-from flexedge.runtime.filters import Filters
 from flexedge.runtime.mqtt import outbox as outbox_module
+from flexedge.runtime.mqtt.filters import Filters
 from flexedge.runtime.mqtt.inbox import Held, Inbox, InboxClosedError
-from flexedge.runtime.mqtt.outbox import Outbox, Parcel
+from flexedge.runtime.mqtt.outbox import Outbox
 from flexedge.runtime.storage.journal import Journal
+from flexedge.runtime.storage.store import Parcel
 
 MESSAGES = [Incoming(f"zähler/{i}", bytes(range(i)), 1e9 + i / 3, i == 2) for i in range(4)]
 

@@ -3,10 +3,11 @@
 import pytest
 from pydantic import ValidationError
 
-from flexedge.config import load_site
 from flexedge.config.broker import BrokerSettings
 from flexedge.errors import InputError
-from flexedge.runtime.mqtt.connection import Credentials, connected
+from flexedge.files.settings import load_site
+from flexedge.runtime.mqtt.client import Client
+from flexedge.runtime.mqtt.connection import Credentials
 from support.brokers import Mosquitto, any_broker, wait_for
 from support.certificates import Authority, write_passwords
 from support.gateway import METER, NOON, SERIES, flagged, newest, send_load
@@ -33,8 +34,9 @@ def tls_broker(tmp_path, serve, authority):
 
 def outcome(**keys):
     try:
-        with connected(BrokerSettings(**keys), ["a"]) as client:
-            return client.is_connected()
+        with Client(BrokerSettings(**keys)) as client:
+            client.subscribe(["a"])
+            return True
     except InputError as error:
         return str(error)
 

@@ -11,10 +11,19 @@ from flexedge.runtime.storage.database import check_state
 from flexedge.runtime.storage.steps import stored_signals, stored_steps
 from flexedge.runtime.storage.store import Changes, Store
 from flexedge.signals import SIGNALS, Step
-from flexedge.site.agent import Agent
 from flexedge.timeline.grid import Grid
 from flexedge.timeline.stamps import utc
-from support.sites import DAY, HOUR, MONDAY, config, flexedge, office, settings, write_toml
+from support.sites import (
+    DAY,
+    HOUR,
+    MONDAY,
+    config,
+    flexedge,
+    new_agent,
+    office,
+    settings,
+    write_toml,
+)
 
 HOURLY = Grid(HOUR)
 
@@ -41,7 +50,7 @@ def sql(folder, statement):
 
 
 def keeper_of(folder):
-    return Keeper(Agent(config()), folder, keep_days=70)
+    return Keeper(new_agent(config()), folder, keep_days=70)
 
 
 def checkpointed(folder, days=3):

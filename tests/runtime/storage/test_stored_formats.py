@@ -6,10 +6,10 @@ import shutil
 import pytest
 
 from flexedge.files.dispatched import Book
+from flexedge.files.model import load_model
 from flexedge.fleet.aggregator import Aggregator
 from flexedge.runtime.storage.checkpointer import Keeper
 from flexedge.runtime.storage.steps import stored_steps
-from flexedge.site.baseline.model import Model
 from support import ROOT
 from support.fleets import incoming, result
 from support.formats import FLEET, SITE, current_formats, sample_forecast
@@ -59,7 +59,7 @@ def test_an_aggregator_carries_on_from_the_state_of(release, tmp_path):
 
 @each_release
 def test_a_model_gives_what_it_gave_in(release):
-    forecast_kw = sample_forecast(Model(release / "model.onnx"))
+    forecast_kw = sample_forecast(load_model(release / "model.onnx"))
     assert forecast_kw == pytest.approx(facts_of(release)["forecast_kw"], abs=0.01)
 
 

@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
-from flexedge.config import load_site
 from flexedge.errors import InputError
+from flexedge.files.settings import load_site
 from support.baselines import Bench
 from support.sites import office
 

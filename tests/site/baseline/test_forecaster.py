@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from flexedge.files.model import load_model
 from flexedge.signals import Step
-from flexedge.site.baseline.model import Model
 from flexedge.state import decode, encode
 from flexedge.stats.quantiles import MEDIAN, interval
 from flexedge.timeline.stamps import utc
@@ -117,7 +117,7 @@ def test_a_weather_forecast_counts_from_the_next_step():
 
 
 def test_the_correction_removes_a_bias_and_says_that_retraining_would_pay(tmp_path):
-    steps, model = office(40), Model(plain_model(tmp_path / "m", shift=2))
+    steps, model = office(40), load_model(plain_model(tmp_path / "m", shift=2))
     bench = Bench(model=model).know(steps[:240]).live(steps[240:])
     _, _, quantiles, load = bench.scored(MONDAY + 30 * DAY)
     corrected = bench.predict().median
@@ -152,7 +152,7 @@ def test_steps_of_an_event_teach_nothing():
 
 def test_steps_that_a_model_was_trained_on_do_not_calibrate_it(tmp_path):
     path = plain_model(tmp_path / "m", trained_on=(utc(MONDAY), utc(MONDAY + DAY)))
-    bench = Bench(model=Model(path)).live(office(2)[:24])
+    bench = Bench(model=load_model(path)).live(office(2)[:24])
     assert bench.forecaster.health().coverage["0.9"] is None
     assert bench.live(office(2)[24:26]).forecaster.health().coverage["0.9"] is not None
 
@@ -191,8 +191,8 @@ def test_predicting_changes_no_state_and_reads_nothing_after_its_start():
 
 
 def test_what_was_learned_stays_with_its_model_whatever_the_name(tmp_path):
-    first, same = (Model(plain_model(tmp_path / name)) for name in "ab")
-    other = Model(plain_model(tmp_path / "c", shift=1))
+    first, same = (load_model(plain_model(tmp_path / name)) for name in "ab")
+    other = load_model(plain_model(tmp_path / "c", shift=1))
     forecaster = Bench(model=first).live(office(1)).forecaster
     stranger = Bench(model=other).forecaster
     stranger.restore(forecaster.state())
@@ -211,7 +211,7 @@ def test_a_new_hvac_meter_takes_over_and_starts_its_own_calibration():
 
 
 def test_the_starter_stands_in_for_a_model_that_turns_to_nan(tmp_path, caplog):
-    model = Model(plain_model(tmp_path / "m.onnx", breaks_when_cold=True))
+    model = load_model(plain_model(tmp_path / "m.onnx", breaks_when_cold=True))
     bench, starter = Bench(model=model).live(office(1)), Bench().live(office(1))
     assert "model_fault" in bench.predict().flags
     assert bench.predict().median == pytest.approx(starter.predict().median, rel=0.1)

@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from flexedge.site.battery.envelope import Room, round_requests, steps_held
-from flexedge.site.battery.response import rise
+from flexedge.site.battery.envelope import Room, rise, round_requests, steps_held
 
 
 def steady_room(steps, nominal_c=3.0, used_c=0.0, power_kw=100.0):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from flexedge.signals import Step
-from flexedge.site.agent import Agent
-from support.sites import DAY, HOUR, MONDAY, config, event, office, only
+from support.sites import DAY, HOUR, MONDAY, config, event, new_agent, office, only
 
 NOW = MONDAY + 10 * DAY + 11 * HOUR
 EVENTS = [event(MONDAY + day * DAY + 12 * HOUR, hours) for day, hours in ((7, 1), (8, 0.4), (9, 3))]
@@ -17,7 +16,7 @@ def changed(**signals):
 
 
 def envelope_of(steps, **tables):
-    agent = Agent(config(**tables))
+    agent = new_agent(config(**tables))
     for step in steps:
         agent.site.history.put(step)
     for each in EVENTS:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flexedge.site.battery.response import rise
+from flexedge.site.battery.envelope import rise
 from flexedge.site.battery.samples import ENOUGH, Samples, fit_pace, fit_recovery_per_h
 
 STEP_H = 0.25

@@ -2,15 +2,14 @@ import numpy as np
 import pytest
 
 from flexedge.signals import Step
-from flexedge.site.agent import Agent
-from support.sites import DAY, HOUR, MONDAY, config, event, office, only, replayed
+from support.sites import DAY, HOUR, MONDAY, config, event, new_agent, office, only, replayed
 
 #: A Tuesday's midnight, after two weeks.
 NOW = MONDAY + 15 * DAY
 
 
 def capacity_of(steps, events=(), **tables):
-    agent = Agent(config(**tables))
+    agent = new_agent(config(**tables))
     agent.resume(steps)
     for called in events:
         agent.take_event(called, NOW)

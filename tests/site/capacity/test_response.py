@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from flexedge.site.capacity.calls import Call, Conditions
+from flexedge.messages.capacity import Product
+from flexedge.site.capacity.conditions import Conditions
 from flexedge.site.capacity.posterior import Evidence
 from flexedge.site.capacity.prior import Prior
 from flexedge.site.capacity.response import Regime, Response
@@ -12,7 +13,7 @@ from support.sites import HOUR
 
 COOLING = Regime("hvac_kw", cooling=True)
 PRIOR = Prior("physics", hvac_share=1.0, doubt=0.8)
-SHED = Call(sheds=True, step_c=2, duration_s=HOUR)
+SHED = Product("shed", step_c=2, duration_s=HOUR)
 
 
 def conditions(load_kw=100.0, doubt_kw=0.0, hour=14.0, working=True):
@@ -21,14 +22,16 @@ def conditions(load_kw=100.0, doubt_kw=0.0, hour=14.0, working=True):
     return Conditions(table, *rest)
 
 
-def show(response, delivered_kw, call=SHED, load_kw=100.0, error_kw=1.0):
-    seen = Evidence(call.step_c, call.duration_s, load_kw, 20.0, 14.0, 1.0, delivered_kw, error_kw)
-    response.learn(COOLING, call, conditions(load_kw), PRIOR, seen)
+def show(response, delivered_kw, product=SHED, load_kw=100.0, error_kw=1.0):
+    seen = Evidence(
+        product.step_c, product.duration_s, load_kw, 20.0, 14.0, 1.0, delivered_kw, error_kw
+    )
+    response.learn(COOLING, product, conditions(load_kw), PRIOR, seen)
 
 
-def offer(response, call=SHED, **given):
+def offer(response, product=SHED, **given):
     """The least, the median and the most, at 0.9."""
-    table = response.predict(COOLING, call, conditions(**given), PRIOR)[0]
+    table = response.predict(COOLING, product, conditions(**given), PRIOR)[0]
     least, most = interval(table, 0.9)
     return least, table[MEDIAN], most
 
@@ -82,7 +85,7 @@ def test_conditions_unlike_any_event_get_no_firm_offer(proven, given):
 
 
 def test_sheds_say_nothing_firm_of_absorbing_or_of_heating(proven):
-    assert offer(proven, Call(False, 2, HOUR))[0] <= 0
+    assert offer(proven, Product("absorb", 2, HOUR))[0] <= 0
     assert proven.basis(Regime("hvac_kw", cooling=False), True, PRIOR) == "physics"
 
 
@@ -102,17 +105,25 @@ def test_the_error_of_measuring_is_kept_out_of_the_offer():
 def test_saturation_fading_and_a_floor_are_learned_and_the_intervals_hold():
     response, rng, inside = Response(), np.random.default_rng(1), []
 
-    def true_kw(call, load_kw):
-        return min(20 * call.step_c**0.4 * (call.duration_s / HOUR) ** -0.3, max(load_kw - 60, 0))
+    def true_kw(product, load_kw):
+        return min(
+            20 * product.step_c**0.4 * (product.duration_s / HOUR) ** -0.3, max(load_kw - 60, 0)
+        )
 
     for _ in range(60):
-        call = Call(True, rng.choice([1, 2, 3]), HOUR * rng.choice([1, 2, 4]))
+        product = Product("shed", rng.choice([1, 2, 3]), HOUR * rng.choice([1, 2, 4]))
         load_kw = rng.uniform(55, 130)
-        delivered_kw = true_kw(call, load_kw) * rng.lognormal(0, 0.1)
-        least, _, most = offer(response, call, load_kw=load_kw)
+        delivered_kw = true_kw(product, load_kw) * rng.lognormal(0, 0.1)
+        least, _, most = offer(response, product, load_kw=load_kw)
         inside.append(least <= delivered_kw <= most)
-        show(response, delivered_kw + rng.normal(0, 1), call, load_kw)
+        show(response, delivered_kw + rng.normal(0, 1), product, load_kw)
     assert np.mean(inside) >= 0.85
-    for call in (Call(True, 1, HOUR), Call(True, 3, HOUR), Call(True, 3, 4 * HOUR)):
-        assert offer(response, call, load_kw=110)[1] == pytest.approx(true_kw(call, 110), rel=0.15)
+    for product in (
+        Product("shed", 1, HOUR),
+        Product("shed", 3, HOUR),
+        Product("shed", 3, 4 * HOUR),
+    ):
+        assert offer(response, product, load_kw=110)[1] == pytest.approx(
+            true_kw(product, 110), rel=0.15
+        )
     assert offer(response, load_kw=56)[1] == pytest.approx(0, abs=0.5)

@@ -1,13 +1,12 @@
 import pytest
 
-from flexedge.site.agent import Agent
-from support.sites import DAY, HOUR, MONDAY, config, event, office
+from support.sites import DAY, HOUR, MONDAY, config, event, new_agent, office
 
 START = MONDAY + 3 * DAY + 13 * HOUR + 600
 
 
 def agent_with(called, **site):
-    agent = Agent(config(site=site, events={"control_topic": "bms/offset"}))
+    agent = new_agent(config(site=site, events={"control_topic": "bms/offset"}))
     agent.resume(step for step in office(4) if step.start < START - HOUR)
     agent.take_event(called, START - HOUR)
     return agent
@@ -42,6 +41,6 @@ def test_a_cancellation_drops_the_offset_at_once():
 
 
 def test_unless_asked_the_agent_sends_nothing_to_the_controls():
-    agent = Agent(config())
+    agent = new_agent(config())
     agent.take_event(event(START), START)
     assert [message.topic for message in agent.advance(START)] == ["flexedge/v1/b/status"]

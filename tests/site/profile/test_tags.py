@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from flexedge.config.profile import ProfileSettings
-from flexedge.site.profile.load_level import load_levels, load_scores
-from flexedge.site.profile.tags import clcrp, tag_of
+from flexedge.site.profile.tags import clcrp, load_levels, load_scores, tag_of
 
 TAGS = ("high", "middle", "low")
 # By load level and CPLRP, for a high, a middle and a low HPLRB.

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexedge.messages.topics import Incoming
-from flexedge.site.agent import Agent
 from flexedge.state import decode, encode
 from flexedge.stats.quantiles import MEDIAN
 from flexedge.ui.latest import Range, best_of
@@ -20,7 +19,7 @@ from flexedge.ui.page.svg import Chart, round_ticks
 from flexedge.ui.snapshot import EventRow, Promised
 from flexedge.ui.words import figure
 from support.pages import HOSTILE, NOON, Watched, read, site_at_noon, watched_site
-from support.sites import DAY, HOUR, config
+from support.sites import DAY, HOUR, config, new_agent
 
 METER = {"signal": "hvac_kw", "topic": "meter/+", "unit": "kW"}
 
@@ -98,7 +97,7 @@ def test_the_track_record_gives_what_each_result_said():
 
 def test_the_track_record_survives_a_restart():
     before = watched_site()
-    agent = Agent(before.core.config)
+    agent = new_agent(before.core.config)
     for name, part in before.core.parts().items():
         agent.parts()[name].restore(decode(encode(part.state())))
     agent.resume([])
@@ -145,7 +144,7 @@ def test_after_a_start_the_day_just_gone_has_a_forecast_that_is_called_hindsight
 def test_watching_changes_neither_an_old_snapshot_nor_what_the_site_publishes():
     site = site_at_noon()
     old, shown = site.snapshot, page.render(site.snapshot, {})
-    unwatched = Agent(config())
+    unwatched = new_agent(config())
     unwatched.site.history = site.core.site.history
     assert unwatched.advance(NOON) == site.said
     site.said.clear()
@@ -154,7 +153,7 @@ def test_watching_changes_neither_an_old_snapshot_nor_what_the_site_publishes():
 
 
 def test_a_new_site_says_what_it_waits_for():
-    site = Watched(Agent(config(input=[METER])), NOON)
+    site = Watched(new_agent(config(input=[METER])), NOON)
     assert "Starting" in read(site.snapshot)
     site.advance(NOON)
     assert "flexedge import" in read(site.snapshot, "offers")

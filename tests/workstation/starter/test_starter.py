@@ -5,8 +5,8 @@ import pytest
 import torch
 from click.testing import CliRunner
 
+from flexedge.files.model import load_model
 from flexedge.site.baseline.features import example_features
-from flexedge.site.baseline.model import Model
 from flexedge.timeline.stamps import iso
 from flexedge_export.starter.__main__ import main, training_buildings
 from flexedge_export.starter.pool import draw_rows
@@ -35,7 +35,7 @@ def test_one_command_builds_a_model_that_the_daemon_loads(folder):
     out = folder / "starter.onnx"
     result = CliRunner().invoke(main, [str(folder), "--out", str(out), "--origins", "80"])
     assert result.exit_code == 0, result.output
-    assert all(len(window) for window in Model(out).residuals)
+    assert all(len(window) for window in load_model(out).residuals)
 
 
 def test_a_folder_with_no_list_of_buildings_is_refused(tmp_path):
@@ -48,7 +48,7 @@ def test_the_weights_read_back_give_what_the_file_gives():
     features = example_features()
     with torch.no_grad():
         output = load_starter()(None, torch.from_numpy(features.future)[None])[0].numpy()
-    served = (Model().predict(features) - features.reference_kw[:, None]) / features.scale_kw
+    served = (load_model().predict(features) - features.reference_kw[:, None]) / features.scale_kw
     assert output == pytest.approx(served, abs=1e-4)
 
 

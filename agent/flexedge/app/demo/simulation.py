@@ -5,7 +5,6 @@ nothing else.
 """
 
 import contextlib
-import queue
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -13,11 +12,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-import paho.mqtt.client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion
 from pydantic import ValidationError
 
-from flexedge.app.daemons import attach
+from flexedge.app.daemons import daemon_around
 from flexedge.app.demo import campus, devices
 from flexedge.app.demo.broker import EmbeddedBroker
 from flexedge.app.demo.site import Member
@@ -29,6 +26,7 @@ from flexedge.messages.topics import PREFIX, Incoming, Outgoing, topic_of
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.daemon import Daemon
 from flexedge.runtime.http.server import Server
+from flexedge.runtime.mqtt.client import Client
 from flexedge.site.agent import Agent
 from flexedge.timeline.grid import HOUR_S
 
@@ -66,16 +64,15 @@ class Stage:
         self._aggregator = Aggregator(fleet)
         self._daemons: list[Daemon] = []
         self._servers: dict[str, Server] = {}
-        cores: list[tuple[Agent | Aggregator, Path]] = [(self._aggregator, fleet.fleet.state_dir)]
-        cores += [(member.agent, member.config.site.state_dir) for member in self.members]
-        for core, state_dir in cores:
-            self._daemons.append(Daemon(core, state_dir, fleet.broker, clock=self.clock))
-            if server := attach(self._daemons[-1], core, self.clock):
+        cores: list[Agent | Aggregator] = [self._aggregator, *(m.agent for m in self.members)]
+        for core in cores:
+            daemon, server = daemon_around(core, self.clock)
+            self._daemons.append(daemon)
+            if server:
                 self._servers[core.id] = server
         self._running: list[Future[None]] = []
-        self._inbox: queue.SimpleQueue[Incoming] = queue.SimpleQueue()
         self._newest: dict[str, Incoming] = {}
-        self._client = mqtt.Client(CallbackAPIVersion.VERSION2, "flexedge-demo")
+        self._client = Client(fleet.broker)
 
     @property
     def step_start(self) -> int:
@@ -97,7 +94,8 @@ class Stage:
         """Inside, every daemon is up and has made its first offer."""
         for member in self.members:
             member.record_until(campus.OPENING)
-        with self._listening(), ThreadPoolExecutor(len(self._daemons), "daemon") as threads:
+        with self._client, ThreadPoolExecutor(len(self._daemons), "daemon") as threads:
+            self._client.subscribe([f"{PREFIX}/#", campus.control_topic("+")])
             try:
                 self._running = [threads.submit(daemon.run) for daemon in self._daemons]
                 self._hear_everyone()
@@ -117,16 +115,19 @@ class Stage:
             forecast[devices.FORECAST_TOPIC] = body
         reports = {member: member.live() for member in self.members}
         due = {m: m.agent.device_messages + len(reports[m]) + len(forecast) for m in self.members}
-        for messages in (forecast, *reports.values()):
-            for topic, body in messages.items():
-                self._client.publish(topic, body, 1)
+        self._client.publish(
+            pair for sent in (forecast, *reports.values()) for pair in sent.items()
+        )
         self._require(lambda: all(m.agent.device_messages >= due[m] for m in due), "a daemon")
         self._set_clock(now + campus.STEP_S)
         self._hear_everyone()
 
     def send(self, messages: list[Outgoing]) -> None:
-        for message in messages:
-            self._client.publish(message.topic, message.body(), 1, message.retain)
+        self._client.publish((message.topic, message.body()) for message in messages)
+
+    def pause(self, seconds: float) -> None:
+        """Let real time pass, and keep the connection alive meanwhile."""
+        self._wait(lambda: False, seconds)
 
     def heard(self, site: str, kind: str, shape: type[_Heard]) -> _Heard:
         """The newest message on a topic, as any subscriber has it."""
@@ -136,23 +137,6 @@ class Stage:
         for message in messages:
             self._aggregator.receive(Incoming(message.topic, message.body().encode(), now))
         self._aggregator.advance(now, all_in=True)
-
-    @contextlib.contextmanager
-    def _listening(self) -> Iterator[None]:
-        client, subscribed = self._client, []
-        client.on_subscribe = lambda *_: subscribed.append(True)
-        client.on_message = lambda _, __, message: self._inbox.put(
-            Incoming(message.topic, bytes(message.payload), self.clock.time)
-        )
-        client.connect(*self.members[0].config.broker.address)
-        client.subscribe([(f"{PREFIX}/#", 1), (campus.control_topic("+"), 1)])
-        client.loop_start()
-        try:
-            self._require(lambda: bool(subscribed), "the broker")
-            yield
-        finally:
-            client.disconnect()
-            client.loop_stop()
 
     def _set_clock(self, now: float) -> None:
         self.clock.time = now
@@ -192,9 +176,9 @@ class Stage:
             for daemon_run in self._running:
                 if daemon_run.done():
                     daemon_run.result()
-            try:
-                self._take(self._inbox.get(timeout=0.02))
-            except queue.Empty:
+            if message := self._client.receive(0.02):
+                self._take(message._replace(arrival=self.clock.time))
+            else:
                 self._wake()
         return True
 

@@ -4,6 +4,7 @@ from flexedge.app.demo import devices
 from flexedge.app.demo.building import Building, Tick
 from flexedge.app.demo.campus import OPENING, PAST_DAYS, STEP_S, WEATHER, Drill, Tenant
 from flexedge.config import SiteConfig
+from flexedge.files.model import load_model
 from flexedge.messages.event import Event
 from flexedge.messages.topics import PREFIX, Incoming, Outgoing
 from flexedge.site.agent import Agent
@@ -27,7 +28,7 @@ class Member:
     def __init__(self, tenant: Tenant, config: SiteConfig, seed: int) -> None:
         self.id = tenant.id
         self.config = config
-        self.agent = CountingAgent(config)
+        self.agent = CountingAgent(config, load_model())
         #: What the agent last asked of the building's controls.
         self.offset_c = 0.0
         #: What its sensors read in the last step.

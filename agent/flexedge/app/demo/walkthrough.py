@@ -133,7 +133,7 @@ def _settle(stage: Stage, plan: Plan) -> None:
 def _paced_step(stage: Stage, speed: float) -> None:
     began = time.monotonic()
     stage.step()
-    time.sleep(max(began + STEP_S / speed - time.monotonic(), 0))
+    stage.pause(began + STEP_S / speed - time.monotonic())
 
 
 def _heading(text: str) -> None:

@@ -1,11 +1,18 @@
 """Writes proposals as a site.toml. Whatever a device has sent stays inside a string or comment."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from zoneinfo import available_timezones
+
+from pydantic import ValidationError
 
 from flexedge.app.discover.proposals import Proposal
 from flexedge.config import SiteConfig
+from flexedge.errors import InputError, explain, printable
+from flexedge.files.settings import load_site
 from flexedge.signals import SIGNALS
-from flexedge.site.telemetry.printable import printable
 
 _LONGEST_COMMENT = 200
 
@@ -59,3 +66,26 @@ def _value(value: object) -> str:
 
 def _comment(text: str) -> str:
     return f"# {printable(text[:_LONGEST_COMMENT])}"
+
+
+def starting_settings(
+    path: Path | None, url: str | None, site_id: str | None, timezone: str | None
+) -> SiteConfig:
+
+    tables: dict[str, Any] = {"site": {"id": "my-building", "timezone": _machine_zone()}}
+    if path:
+        tables = load_site(path).model_dump(exclude_unset=True, exclude={"input"})
+    tables["site"] |= {k: v for k, v in (("id", site_id), ("timezone", timezone)) if v}
+    if url:
+        tables["broker"] = tables.get("broker", {}) | {"url": url}
+    try:
+        return SiteConfig.model_validate(tables)
+    except ValidationError as error:
+        fault = explain(error).replace("broker.url:", "--broker:").replace("site.", "--")
+        raise InputError(fault) from None
+
+
+def _machine_zone() -> str:
+    linked = str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
+    names = (os.environ.get("TZ", "").lstrip(":"), linked)
+    return next((name for name in names if name in available_timezones()), "UTC")

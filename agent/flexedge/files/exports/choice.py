@@ -5,8 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.config.table import suggestion
-from flexedge.errors import InputError
+from flexedge.errors import InputError, suggestion
 from flexedge.files.exports.quantities import is_energy, is_load
 from flexedge.files.exports.series import Reader, Series, TooCoarseError
 from flexedge.files.exports.sources import Source

@@ -1,7 +1,10 @@
 """Opens a file by what it holds, whatever its name, and splits it into rows of cells."""
 
 import csv
+import lzma
 import re
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,8 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from flexedge.errors import InputError
-from flexedge.files.tables.archives import open_archive
-from flexedge.files.text import decode_lines, open_bytes
+from flexedge.files.text import MAX_FILE_BYTES, MIB, decode_lines, open_bytes
 
 MAX_COLUMNS = 2000
 
@@ -28,6 +30,10 @@ _OTHER_FORMATS = {
 _DELIMITERS = "\t;,|"
 _VALUE = re.compile(r"[-+]?\d(?:[\d .,:/T+-]*[\dZ])?")
 _SAMPLE_LINES = 200
+
+MAX_RATIO = 200
+MAX_MEMBERS = 2000
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError)
 
 
 @dataclass(frozen=True)
@@ -122,3 +128,28 @@ def _split(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Line]:
         raise InputError(
             f"{name}: line {number} has a quote that is never closed, or a huge cell. Fix it."
         ) from None
+
+
+@contextmanager
+def open_archive(stream: BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            _check(archive.infolist(), name)
+            yield archive
+    except (*_DAMAGE, UnicodeDecodeError):
+        raise InputError(f"{name}: the file is damaged or cut short. Download it again.") from None
+
+
+def _check(members: list[zipfile.ZipInfo], name: str) -> None:
+    # zipfile stops at the size that a member declares, so a false one gains nothing.
+    unpacked = sum(member.file_size for member in members)
+    packed = sum(member.compress_size for member in members)
+    if len(members) > MAX_MEMBERS or unpacked > min(MAX_FILE_BYTES, MAX_RATIO * packed + MIB):
+        raise InputError(
+            f"{name}: unpacks to {unpacked // MIB} MiB in {len(members)} parts, over the limit of "
+            f"{MAX_FILE_BYTES // MIB} MiB, {MAX_RATIO} times its size or {MAX_MEMBERS} parts. "
+            "If you trust it, unpack it or save it as CSV."
+        )
+    usual = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    if any(member.flag_bits & 1 or member.compress_type not in usual for member in members):
+        raise InputError(f"{name}: has a password or an unusual compression. Unpack it first.")

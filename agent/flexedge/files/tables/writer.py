@@ -4,7 +4,11 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import TextIO
+from zoneinfo import ZoneInfo
+
+from flexedge.signals import Step
 
 _FORMULA = re.compile(r"'*(?:\s*[-+=@＝＋－＠]|[\t\r\n])")
 _NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?")
@@ -27,3 +31,10 @@ def _cell(value: object) -> str:
         return f"{value + 0.0:.7g}" if math.isfinite(value) else ""
     text = "" if value is None else str(value).replace("\r", "\n")
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def write_tidy(steps: Iterable[Step], signals: Sequence[str], zone: ZoneInfo, out: TextIO) -> None:
+    out.write(",".join(["time", *signals]) + "\n")
+    for start, values in steps:
+        cells = (f"{values[s] + 0.0:.7g}" if s in values else "" for s in signals)
+        out.write(",".join([datetime.fromtimestamp(start, zone).isoformat(), *cells]) + "\n")

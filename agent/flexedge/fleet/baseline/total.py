@@ -10,14 +10,12 @@ import numpy as np
 from flexedge.arrays import Bools, Floats, Ints, filled, known_mean
 from flexedge.fleet.baseline.calibration import Dependence
 from flexedge.fleet.baseline.pending import Ledger, Trial
-from flexedge.fleet.capacity.total import CHUNK
 from flexedge.fleet.members.registry import Loads
 from flexedge.fleet.members.regrid import means_on
 from flexedge.fleet.members.reports import BaselineReport
-from flexedge.messages.baseline import Ranks
-from flexedge.site.baseline.ranks import ranks_message
+from flexedge.messages.baseline import Ranks, ranks_message
 from flexedge.state import State
-from flexedge.stats.pooling import HIGH, LOW, NO_TERMS, Pool, sigma, terms
+from flexedge.stats.pooling import CHUNK, HIGH, LOW, NO_TERMS, Pool, sigma, terms
 from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import HOUR_S, Grid

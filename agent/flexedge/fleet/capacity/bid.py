@@ -3,8 +3,8 @@
 import numpy as np
 
 from flexedge.arrays import Floats, filled
-from flexedge.site.baseline.ranks import load_at_scores
 from flexedge.stats.quantiles import MEDIAN
+from flexedge.stats.ranks import load_at_scores
 
 _STEP = 0.125
 _SCORES = np.arange(-4 + _STEP / 2, 4, _STEP)

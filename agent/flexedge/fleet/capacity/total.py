@@ -10,15 +10,12 @@ from flexedge.arrays import Floats
 from flexedge.config.fleet import FleetSettings
 from flexedge.fleet.capacity.bid import best_bid
 from flexedge.fleet.members.regrid import starts_on
-from flexedge.fleet.members.reports import MOST_OFFERS, CapacityReport, Product
-from flexedge.messages.capacity import Basis, Direction, Mode
+from flexedge.fleet.members.reports import MOST_OFFERS, CapacityReport
+from flexedge.messages.capacity import Basis, Direction, Mode, Product
 from flexedge.messages.common import bounds_by_level, numbers
 from flexedge.messages.fleet import FleetOffer, Record
-from flexedge.stats.pooling import NO_TERMS, Pool, add_series, terms
+from flexedge.stats.pooling import CHUNK, NO_TERMS, Pool, add_series, terms
 from flexedge.stats.quantiles import LEVELS, MEDIAN
-
-#: How many members' series are stacked at once: enough for numpy, and small enough for the cache.
-CHUNK = 64
 
 
 def offer_terms(

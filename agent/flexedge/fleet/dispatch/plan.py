@@ -14,8 +14,8 @@ from flexedge.fleet.capacity.total import offer_terms, setpoint_sign
 from flexedge.fleet.dispatch.selection import Selector
 from flexedge.fleet.members.registry import POTENTIALS, Roster
 from flexedge.fleet.members.regrid import starts_on
-from flexedge.fleet.members.reports import CapacityReport, Product
-from flexedge.messages.capacity import Basis, Direction
+from flexedge.fleet.members.reports import CapacityReport
+from flexedge.messages.capacity import Basis, Direction, Product
 from flexedge.messages.common import Part
 from flexedge.messages.event import Event, Notice
 from flexedge.messages.fleet import Record

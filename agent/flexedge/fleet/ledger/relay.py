@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import ConfigDict, ValidationError
 
 from flexedge.arrays import Floats
-from flexedge.config.table import explain
+from flexedge.errors import explain
 from flexedge.fleet.capacity.error_model import GATHER_S
 from flexedge.fleet.capacity.total import offer_terms, setpoint_sign, usual_mode
 from flexedge.fleet.dispatch.plan import offered_at
-from flexedge.fleet.members.reports import CapacityReport, Product, SetAsideError
+from flexedge.fleet.members.reports import CapacityReport, SetAsideError
 from flexedge.fleet.members.results import Delivery, at_levels, total_measured
-from flexedge.messages.capacity import Basis, Direction
+from flexedge.messages.capacity import Basis, Direction, Product
 from flexedge.messages.common import Part, number
 from flexedge.messages.event import Event
 from flexedge.messages.fleet import Record

@@ -30,9 +30,9 @@ from flexedge.messages.fleet import Absence, Membership
 from flexedge.messages.guidance import Effect
 from flexedge.messages.profile import Potential, Profile
 from flexedge.messages.topics import PREFIX, Incoming, SiteId
-from flexedge.site.baseline.ranks import load_at_ranks
 from flexedge.state import State
 from flexedge.stats.quantiles import MEDIAN
+from flexedge.stats.ranks import load_at_ranks
 from flexedge.timeline.grid import DAY_S, WEEK_S
 
 log = logging.getLogger(__name__)

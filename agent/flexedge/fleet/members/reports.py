@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from flexedge.arrays import Floats
-from flexedge.config.table import explain
-from flexedge.messages.capacity import Basis, Direction, Mode
+from flexedge.errors import explain
+from flexedge.messages.capacity import Basis, Mode, Product
 from flexedge.messages.common import Payload, Series
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity, Membership
-from flexedge.site.baseline.ranks import completion
+from flexedge.stats.ranks import completion
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
 #: How far a member's clock may run ahead of ours.
@@ -33,14 +33,6 @@ class SetAsideError(Exception):
     def __init__(self, kind: str, detail: str) -> None:
         super().__init__(detail[:200])
         self.kind = kind
-
-
-class Product(NamedTuple):
-    """What is on offer. Only offers of the very same product can be added."""
-
-    direction: Direction
-    step_c: float
-    duration_s: int
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""OpenADR 3: the fleet's offer as a report, and an event as needs. It suits both 3.0 and 3.1."""
+"""An OpenADR 3 event as requests for dispatch. It suits both 3.0 and 3.1."""
 
 import hashlib
 import re
@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
 
 from flexedge.fleet.dispatch.plan import Need
-from flexedge.messages.baseline import Baseline
-from flexedge.messages.capacity import Capacity, Offer
-from flexedge.messages.common import Part, level_key
+from flexedge.messages.common import Part
 from flexedge.timeline.grid import DAY_S
-from flexedge.timeline.stamps import iso, utc
+from flexedge.timeline.stamps import utc
 
 _LEVEL, _CHANGE = "SIMPLE", "DISPATCH_SETPOINT_RELATIVE"
 _KW_PER_UNIT = {"W": 0.001, "KW": 1.0, "MW": 1000.0}
@@ -58,46 +56,6 @@ class _Span(NamedTuple):
     end: int
     kind: str
     value: float
-
-
-def make_report(
-    capacity: Capacity,
-    offer: Offer,
-    baseline: Baseline | None,
-    level: float,
-    event_id: str,
-    program_id: str | None,
-) -> dict[str, Any]:
-    """One interval for each start that is on offer, holding the least that can then be shed.
-
-    OpenADR has one number where we have two, so it gets the lower bound, with the chance that this
-    is reached: 95 for our 0.9.
-    """
-    descriptors = [
-        _descriptor("LOAD_SHED_DELTA_AVAILABLE") | {"confidence": int(50.001 + 50 * level)}
-    ]
-    loads = {}
-    if baseline and baseline.step_s == capacity.step_s:
-        descriptors.append(_descriptor("BASELINE"))
-        first = int(baseline.start.timestamp())
-        loads = {first + i * baseline.step_s: kw for i, kw in enumerate(baseline.median_kw)}
-    intervals = []
-    for place, least_kw in enumerate(offer.min_kw[level_key(level)]):
-        time = int(capacity.start.timestamp()) + place * capacity.step_s
-        payloads = [{"type": "LOAD_SHED_DELTA_AVAILABLE", "values": [max(least_kw or 0.0, 0.0)]}]
-        if loads.get(time) is not None:
-            payloads.append({"type": "BASELINE", "values": [loads[time]]})
-        period = {"start": iso(time), "duration": f"PT{capacity.step_s // 60}M"}
-        intervals.append({"id": place, "intervalPeriod": period, "payloads": payloads})
-    return {
-        "objectType": "REPORT",
-        **({"programID": program_id} if program_id else {}),
-        "eventID": event_id,
-        "clientName": capacity.site,
-        "reportName": f"shed for {offer.duration_s // 60} min at {offer.step_c:g} C",
-        "payloadDescriptors": descriptors,
-        "resources": [{"resourceName": "AGGREGATED_REPORT", "intervals": intervals}],
-    }
 
 
 def needs_of(event: OpenAdrEvent, confidence: float, now: float) -> dict[str, Need]:
@@ -177,12 +135,3 @@ def _safe(id_: str) -> str:
     if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,55}", id_):
         return id_
     return hashlib.sha256(id_.encode()).hexdigest()[:32]
-
-
-def _descriptor(payload_type: str) -> dict[str, Any]:
-    return {
-        "objectType": "REPORT_PAYLOAD_DESCRIPTOR",
-        "payloadType": payload_type,
-        "readingType": "FORECAST",
-        "units": "KW",
-    }

@@ -1,11 +1,9 @@
 """A paho client set up from the settings: TLS, certificates and the login."""
 
-import contextlib
 import os
 import socket
 import ssl
 import time
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import paho.mqtt.client as mqtt
@@ -50,53 +48,6 @@ class Credentials:
         if self._tls:
             client.tls_set_context(self._tls)
         return client
-
-
-@contextlib.contextmanager
-def connected(
-    settings: BrokerSettings,
-    topics: Sequence[str] = (),
-    on_message: mqtt.CallbackOnMessage | None = None,
-    timeout_s: float = 10,
-) -> Iterator[mqtt.Client]:
-    """A connection for a one-shot command, subscribed to `topics`, with its network thread running.
-
-    It has a session of its own, so it never disturbs the daemon's, and it does not reconnect:
-    `is_connected()` turns false if the link is lost. Raises InputError.
-    """
-    client = Credentials(settings).client(f"flexedge{os.urandom(6).hex()}")
-    answers: list[list[ReasonCode]] = []
-    client.on_connect = lambda _, __, ___, reason, ____: answers.append([reason])
-    client.on_subscribe = lambda _, __, ___, reasons, ____: answers.append(reasons)
-    client.on_message = on_message
-    client.connect_timeout = timeout_s
-
-    def answer() -> list[ReasonCode]:
-        deadline = time.monotonic() + timeout_s
-        while not answers:
-            if time.monotonic() > deadline:
-                raise TimeoutError
-            if client.loop(0.1) and not answers:
-                raise ConnectionResetError
-        return answers.pop()
-
-    try:
-        try:
-            client.connect(*settings.address, settings.keepalive_s)
-            if (reason := answer()[0]).is_failure:
-                raise InputError(f"{settings.url}: {describe_refusal(reason)}")
-            if topics:
-                client.subscribe([(topic, 1) for topic in topics])
-                for topic, reason in zip(topics, answer(), strict=False):
-                    if reason.is_failure:
-                        raise InputError(f"{settings.url}: {describe_denial(topic)}")
-        except OSError as error:
-            raise InputError(f"{settings.url}: {describe_failure(error)}") from None
-        client.loop_start()
-        yield client
-    finally:
-        client.disconnect()
-        client.loop_stop()
 
 
 def speaks_mqtt_5(settings: BrokerSettings, credentials: Credentials) -> bool:

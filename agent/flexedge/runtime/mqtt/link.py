@@ -16,8 +16,8 @@ from paho.mqtt.enums import MQTTProtocolVersion
 from flexedge.messages.topics import Incoming
 from flexedge.runtime.mqtt.connection import describe_failure, speaks_mqtt_5
 from flexedge.runtime.mqtt.inbox import InboxClosedError
-from flexedge.runtime.mqtt.outbox import Parcel
 from flexedge.runtime.mqtt.session import ProtocolRefusedError, RefusedError, Session, Terms
+from flexedge.runtime.storage.store import Parcel
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from flexedge.config.broker import BrokerSettings
 from flexedge.messages.topics import Incoming, Outgoing
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.core import Core
-from flexedge.runtime.filters import Filters
 from flexedge.runtime.mqtt.connection import Credentials
+from flexedge.runtime.mqtt.filters import Filters
 from flexedge.runtime.mqtt.link import Link, LinkName
-from flexedge.runtime.mqtt.outbox import Parcel
 from flexedge.runtime.mqtt.session import Terms
 from flexedge.runtime.storage.checkpointer import Keeper
+from flexedge.runtime.storage.store import Parcel
 
 
 class Links:
@@ -65,7 +65,7 @@ class Links:
     def pack(self, messages: Iterable[Outgoing], keeper: Keeper) -> dict[Link, list[Parcel]]:
         """Each link's share. What is not retained is handed to `keeper` until it is delivered."""
         shares: dict[Link, list[Parcel]] = {link: [] for link in self.all}
-        routes = {"both": self.all, "local": [self.local], "uplink": [self._uplink]}
+        routes = {"both": self.all, "local": [self.local]}
         for message in messages:
             body = message.body().encode()
             moment = getattr(message.payload, "expires", None)

@@ -2,26 +2,12 @@
 
 import threading
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from flexedge.runtime.storage.store import Key, Parcel
 
 #: Of messages that are not retained: decades of results, or five events for 10,000 sites.
 KEPT_LIMIT = 50_000
-
-Key = str | int
-
-
-@dataclass(frozen=True, eq=False)
-class Parcel:
-    """A message as bytes. One with a `number` is kept until delivered; the others are retained."""
-
-    topic: str
-    body: bytes
-    expires: float | None = None
-    number: int | None = None
-
-    @property
-    def key(self) -> Key:
-        return self.topic if self.number is None else self.number
 
 
 class Outbox:

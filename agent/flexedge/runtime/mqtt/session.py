@@ -23,14 +23,15 @@ from paho.mqtt.reasoncodes import ReasonCode
 from flexedge.config.broker import BrokerSettings
 from flexedge.messages.topics import Incoming
 from flexedge.runtime.clock import Clock
-from flexedge.runtime.filters import Filters
 from flexedge.runtime.mqtt.connection import (
     UNSUPPORTED_PROTOCOL,
     Credentials,
     describe_denial,
     describe_refusal,
 )
-from flexedge.runtime.mqtt.outbox import Key, Outbox, Parcel
+from flexedge.runtime.mqtt.filters import Filters
+from flexedge.runtime.mqtt.outbox import Outbox
+from flexedge.runtime.storage.store import Key, Parcel
 
 log = logging.getLogger(__name__)
 

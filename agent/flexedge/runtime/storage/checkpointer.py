@@ -15,7 +15,6 @@ from sqlite_utils import Database
 
 from flexedge.errors import InputError
 from flexedge.runtime.core import Core
-from flexedge.runtime.mqtt.outbox import Parcel
 from flexedge.runtime.storage import database
 from flexedge.runtime.storage.database import CorruptError, explained, is_corruption, reading
 from flexedge.runtime.storage.journal import Journal
@@ -23,6 +22,7 @@ from flexedge.runtime.storage.recovery import copy_database, replace_damaged, se
 from flexedge.runtime.storage.steps import read_steps
 from flexedge.runtime.storage.store import (
     Changes,
+    Parcel,
     Store,
     StoredPart,
     read_meta,

@@ -9,14 +9,29 @@ from typing import Any, NamedTuple, Self
 
 from sqlite_utils import Database
 
-from flexedge.runtime.mqtt.outbox import Parcel
 from flexedge.runtime.storage.database import FILE_NAME, explained, open_to_write
 from flexedge.runtime.storage.steps import prune_steps, write_steps
 from flexedge.signals import Step
 from flexedge.timeline.grid import Grid
 
+Key = str | int
+
 # Short transactions, so that a running daemon never waits long for its turn.
 _IMPORT_BATCH = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Parcel:
+    """A message as bytes. One with a `number` is kept until delivered; the others are retained."""
+
+    topic: str
+    body: bytes
+    expires: float | None = None
+    number: int | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.topic if self.number is None else self.number
 
 
 class StoredPart(NamedTuple):

@@ -6,8 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from flexedge.arrays import Bools, Floats, Ints
-from flexedge.site.baseline.days_off import holidays_worked, lesser_holidays
+from flexedge.arrays import Bools, Floats, Ints, filled, ratio
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import HOUR_S
 
@@ -20,6 +19,13 @@ DAYS = CONTEXT_H // 24 + 5
 TODAY = CONTEXT_H // 24 + 1
 
 _EARLIER = np.tri(DAYS, k=-1, dtype=bool)
+
+#: Public holidays on which offices of the state close, and most other buildings do not.
+_LESSER = {"US": ("Columbus Day", "Veterans Day", "Washington's Birthday", "Presidents")}
+#: A holiday was worked if its load went this far from that of days off to that of working days.
+_WORKED = 0.6
+#: A part of a day is judged once it holds this share of what tells the two kinds apart.
+_TELLING = 0.3
 
 
 @dataclass(frozen=True)
@@ -145,3 +151,59 @@ def trailing_means(recent: Floats, spans_h: Sequence[int]) -> Floats:
 @lru_cache
 def _within(length: int, spans: tuple[int, ...]) -> Floats:
     return np.asarray(np.arange(length)[:, None] < np.array(spans), dtype=float)
+
+
+def lesser_holidays(calendar: Calendar, days: Ints, closed: Bools) -> Bools:
+    lesser = np.zeros(len(days), dtype=bool)
+    for place in np.flatnonzero(closed):
+        if holiday := calendar.holiday(int(days[place])):
+            country, name = holiday
+            lesser[place] = any(part in name for part in _LESSER.get(country, ()))
+    return lesser
+
+
+def holidays_worked(
+    load: Floats, working: Bools, closed: Bools, lesser: Bools
+) -> tuple[Bools, Floats]:
+    """Which closed days count as working days, given the load as [days, 24], and the precedents.
+
+    A day that has shown its load is judged by it. A lesser holiday that has not follows the one
+    before it, or else counts as worked. A precedent is 1 if the last closed day of the same
+    standing was worked, -1 if it was kept, and 0 if none is known.
+    """
+    worked, precedents = np.zeros(len(load), dtype=bool), np.zeros(len(load))
+    last = {True: 0.0, False: 0.0}
+    known, values = ~np.isnan(load), filled(load)
+    kinds = np.array([working, ~working & ~closed])
+    for day in np.flatnonzero(closed):
+        standing = bool(lesser[day])
+        precedents[day] = last[standing]
+        worked[day] = standing and last[standing] >= 0
+        if known[day].any():
+            weights = kinds * 0.87 ** np.abs(np.arange(len(load)) - day)
+            busy, idle = ratio(weights @ values, weights @ known)
+            contrast = filled(busy - idle)
+            seen = contrast**2 @ known[day]
+            if seen > _TELLING * contrast @ contrast:
+                worked[day] = filled(load[day] - idle) @ contrast > _WORKED * seen
+                last[standing] = 1.0 if worked[day] else -1.0
+    return worked, precedents
+
+
+class Profiles:
+    def __init__(self, days: Days) -> None:
+        self.load = load = days.load
+        known = load[~np.isnan(load)]
+        self.size_kw = max(float(np.abs(known).mean()), 1e-3)
+        views = average(days.kin.views, load)
+        views[1] = filled(views[1], views[0])
+        self.usual = 0.7 * views[0] + 0.3 * views[1]
+        #: Profiles with other memories: same weekday, quick, slow, any day, and unlike days.
+        self.others = views[1:]
+        self.reference_kw = filled(days.targets(self.usual), known.mean())
+        errors = load - self.usual
+        recent = days.recent(errors, 21 * 24)
+        recent = np.abs(recent[~np.isnan(recent)])
+        # With little history, a fifth of the load stands in for the error.
+        self.scale_kw = float((recent.sum() + 0.8 * self.size_kw) / (len(recent) + 4))
+        self.anomaly = errors / self.scale_kw

@@ -20,11 +20,11 @@ from flexedge.site.baseline.days import (
     TODAY,
     Days,
     Hourly,
+    Profiles,
     average,
     flat,
     trailing_means,
 )
-from flexedge.site.baseline.profiles import Profiles
 from flexedge.site.baseline.weather_features import weather_columns
 from flexedge.timeline.calendar import Calendar, date_of
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexedge.arrays import Floats, Ints
 from flexedge.messages.common import level_key, number
-from flexedge.messages.forecast_health import ForecastHealth
+from flexedge.messages.status import ForecastHealth
 from flexedge.site.baseline.accuracy import Watch
 from flexedge.site.baseline.conformal import Calibrator, buckets_of
 from flexedge.site.baseline.correction import Corrector
@@ -81,7 +81,7 @@ class Forecaster:
         self._score(history, signal, hour)
         self._made = made = forecast_hours(self.model, history, self._weather, signal, hour)
         if made and made.by_starter_instead and not (last and last.by_starter_instead):
-            log.warning("%s: %s. Train it again.", self.model.path, _MODEL_FAULT)
+            log.warning("%s: %s. Train it again.", self.model.source, _MODEL_FAULT)
         return self._forecast(made, history, hour) if made else None
 
     def health(self) -> ForecastHealth:

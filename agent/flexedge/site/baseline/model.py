@@ -1,23 +1,25 @@
 """An ONNX forecaster, and the description that travels inside its file."""
 
-import hashlib
-from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-import onnxruntime
 from pydantic import AwareDatetime, BaseModel, ValidationError, field_validator
 
 from flexedge.arrays import Floats
-from flexedge.config.table import explain
-from flexedge.errors import InputError
+from flexedge.errors import explain
 from flexedge.signals import Signal
 from flexedge.site.baseline.conformal import LEAD_BUCKETS_H
 from flexedge.site.baseline.features import FEATURES_VERSION, HORIZON_H, Features, example_features
 from flexedge.stats.quantiles import QUANTILES
 
+if TYPE_CHECKING:
+    from onnxruntime import InferenceSession
+
 METADATA_KEY = "flexedge"
-STARTER = Path(__file__).with_name("starter.onnx")
+
+
+class UnusableModelError(Exception):
+    """The text says why this release cannot run a model."""
 
 
 class ModelCard(BaseModel, frozen=True, allow_inf_nan=False):
@@ -44,28 +46,18 @@ class ModelCard(BaseModel, frozen=True, allow_inf_nan=False):
 
 
 class Model:
-    def __init__(self, path: Path | None = None) -> None:
-        """Load and try a model file, or the starter; a bad one raises InputError."""
-        self.path = path or STARTER
-        options = onnxruntime.SessionOptions()
-        # Left alone, onnxruntime keeps a thread spinning on every core.
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        # These cost megabytes, and gain nothing on so small a graph.
-        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-        options.enable_cpu_mem_arena = options.enable_mem_pattern = False
-        try:
-            with self.path.open("rb") as file:
-                #: Tells models apart by content: two trainings give two models of one name.
-                self.digest = hashlib.file_digest(file, "sha256").hexdigest()[:12]
-            self._session = onnxruntime.InferenceSession(
-                str(self.path), options, providers=["CPUExecutionProvider"]
-            )
-        except OSError as error:
-            raise self._refusal(str(error.strerror)) from None
-        except Exception:  # onnxruntime's errors share no base of their own.
-            raise self._refusal("not an ONNX model, or a damaged one") from None
-        self._inputs = [given.name for given in self._session.get_inputs()]
+    def __init__(
+        self, session: "InferenceSession", source: str, digest: str, fallback: "Model | None"
+    ) -> None:
+        """Checks the card and tries the model once; raises UnusableModelError."""
+        #: Where it came from, for messages.
+        self.source = source
+        #: Tells models apart by content: two trainings give two models of one name.
+        self.digest = digest
+        #: Stands in whenever this model gives no usable numbers.
+        self.fallback = fallback
+        self._session = session
+        self._inputs = [given.name for given in session.get_inputs()]
         card = self._read_card()
         #: The card's residuals, moved out of it since arrays take a tenth of the memory.
         self.residuals = [np.array(window, np.float32) for window in card.residuals]
@@ -84,25 +76,19 @@ class Model:
     def _read_card(self) -> ModelCard:
         text = self._session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
         if text is None:
-            raise self._refusal("an ONNX model that flexedge did not export")
+            raise UnusableModelError("an ONNX model that flexedge did not export")
         try:
             card = ModelCard.model_validate_json(text)
         except ValidationError as error:
-            raise self._refusal(f"its description does not fit: {explain(error)}") from None
+            raise UnusableModelError(f"its description does not fit: {explain(error)}") from None
         if card.features_version != FEATURES_VERSION or card.quantiles != QUANTILES.tolist():
-            raise self._refusal("made by a release with other features")
+            raise UnusableModelError("made by a release with other features")
         return card
 
     def _try_once(self) -> None:
         try:
             output = self._run(example_features(self.card.signals))
         except Exception:
-            raise self._refusal("it does not run on the features of this release") from None
+            raise UnusableModelError("it does not run on the features of this release") from None
         if output.shape != (HORIZON_H, len(QUANTILES)) or not np.isfinite(output).all():
-            raise self._refusal("it does not give a number for each hour and quantile")
-
-    def _refusal(self, cause: str) -> InputError:
-        return InputError(
-            f"{self.path}: {cause}. Point forecast.model at a file from `flexedge train`, "
-            "or remove the setting to use the starter model."
-        )
+            raise UnusableModelError("it does not give a number for each hour and quantile")

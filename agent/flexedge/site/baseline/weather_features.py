@@ -5,8 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from flexedge.arrays import Floats, filled
-from flexedge.site.baseline.days import DAYS, HORIZON_H, LEADS, Days, average, flat, trailing_means
-from flexedge.site.baseline.profiles import Profiles
+from flexedge.site.baseline.days import (
+    DAYS,
+    HORIZON_H,
+    LEADS,
+    Days,
+    Profiles,
+    average,
+    flat,
+    trailing_means,
+)
 
 #: For each signal that is read: a notable change, and the hours over which a departure fades.
 DRIVERS = {

@@ -6,13 +6,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, Ints
-from flexedge.site.battery.response import rise
 
 _ROUND_FIGURES = (5, 3, 2, 1)
 _REQUESTS_EACH_WAY = 6
 _LEAST_REQUEST_KW = 0.01
 #: The search's tables for this many values stay in the processor's cache.
 _BATCH_VALUES = 6000
+
+
+def rise(hours: Floats, leak_per_h: float) -> Floats:
+    """The move after `hours`, over the move after one. With no leak it is eq. 5's straight line."""
+    if leak_per_h == 0:
+        return hours
+    return np.asarray(np.expm1(-leak_per_h * hours) / np.expm1(-leak_per_h))
+
+
+@dataclass(frozen=True)
+class Response:
+    #: Samples of a⁻ and a⁺: the degrees that each kW moves the building in the first hour.
+    shed_c_per_kw: Floats
+    absorb_c_per_kw: Floats
+    #: How fast a displacement drains into the structure and outdoors while a request lasts.
+    leak_per_h: float
+    #: How long the events were that showed this leak. Past that, it is not relied on.
+    tested_h: float
+    #: b_f as a rate: each hour after a request leaves exp(-rate) of the displacement.
+    recovery_per_h: float
 
 
 @dataclass(frozen=True)

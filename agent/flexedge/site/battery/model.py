@@ -14,10 +14,8 @@ from flexedge.messages.common import level_key, number, numbers
 from flexedge.messages.envelope import Envelope
 from flexedge.site.battery.charge import Band, charging_sign, state_of_charge
 from flexedge.site.battery.conditions import conditions
-from flexedge.site.battery.envelope import Room, round_requests, steps_held
-from flexedge.site.battery.habits import peak_kw, while_working
+from flexedge.site.battery.envelope import Response, Room, round_requests, steps_held
 from flexedge.site.battery.nominal import Nominal, fit_nominal
-from flexedge.site.battery.response import Response
 from flexedge.site.battery.samples import Samples, fit_recovery_per_h
 from flexedge.site.battery.storage import fit_c_per_kw, usual_c_per_kw
 from flexedge.site.battery.trajectory import Course, plot_course, threshold_c
@@ -27,7 +25,7 @@ from flexedge.site.thermal.model import Thermal
 from flexedge.state import State
 from flexedge.stats.cvar import worst_case, worst_sigmas
 from flexedge.stats.quantiles import quantile_at
-from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 
 #: An event teaches only if its delivery is this many standard errors, and mostly measured.
@@ -198,3 +196,24 @@ def _room(
 def _hvac_kw(situation: Situation, probability: float) -> Floats:
     load_kw = quantile_at(situation.forecast.quantiles, probability)
     return np.asarray(np.maximum(filled(load_kw) * situation.thermal.hvac_share, 0))
+
+
+def peak_kw(history: History, now: int) -> float:
+    """The load that was reached for an hour in all in four weeks, so that a spike is no promise.
+
+    Events count: absorbs and rebounds show the plant's reach better than ordinary days do.
+    """
+    load_kw = history.series(history.load_signal() or "hvac_kw", now - 28 * DAY_S, now)
+    return float(np.sort(filled(load_kw))[-history.grid.per_hour])
+
+
+def while_working(history: History, now: int, signal: str) -> float | None:
+    """A signal's median over the last two weeks, weighted by the load, so setbacks count little."""
+    start = now - 14 * DAY_S
+    values = history.normal(signal, start, now)
+    load_kw = filled(history.normal(history.load_signal() or "hvac_kw", start, now))
+    known = ~np.isnan(values)
+    if not known.any():
+        return None
+    weights = (load_kw[known] - load_kw[known].min()) ** 2 + 1e-9
+    return float(np.quantile(values[known], 0.5, weights=weights, method="inverted_cdf"))

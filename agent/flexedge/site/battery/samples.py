@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from flexedge.arrays import Floats, filled
-from flexedge.site.battery.response import Response, rise
+from flexedge.site.battery.envelope import Response, rise
 from flexedge.state import State
 
 #: Each event is fitted under all of these; the site's leak is the one that suits them best.

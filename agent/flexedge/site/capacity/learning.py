@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexedge.site.capacity.calls import Call
+from flexedge.messages.capacity import Product, direction_of
 from flexedge.site.capacity.conditions import conditions_at, over_events
 from flexedge.site.capacity.posterior import Evidence
 from flexedge.site.capacity.prior import Prior
@@ -43,4 +43,10 @@ def teach(
         error_kw=outcome.error_kw,
     )
     regime = Regime(before.forecast.signal, outcome.cooling)
-    response.learn(regime, Call(outcome.sheds, step_c, event.duration_s), expected, prior, evidence)
+    response.learn(
+        regime,
+        Product(direction_of(outcome.sheds), step_c, event.duration_s),
+        expected,
+        prior,
+        evidence,
+    )

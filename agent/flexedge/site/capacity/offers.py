@@ -3,11 +3,10 @@
 import numpy as np
 
 from flexedge.arrays import Bools, Floats
-from flexedge.messages.capacity import Basis, Capacity, Offer
+from flexedge.messages.capacity import Basis, Capacity, Offer, Product, direction_of
 from flexedge.messages.common import bounds_by_level, numbers
 from flexedge.messages.event import Event
 from flexedge.messages.result import Promise
-from flexedge.site.capacity.calls import Call
 from flexedge.site.capacity.conditions import conditions_at, over_events
 from flexedge.site.capacity.prior import Prior
 from flexedge.site.capacity.response import Regime, Response
@@ -37,7 +36,7 @@ class Offers:
         self._basis: dict[bool, Basis] = {
             s: response.basis(regime, s, prior) for s in (True, False)
         }
-        self._tables: dict[Call, Floats] = {}
+        self._tables: dict[Product, Floats] = {}
         for duration_s in (60 * minutes for minutes in settings.duration_min):
             count = len(over_events(situation.forecast.median, situation, duration_s))
             stride = max(1, _RESOLUTION_S // situation.forecast.step_s)
@@ -45,29 +44,29 @@ class Offers:
             conditions = conditions_at(situation, duration_s, starts)
             for sheds, ready in zip((True, False), readiness, strict=True):
                 for step_c in settings.step_c:
-                    call = Call(sheds, step_c, duration_s)
-                    table = response.predict(regime, call, conditions, prior)
+                    product = Product(direction_of(sheds), step_c, duration_s)
+                    table = response.predict(regime, product, conditions, prior)
                     if len(starts) < count:
                         table = np.array([np.interp(range(count), starts, q) for q in table.T]).T
                     table = np.minimum(table, table * ready[:count, None])
-                    self._tables[call] = table * self._comfortable(call)[:, None]
+                    self._tables[product] = table * self._comfortable(product)[:, None]
 
     def capacity(self) -> Capacity:
         situation, thermal = self._situation, self._situation.thermal
-        calls = sorted(self._tables, key=lambda c: (not c.sheds, c.step_c, c.duration_s))
+        products = sorted(self._tables, key=lambda c: (not c.sheds, c.step_c, c.duration_s))
         booked = {
-            duration_s: self._booked(duration_s) for duration_s in {c.duration_s for c in calls}
+            duration_s: self._booked(duration_s) for duration_s in {c.duration_s for c in products}
         }
         offers = []
-        for call in calls:
-            table = self._tables[call] * ~booked[call.duration_s][:, None]
+        for product in products:
+            table = self._tables[product] * ~booked[product.duration_s][:, None]
             least, most = bounds_by_level(table, situation.config.offer.confidence)
             offers.append(
                 Offer(
-                    direction="shed" if call.sheds else "absorb",
-                    step_c=call.step_c,
-                    duration_s=call.duration_s,
-                    basis=self._basis[call.sheds],
+                    direction=product.direction,
+                    step_c=product.step_c,
+                    duration_s=product.duration_s,
+                    basis=self._basis[product.sheds],
                     median_kw=numbers(table[:, MEDIAN]),
                     min_kw=least,
                     max_kw=most,
@@ -84,7 +83,9 @@ class Offers:
         """What is offered for this very event, if anything."""
         situation, forecast = self._situation, self._situation.forecast
         sheds = event.sheds(situation.thermal.cooling)
-        table = self._tables.get(Call(sheds, abs(event.setpoint_change_c), event.duration_s))
+        table = self._tables.get(
+            Product(direction_of(sheds), abs(event.setpoint_change_c), event.duration_s)
+        )
         index = (event.start_s - forecast.start) // forecast.step_s
         if table is None or not 0 <= index < len(table):
             return None
@@ -97,17 +98,17 @@ class Offers:
             max_kw={level: values[0] for level, values in most.items()},
         )
 
-    def _comfortable(self, call: Call) -> Bools:
+    def _comfortable(self, product: Product) -> Bools:
         """The starts from which the whole step stays inside the comfort band throughout."""
         situation = self._situation
-        change_c = call.step_c if call.sheds == situation.thermal.cooling else -call.step_c
+        change_c = product.step_c if product.sheds == situation.thermal.cooling else -product.step_c
         band_c = situation.config.site.comfort_c
         if band_c is None:
             return np.ones(1, dtype=bool)
         lacking_c = np.abs(
             change_c - allowed_offset_c(change_c, situation.outlook.setpoint_c, band_c)
         )
-        return np.asarray(over_events(1.0 * (lacking_c > 0.01), situation, call.duration_s) == 0)
+        return np.asarray(over_events(1.0 * (lacking_c > 0.01), situation, product.duration_s) == 0)
 
     def _booked(self, duration_s: int) -> Bools:
         """The starts whose event would overlap one that the site has already accepted."""

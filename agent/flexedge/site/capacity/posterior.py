@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flexedge.arrays import Bools, Floats
-from flexedge.site.capacity.calls import Call, Conditions
+from flexedge.messages.capacity import Product
+from flexedge.site.capacity.conditions import Conditions
 from flexedge.site.capacity.prior import Prior
 from flexedge.state import State
 from flexedge.stats import draws
@@ -26,7 +27,7 @@ from flexedge.timeline.grid import HOUR_S
 _MOST_EVENTS = 80
 #: Buildings change: an event counts half once this many have followed it.
 _HALF_LIFE_EVENTS = 60
-_REFERENCE = Call(sheds=True, step_c=2.0, duration_s=2 * HOUR_S)
+_REFERENCE = Product("shed", step_c=2.0, duration_s=2 * HOUR_S)
 
 
 class Evidence(NamedTuple):
@@ -102,14 +103,14 @@ class Learned:
     def state(self) -> State:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def draw(self, call: Call, conditions: Conditions, load_kw: Floats) -> Floats:
+    def draw(self, product: Product, conditions: Conditions, load_kw: Floats) -> Floats:
         """Delivered kW for each draw of the baseline, as [starts, draws]."""
         parameters = self._posterior
         load_kw = np.maximum(load_kw, 0)
         drive_c, hour = (
             v.astype(np.float32)[:, None] for v in (conditions.drive_c, conditions.hour)
         )
-        mean = self._mean(parameters, call.step_c, call.duration_s, load_kw, drive_c, hour)
+        mean = self._mean(parameters, product.step_c, product.duration_s, load_kw, drive_c, hour)
         mean = mean * ~draws.happen(_logistic(parameters.logit_ignored))
         variance = _variance(parameters, mean, load_kw, draws.SCATTER > 0)
         delivered: Floats = mean + np.sqrt(variance) * draws.SCATTER
@@ -125,10 +126,10 @@ class Learned:
         likeness = np.exp(-((hours / 4) ** 2) / 2 - (loads / 0.6) ** 2 / 2)
         return np.asarray((likeness * np.where(same_kind, 1.0, 0.05)).sum(axis=1))
 
-    def share(self, call: Call) -> Floats:
+    def share(self, product: Product) -> Floats:
         """Draws of the share of the usual load that a call moves, in the usual conditions."""
         usual = np.array([[self._usual.load_kw], [self._usual.drive_c], [self._usual.hour]])
-        moved_kw = self._mean(self._posterior, call.step_c, call.duration_s, *usual)
+        moved_kw = self._mean(self._posterior, product.step_c, product.duration_s, *usual)
         return moved_kw / self._usual.load_kw
 
     @cached_property

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.messages.capacity import Basis
+from flexedge.messages.capacity import Basis, Product
 from flexedge.messages.guidance import Effect
-from flexedge.site.capacity.calls import Call, Conditions
+from flexedge.site.capacity.conditions import Conditions
 from flexedge.site.thermal.model import Thermal, mass_factor, steady_share
 from flexedge.stats import draws
 
@@ -44,18 +44,18 @@ class Prior:
         doubt = np.linalg.norm([_PEER_DOUBT, min(peers.se / effect, 1.0), share_doubt])
         return cls("peers", thermal.hvac_share, float(doubt), -np.expm1(-effect) / PEER_STEP_C)
 
-    def share(self, call: Call, drive_c: Floats) -> Floats:
+    def share(self, product: Product, drive_c: Floats) -> Floats:
         """The likeliest response, as a share of the forecast signal."""
         if self.peer_share_per_c is not None:
             drive_c = np.full_like(drive_c, 1 / self.peer_share_per_c)
-        moved = steady_share(drive_c, call.step_c) * mass_factor(call.duration_s)
+        moved = steady_share(drive_c, product.step_c) * mass_factor(product.duration_s)
         return np.asarray(self.correction * self.hvac_share * moved)
 
-    def draw(self, call: Call, conditions: Conditions) -> Floats:
+    def draw(self, product: Product, conditions: Conditions) -> Floats:
         """Delivered kW, as [starts, draws]."""
-        share = self.share(call, conditions.drive_c).astype(np.float32)[:, None]
+        share = self.share(product, conditions.drive_c).astype(np.float32)[:, None]
         share = share * np.exp(np.float32(self.doubt) * draws.SIZE)
         share = share * ~_IGNORED + np.float32(_STRAY_SHARE * self.hvac_share) * draws.SCATTER
-        if call.sheds:
+        if product.sheds:
             share = np.minimum(share, np.float32(_MOST_SHED * min(1.0, 2 * self.hvac_share)))
         return np.asarray(share * np.maximum(conditions.load_kw, 0))

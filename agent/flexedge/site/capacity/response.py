@@ -1,15 +1,15 @@
 """How a site responds to a call, on the best grounds that it has."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.messages.capacity import Basis
+from flexedge.messages.capacity import Basis, Product
 from flexedge.messages.guidance import Effect
-from flexedge.site.capacity.called_load import MOST_ERRORS, error_of, load_when_called
-from flexedge.site.capacity.calls import Call, Conditions
+from flexedge.site.capacity.conditions import Conditions
 from flexedge.site.capacity.posterior import Evidence, Learned
 from flexedge.site.capacity.prior import PEER_STEP_C, Prior
 from flexedge.state import State
@@ -22,6 +22,13 @@ _TRUST = 1.5
 _STEERING_RATE = 0.3
 _STRETCH_LIMITS = (0.8, 1.6)
 _EVENTS_FOR_AN_EFFECT = 5
+
+MOST_ERRORS = 100
+#: After this many events, the forecast's own tails still make up about a third.
+_HANDOVER_EVENTS = 5
+# Each side starts as if it had seen this many errors of this many spreads.
+_ASSUMED_ERRORS, _ASSUMED_SPREADS = 2, 1.3
+_LARGEST_SPREADS = 6.0
 
 
 class Regime(NamedTuple):
@@ -48,21 +55,23 @@ class Response:
     def basis(self, regime: Regime, sheds: bool, prior: Prior) -> Basis:
         return "events" if regime.key(sheds) in self._learned else prior.basis
 
-    def predict(self, regime: Regime, call: Call, conditions: Conditions, prior: Prior) -> Floats:
+    def predict(
+        self, regime: Regime, product: Product, conditions: Conditions, prior: Prior
+    ) -> Floats:
         """Delivered kW, as [starts, QUANTILES]."""
-        stretch = self._stretches(regime.key(call.sheds))
-        return draws.to_quantiles(self._draw(regime, call, conditions, prior), stretch)
+        stretch = self._stretches(regime.key(product.sheds))
+        return draws.to_quantiles(self._draw(regime, product, conditions, prior), stretch)
 
     def learn(
-        self, regime: Regime, call: Call, expected: Conditions, prior: Prior, seen: Evidence
+        self, regime: Regime, product: Product, expected: Conditions, prior: Prior, seen: Evidence
     ) -> None:
         """Steer each tail by where a delivery fell in the offer for it, then fit anew."""
-        key = regime.key(call.sheds)
+        key = regime.key(product.sheds)
         earlier = []
         if learned := self._learned.get(key):
             earlier = [Evidence(*row) for row in learned.evidence.tolist()]
             # The delivery was measured with an error, so the offer is blurred as much to judge it.
-            blurred = self._draw(regime, call, expected, prior) + seen.error_kw * draws.METERING
+            blurred = self._draw(regime, product, expected, prior) + seen.error_kw * draws.METERING
             below = seen.delivered_kw < draws.to_quantiles(blurred, self._stretches(key))[0]
             surprise = below - QUANTILES
             misses = np.array([surprise[:MEDIAN].mean(), -surprise[MEDIAN + 1 :].mean()])
@@ -70,14 +79,14 @@ class Response:
             self._stretch[key] = np.clip(stretch, *_STRETCH_LIMITS)
         errors = [*self._load_errors.get(regime.signal, ()), error_of(expected, seen.load_kw)]
         self._load_errors[regime.signal] = errors[-MOST_ERRORS:]
-        self._learned[key] = Learned.fit(call.sheds, [*earlier, seen], prior)
+        self._learned[key] = Learned.fit(product.sheds, [*earlier, seen], prior)
 
     def effect(self, regime: Regime, hvac_share: float) -> Effect | None:
         """The site's own effect as peers borrow it, once several events have shown it."""
         learned = self._learned.get(regime.key(sheds=True))
         if learned is None or len(learned.evidence) < _EVENTS_FOR_AN_EFFECT:
             return None
-        shares = learned.share(Call(True, PEER_STEP_C, 12 * HOUR_S)) / hvac_share
+        shares = learned.share(Product("shed", PEER_STEP_C, 12 * HOUR_S)) / hvac_share
         betas = np.log1p(-np.minimum(shares, 0.9))
         return Effect(beta=round(float(betas.mean()), 4), se=round(float(betas.std()), 4))
 
@@ -85,17 +94,19 @@ class Response:
         lower, upper = self._stretch.get(key, np.ones(2))
         return np.asarray(np.where(NORMAL_SCORES < 0, lower, upper))
 
-    def _draw(self, regime: Regime, call: Call, conditions: Conditions, prior: Prior) -> Floats:
-        learned = self._learned.get(regime.key(call.sheds))
-        if known := learned or self._learned.get(regime.key(not call.sheds)):
+    def _draw(
+        self, regime: Regime, product: Product, conditions: Conditions, prior: Prior
+    ) -> Floats:
+        learned = self._learned.get(regime.key(product.sheds))
+        if known := learned or self._learned.get(regime.key(not product.sheds)):
             prior = replace(prior, correction=known.correction)
-        delivered = prior.draw(call, conditions)
+        delivered = prior.draw(product, conditions)
         if learned:
             unfamiliar = np.exp(-_TRUST * learned.familiarity(conditions))
             unfamiliar = np.maximum(unfamiliar, 0.5 * conditions.recovering)
             load_kw = load_when_called(conditions, self._load_errors[regime.signal])
             from_prior = unfamiliar[:, None] > draws.CHOICE
-            delivered = np.where(from_prior, delivered, learned.draw(call, conditions, load_kw))
+            delivered = np.where(from_prior, delivered, learned.draw(product, conditions, load_kw))
         return delivered
 
     def state(self) -> State:
@@ -110,3 +121,27 @@ class Response:
     def restore(self, state: State) -> None:
         self._learned = {key: Learned(**fields) for key, fields in state["learned"].items()}
         self._stretch, self._load_errors = state["stretch"], state["load_errors"]
+
+
+def error_of(expected: Conditions, load_kw: float) -> float:
+    """How far the load lay above the first start's forecast, in spreads."""
+    error = (load_kw - expected.median_kw[0]) / expected.spread_kw[0]
+    return float(np.clip(error, -_LARGEST_SPREADS, _LARGEST_SPREADS))
+
+
+def load_when_called(conditions: Conditions, errors: Sequence[float]) -> Floats:
+    """Draws of the baseline, as [starts, draws]."""
+    past = np.array(errors)
+    below, above = (
+        np.sqrt(
+            (_ASSUMED_ERRORS * _ASSUMED_SPREADS**2 + side @ side) / (_ASSUMED_ERRORS + len(side))
+        )
+        for side in (past[past < 0], past[past >= 0])
+    )
+    spreads = (draws.LOAD_TAILED * np.where(draws.LOAD < 0, below, above)).astype(np.float32)
+    median_kw, spread_kw = (
+        v.astype(np.float32) for v in (conditions.median_kw, conditions.spread_kw)
+    )
+    calibrated = median_kw[:, None] + spread_kw[:, None] * spreads
+    own = np.float32(np.exp(-len(past) / _HANDOVER_EVENTS))
+    return np.asarray(own * conditions.load_kw + (1 - own) * calibrated)

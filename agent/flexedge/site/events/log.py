@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from flexedge.config.table import explain
-from flexedge.errors import InputError
+from flexedge.errors import InputError, explain
 from flexedge.messages.event import Event
 from flexedge.messages.result import Promise
 from flexedge.site.events.outcome import Outcome

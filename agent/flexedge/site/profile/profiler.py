@@ -9,9 +9,8 @@ from flexedge.messages.profile import BasicTags, Profile, Scored
 from flexedge.site.context import Situation
 from flexedge.site.profile.coming_day import ComingDay, coming_day, cplrp
 from flexedge.site.profile.hplrb import hplrb
-from flexedge.site.profile.load_level import load_scores
 from flexedge.site.profile.sensitivity import sensitivity
-from flexedge.site.profile.tags import Cuts, clcrp, tag_of, tags_of
+from flexedge.site.profile.tags import Cuts, clcrp, load_scores, tag_of, tags_of
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import utc
 

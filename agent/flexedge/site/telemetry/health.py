@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from flexedge.messages.input_health import InputHealth, InputReport
+from flexedge.messages.status import InputHealth, InputReport
 from flexedge.signals import LOAD_SIGNALS
 from flexedge.site.telemetry.feed import Feed
 from flexedge.timeline.grid import HOUR_S

@@ -4,11 +4,9 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from paho.mqtt.client import topic_matches_sub
-
 from flexedge.config import SiteConfig
-from flexedge.messages.input_health import InputHealth
-from flexedge.messages.topics import Incoming
+from flexedge.messages.status import InputHealth
+from flexedge.messages.topics import Incoming, covers
 from flexedge.signals import SIGNALS, Step
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.channel import Channel
@@ -123,7 +121,7 @@ class Intake:
         feeds = [
             feed
             for feed in self._feeds
-            if any(topic_matches_sub(wanted, topic) for wanted in feed.decoder.filters())
+            if any(covers(wanted, topic) for wanted in feed.decoder.filters())
         ]
         route = self._routes[topic] = _Route(feeds)
         return route

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexedge.fleet.members.reports import Product
+from flexedge.messages.capacity import Product
 from flexedge.messages.fleet import FleetStatus
 from flexedge.stats.quantiles import MEDIAN, interval
 from flexedge.ui import words

@@ -1,7 +1,7 @@
 import pytest
 
-from flexedge.config import load_site
 from flexedge.errors import InputError
+from flexedge.files.settings import load_site
 from flexedge.site.capacity.peers import borrowed_effect
 from support.sites import settings, write_toml
 

@@ -73,12 +73,6 @@ def distances_to_others(points: Floats, feature_weights: tuple[float, ...]) -> F
     return distance
 
 
-def leave_one_out(tested: Tested, tuning: Tuning) -> Floats:
-    """Each of two or more tested buildings' effects, as the others would have predicted it."""
-    distance = distances_to_others(tested.points, tuning.feature_weights)
-    return similarity(distance, tuning.alpha) @ tested.beta
-
-
 def borrow(points: Floats, tested: Tested, tuning: Tuning) -> Borrowed:
     distance = distances(points, tested.points, tuning.feature_weights)
     weights = similarity(distance, tuning.alpha)

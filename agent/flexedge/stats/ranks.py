@@ -1,4 +1,4 @@
-"""How past steps ranked within the published baseline: what an aggregator learns from.
+"""Where a load fell within a published baseline, and the way back from that rank to kW.
 
 A rank is read against the bounds as they were published, so that whoever holds that message can
 turn it back into an error. It is coarse on purpose: good to an eighth of the forecast's spread.
@@ -11,13 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from flexedge.arrays import Floats, filled
-from flexedge.messages.baseline import Ranks
-from flexedge.messages.common import numbers
-from flexedge.site.baseline.forecast import Forecast
-from flexedge.state import State
-from flexedge.stats.quantiles import LEVELS, MEDIAN, NORMAL_SCORES, QUANTILES, interval
-from flexedge.timeline.history import History
-from flexedge.timeline.stamps import utc
+from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, interval
 
 # Each rank stands for one of these normal scores. Past the outermost quantile the ranks fall off
 # by a power law, so that five decimals still tell a near miss from a building that is shut.
@@ -81,47 +75,3 @@ def load_at_ranks(table: Floats, ranks: Floats) -> Floats:
     """The load that each step's rank stands for."""
     load = load_at_scores(table, np.interp(filled(ranks, 0.5), _RANKS, _SCORES)[:, None])
     return np.where(np.isnan(ranks), np.nan, load[:, 0])
-
-
-def ranks_message(start: int, table: Floats, load: Floats) -> Ranks:
-    return Ranks(start=utc(start), values=numbers(rank(table, load), 5))
-
-
-class RankKeeper:
-    def __init__(self, levels: Sequence[float] = LEVELS) -> None:
-        """`levels` are those at which the baseline is published, in ascending order."""
-        self._levels = levels
-        self._last: Forecast | None = None
-        self._ranks: Ranks | None = None
-
-    def turn(self, history: History, forecast: Forecast, period_s: int) -> Ranks | None:
-        """Rank the steps since the last published forecast, which `forecast` now replaces.
-
-        A second forecast in one step, as after a restart, gets the same ranks as the first.
-        """
-        last = self._last
-        kept = as_published(forecast.quantiles[: 2 * period_s // forecast.step_s], self._levels)
-        self._last = Forecast(forecast.signal, forecast.start, forecast.step_s, kept)
-        if last is None or last.start != forecast.start:
-            self._ranks = self._since(last, history, forecast)
-        return self._ranks
-
-    @staticmethod
-    def _since(last: Forecast | None, history: History, forecast: Forecast) -> Ranks | None:
-        if last is None or last.start > forecast.start:
-            return None
-        if (last.signal, last.step_s) != (forecast.signal, forecast.step_s):
-            return None
-        load = history.normal_at(last.signal, last.times[last.times < forecast.start])
-        return ranks_message(last.start, last.quantiles[: len(load)], load)
-
-    def state(self) -> State:
-        return {
-            "version": 1,
-            "last": vars(self._last) if self._last else None,
-            "ranks": self._ranks.model_dump(mode="json") if self._ranks else None,
-        }
-
-    def restore(self, state: State) -> None:
-        self._last = Forecast(**state["last"]) if state["last"] else None
-        self._ranks = Ranks(**state["ranks"]) if state["ranks"] else None
