@@ -38,3 +38,11 @@ def test_the_cores_open_no_file_socket_or_database():
     command = [sys.executable, "-c", WATCHED_RUN]
     done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True)
     assert done.stdout == "[]\n", done.stderr
+
+
+def test_each_class_name_has_one_meaning():
+    sources = [*ROOT.glob("agent/**/*.py"), *ROOT.glob("export/**/*.py")]
+    nodes = (node for path in sources for node in ast.parse(path.read_text("utf-8")).body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

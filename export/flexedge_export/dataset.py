@@ -11,7 +11,7 @@ from flexedge.config import SiteConfig
 from flexedge.errors import InputError
 from flexedge.messages.event import Event
 from flexedge.signals import LOAD_SIGNALS, SIGNALS, Step
-from flexedge.site.baseline.features import CONTEXT_H, Hourly
+from flexedge.site.baseline.features import CONTEXT_H, HourlyHistory
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import UNMOVED_BY_EVENTS, Disturbance
 
@@ -80,14 +80,14 @@ class Recording:
             column[(self.times >= self.config.grid.floor(start)) & (self.times < end)] = np.nan
         return column
 
-    def hourly(self) -> Hourly:
+    def hourly(self) -> HourlyHistory:
         per_hour = self.config.grid.per_hour
         means = {s: known_mean(self.normal(s).reshape(-1, per_hour), axis=1) for s in self.columns}
         load = means.pop(self.load_signal)
-        return Hourly.of(int(self.times[0]), load, means, self.config.calendar())
+        return HourlyHistory.of(int(self.times[0]), load, means, self.config.calendar())
 
 
-def hourly_of(steps: Sequence[Step], config: SiteConfig) -> tuple[int, Hourly]:
+def hourly_of(steps: Sequence[Step], config: SiteConfig) -> tuple[int, HourlyHistory]:
     """The first hour's start, and the series."""
     recording = Recording.of(steps, config)
     return int(recording.times[0]), recording.hourly()

@@ -83,5 +83,5 @@ def test_nothing_of_it_is_imported_unless_it_is_switched_on(tmp_path, broker):
     )
     modules = subprocess.check_output([sys.executable, "-c", program, path], text=True).split()
     optional = {"flexedge.ui.page", "flexedge.ui.latest", "jinja2", "prometheus_client"}
-    assert "flexedge.agent" in modules
+    assert "flexedge.site.agent" in modules
     assert not optional & set(modules)

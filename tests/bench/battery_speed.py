@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from flexedge.app.demo.building import Design
 from flexedge.site.baseline.forecast import Forecast
 from flexedge.site.battery.model import Battery
-from flexedge.site.context import Situation
+from flexedge.site.context import ForecastContext
 from flexedge.site.events.log import EventLog
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.site.thermal.model import fit_thermal
@@ -46,12 +46,12 @@ def measure(step_min, repeats):
     last_week_kw = history.series("hvac_kw", NOW - 7 * DAY, NOW - 6 * DAY)
     forecast = Forecast("hvac_kw", NOW, step_s, last_week_kw[:, None] * (1 + NORMAL_SCORES / 20))
     outlook = expect(history, forecast.times, WeatherForecast(), config.site, cooling=True)
-    first = Situation(config, NOW, history, forecast, outlook, thermal, EventLog(7200), ())
+    first = ForecastContext(config, NOW, history, forecast, outlook, thermal, EventLog(7200), ())
 
     def publish():
-        situation = replace(first)
-        battery.readiness(situation)
-        return battery.predict(situation)
+        context = replace(first)
+        battery.readiness(context)
+        return battery.predict(context)
 
     sizes_kb = len(publish().model_dump_json()) / 1000, len(encode(battery.state())) / 1000
     return fit_ms, median_ms(publish, repeats), *sizes_kb

@@ -18,8 +18,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.dispatch.plan import Need
-from flexedge.fleet.planner import Desk
+from flexedge.fleet.dispatch.plan import DispatchRequest
+from flexedge.fleet.planner import DispatchPlanner
 from flexedge.messages.topics import Incoming, topic_of
 from flexedge.state import encode
 from flexedge.stats.quantiles import LEVELS
@@ -88,10 +88,12 @@ def run(sites):
     aggregator.advance(MONDAY, all_in=True)
     parsing, working, size, state = cycle(aggregator, sites, MONDAY + STEP_S, rng)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    desk = Desk(config)
-    desk.roster = aggregator.roster
+    planner = DispatchPlanner(config)
+    planner.registry = aggregator.registry
     began = time.process_time()
-    plan = desk.plan(Need(kw=15 * sites, start=utc(MONDAY + 5 * HOUR), duration_s=HOUR), MONDAY)
+    plan = planner.plan(
+        DispatchRequest(kw=15 * sites, start=utc(MONDAY + 5 * HOUR), duration_s=HOUR), MONDAY
+    )
     planning = time.process_time() - began
     assert plan.met
     print(

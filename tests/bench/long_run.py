@@ -106,7 +106,9 @@ def run(name, folder, stack):
     addresses = (BrokerSettings(url=url) for url in (brokers[0].url, link.url))
     daemon = Daemon(agent, folder / "state", *addresses, clock=clock)
     coming = [step for step in steps if step.start >= live]
-    daemon.chores.append(script(daemon, clock, link, coming, events, every_s, days).__next__)
+    daemon.periodic_tasks.append(
+        script(daemon, clock, link, coming, events, every_s, days).__next__
+    )
     daemon.run()
 
     # The first day also holds the start, and learning from the past.

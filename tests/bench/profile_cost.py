@@ -10,7 +10,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from flexedge.site.profile.profiler import make_profile
-from support.profiles import situation
+from support.profiles import context
 from support.sites import DAY, MONDAY, config, event
 
 
@@ -27,7 +27,7 @@ def main():
     events = [event(MONDAY - 7 * DAY * week, load_ratio=0.1) for week in range(50)]
     for step_min in (60, 15, 1):
         site = config(site={"step_min": step_min, "timezone": "America/Chicago", "country": "US"})
-        moment = situation(site, signals, MONDAY, MONDAY + 35 * DAY, events=events)
+        moment = context(site, signals, MONDAY, MONDAY + 35 * DAY, events=events)
         make_profile(moment, None, None)
         began = time.process_time()
         for _ in range(calls):

@@ -7,7 +7,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from flexedge.app.demo.campus import DRILLS
-from flexedge.app.demo.simulation import staged
+from flexedge.app.demo.simulation import temporary_simulation
 
 _WIDTH = 1000
 _MARGIN = 14
@@ -17,7 +17,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, help="the PNG to write, such as docs/page.png")
     out = parser.parse_args().out
-    with staged() as stage:
+    with temporary_simulation() as stage:
         for drill in DRILLS:
             stage.relive(drill)
         with stage.running(), sync_playwright() as playwright:

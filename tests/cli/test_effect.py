@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from flexedge.site.capacity.peers.experiment import Days, fit_effect
+from flexedge.site.capacity.peers.experiment import ExperimentDays, fit_effect
 from support.sites import flexedge
 
 HEADER = "date,building,cooling_kwh,outdoor_temp_c,setpoint_raised"
@@ -49,7 +49,9 @@ def test_it_prints_each_buildings_effect_apart_from_weather_and_weekends(effect)
 
 def test_with_no_controls_it_is_the_two_sample_t_test():
     log_load = np.array([1.0, 2, 3, 0, 1, 2])
-    days = Days(np.exp(log_load), np.arange(6) > 2, np.full(6, 20.0), np.zeros(6, dtype=bool))
+    days = ExperimentDays(
+        np.exp(log_load), np.arange(6) > 2, np.full(6, 20.0), np.zeros(6, dtype=bool)
+    )
     assert fit_effect(days) == pytest.approx((-1, math.sqrt(2 / 3)))
 
 

@@ -86,8 +86,8 @@ def test_a_higher_tier_learns_from_the_ranks_of_the_aggregators_below_it():
 def test_a_real_sites_ranks_give_the_aggregator_its_load_to_a_fraction_of_the_spread():
     steps = office(5)
     said = replayed(config(publish=DAILY, offer={"confidence": [0.9], "step_c": [2]}), steps)
-    roster = Fleet().aggregator.roster
-    *_, loads = (roster.take(incoming("baseline", b, MONDAY + 6 * DAY)) for b in said["baseline"])
+    registry = Fleet().aggregator.registry
+    *_, loads = (registry.take(incoming("baseline", b, MONDAY + 6 * DAY)) for b in said["baseline"])
     truth = np.array([step.values["hvac_kw"] for step in steps[-24:]])
     before = said["baseline"][-2]
     width = np.array(before["upper_kw"]["0.9"]) - before["lower_kw"]["0.9"]

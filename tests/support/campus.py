@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexedge.files.buildings import Building
+from flexedge.files.buildings import CampusBuilding
 
 
 def campus(count, tested, seed=0, oddity=0.06, se=0.025):
@@ -22,5 +22,7 @@ def campus(count, tested, seed=0, oddity=0.06, se=0.025):
             "year_built": rng.integers(1900, 2020),
         }
         effect = (beta[i] + rng.normal(0, se), se) if i < tested else None
-        buildings.append(Building(f"B{i}", {k: float(v) for k, v in features.items()}, effect))
+        buildings.append(
+            CampusBuilding(f"B{i}", {k: float(v) for k, v in features.items()}, effect)
+        )
     return buildings, beta, area_m2 * intensity / 3.6

@@ -6,7 +6,7 @@ import struct
 
 from flexedge.messages.topics import Incoming
 from flexedge.site.telemetry.feed import Reading
-from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import decode, encode
 from support.sites import MONDAY, config
@@ -30,7 +30,7 @@ class Bench:
         self.start = start
         self.weather = WeatherForecast()
         self.outcomes = []
-        self.intake = Intake(self.config, self.weather, self.outcomes.append)
+        self.telemetry = Telemetry(self.config, self.weather, self.outcomes.append)
         self.rows = {}
         self.given = []
         self.now = start
@@ -40,8 +40,8 @@ class Bench:
 
     def send(self, minute, payload, topic="m", retained=False):
         self.now = self.time(minute)
-        self._keep(self.intake.close(self.now))
-        self.intake.take(Incoming(topic, as_bytes(payload), self.now, retained))
+        self._keep(self.telemetry.close(self.now))
+        self.telemetry.take(Incoming(topic, as_bytes(payload), self.now, retained))
 
     def stamped(self, minute, value, arrival=None, topic="m"):
         self.send(
@@ -55,24 +55,24 @@ class Bench:
     def steps(self, until, signal="hvac_kw", first=0, now=None):
         """The stored steps up to a minute, rounded, with None for unknown."""
         self.now = max(self.now, self.time(now or until))
-        self._keep(self.intake.flush(self.now))
+        self._keep(self.telemetry.flush(self.now))
         minutes = range(first, until, self.config.site.step_min)
         values = (self.rows.get(self.time(m), {}).get(signal, math.nan) for m in minutes)
         return [None if math.isnan(value) else round(value, 3) for value in values]
 
     def restart(self, *inputs):
-        saved = {name: encode(part.state()) for name, part in self.intake.parts().items()}
+        saved = {name: encode(part.state()) for name, part in self.telemetry.parts().items()}
         if inputs:
             self.config = config(site=self.config.site.model_dump(), input=inputs)
-        self.intake = Intake(self.config, self.weather, self.outcomes.append)
-        for name, part in reversed(self.intake.parts().items()):
+        self.telemetry = Telemetry(self.config, self.weather, self.outcomes.append)
+        for name, part in reversed(self.telemetry.parts().items()):
             part.restore(decode(saved[name]))
 
     def health(self):
-        return self.intake.health(self.now)
+        return self.telemetry.health(self.now)
 
     def flags(self):
-        return self.intake.flags(self.now)
+        return self.telemetry.flags(self.now)
 
     def said(self):
         """Each reading's value, or the reason why it was skipped."""

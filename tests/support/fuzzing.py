@@ -7,7 +7,7 @@ from flexedge.app.discover.site_file import site_file
 from flexedge.app.discover.survey import Survey
 from flexedge.messages.topics import Incoming
 from flexedge.site.telemetry.feed import Reading
-from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.site.telemetry.weather import WeatherForecast
 from support.sites import MONDAY, config
 
@@ -32,12 +32,12 @@ _BARE_SITE = config()
 def swallow(topic, payload):
     """The readings that all the formats find in it."""
     outcomes = []
-    intake = Intake(_SITE, WeatherForecast(), outcomes.append)
-    intake.take(Incoming(topic, payload, MONDAY))
+    telemetry = Telemetry(_SITE, WeatherForecast(), outcomes.append)
+    telemetry.take(Incoming(topic, payload, MONDAY))
     readings = [outcome for outcome in outcomes if isinstance(outcome, Reading)]
     if readings:
-        intake.flush(MONDAY + 3600)
-    intake.health(MONDAY).model_dump_json()
+        telemetry.flush(MONDAY + 3600)
+    telemetry.health(MONDAY).model_dump_json()
     return readings
 
 

@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from flexedge.runtime.memory import stay_lean
+from flexedge.runtime.memory import limit_memory
 
 settings = Path(sys.argv[1])
 
@@ -37,7 +37,7 @@ def plant(kind, method, switch, fault):
 
 
 def launch():
-    stay_lean()
+    limit_memory()
     from flexedge.cli import main
     from flexedge.runtime.clock import Clock
     from flexedge.runtime.mqtt.session import Session

@@ -3,7 +3,7 @@
 import json
 
 from flexedge.messages.topics import Incoming
-from flexedge.runtime.storage.checkpointer import Keeper
+from flexedge.runtime.storage.checkpointer import Checkpointer
 from support.sites import new_agent
 
 _SIGNALS = ("hvac_kw", "total_kw", "outdoor_temp_c", "occupancy", "indoor_temp_c", "setpoint_c")
@@ -29,21 +29,21 @@ class Life:
         self._start()
 
     def receive(self, message):
-        self.keeper.journal.append(message)
+        self.checkpointer.journal.append(message)
         self.agent.receive(message)
 
     def advance(self, now):
         messages = self.agent.advance(now)
         if messages:
-            self.keeper.checkpoint(now)
+            self.checkpointer.checkpoint(now)
         return messages
 
     def kill_and_restart(self):
-        self.keeper.close()
+        self.checkpointer.close()
         self._start()
 
     def _start(self):
         self.agent = new_agent(self.config)
-        self.keeper = Keeper(self.agent, self._folder, self.config.storage.keep_days)
-        for message in self.keeper.journal.replay():
+        self.checkpointer = Checkpointer(self.agent, self._folder, self.config.storage.keep_days)
+        for message in self.checkpointer.journal.replay():
             self.agent.receive(message)

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from flexedge.runtime.clock import Clock
 from flexedge.site.replay import Replay
-from flexedge.ui.observer import watch_over
+from flexedge.ui.observer import observer_for
 from flexedge.ui.page import render as page
 from support import fleets
 from support.sites import DAY, HOUR, MONDAY, config, event, new_agent, office
@@ -32,7 +32,7 @@ class Watched:
 
     def __init__(self, core, now):
         self.core, self.clock = core, SetClock(now)
-        self.watch = watch_over(core, self.clock)
+        self.watch = observer_for(core, self.clock)
         self.said = []
 
     @property

@@ -26,7 +26,7 @@ def values_of(signal, times):
     return np.asarray(signal(times) if callable(signal) else np.full(len(times), signal), float)
 
 
-def situation(site_config, signals, start, now, hvac_share=1.0, events=()):
+def context(site_config, signals, start, now, hvac_share=1.0, events=()):
     """Just the parts of a `Situation` that a profile reads."""
     name = "hvac_kw" if "hvac_kw" in signals else "total_kw"
     step_s = site_config.grid.step_s

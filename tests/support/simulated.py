@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexedge.app.demo.building import TICK_S, Building, warm
+from flexedge.app.demo.building import TICK_S, SimulatedBuilding, warm
 from flexedge.app.demo.weather import SUMMER, WINTER, Weather
 from support.sites import DAY, HOUR, MONDAY, config, event
 
@@ -19,7 +19,7 @@ def site_for(design, step_min=15, **tables):
 def building_for(design, seed=0):
     """It has run for a week before MONDAY, so that its structure has settled."""
     weather = Weather(SUMMER if design.cooling else WINTER, seed)
-    building = Building(design, weather, config().calendar(), MONDAY - 7 * DAY, seed)
+    building = SimulatedBuilding(design, weather, config().calendar(), MONDAY - 7 * DAY, seed)
     building.step(7 * DAY)
     return building
 

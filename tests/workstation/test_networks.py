@@ -7,7 +7,7 @@ from flexedge.site.baseline.model import ModelCard
 from flexedge.stats.quantiles import QUANTILES
 from flexedge_export.networks.informer import WINDOW_H, Informer, prob_sparse_attention
 from flexedge_export.networks.tcn import Tcn
-from flexedge_export.networks.tuned import YEAR_H, Almanac, Tuned
+from flexedge_export.networks.tuned import YEAR_H, SeasonalFeatures, TunedStarter
 from flexedge_export.onnx_export import ExportMismatchError, checked_onnx, export_model
 from flexedge_export.starter.weights import load_starter
 
@@ -65,7 +65,7 @@ def test_the_tcn_looks_only_backward():
     ],
 )
 def test_the_almanac_recalls_the_same_hour_of_another_year_and_never_its_own(hour, recalled):
-    almanac = Almanac(400_000, torch.arange(1.0, YEAR_H + 1001)[:, None])
+    almanac = SeasonalFeatures(400_000, torch.arange(1.0, YEAR_H + 1001)[:, None])
 
     found, unit = almanac(400_000 + torch.tensor([hour, YEAR_H]))[:, -1]
 
@@ -82,7 +82,7 @@ def test_before_it_learns_the_tuned_model_is_the_starter_also_as_onnx():
     starter.members = starter.members[:1]
     expected = starter(past, future)
 
-    tuned = Tuned(starter, 1, Almanac(-YEAR_H, torch.randn(YEAR_H + 1000, 2)))
+    tuned = TunedStarter(starter, 1, SeasonalFeatures(-YEAR_H, torch.randn(YEAR_H + 1000, 2)))
 
     assert torch.allclose(tuned(past, future, hours), expected, atol=1e-4)
     with torch.no_grad():

@@ -18,7 +18,7 @@ from flexedge.runtime.mqtt.client import Client, listen
 from flexedge.runtime.storage.database import FILE_NAME, check_state, reading
 from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS
 from flexedge.site.telemetry.feed import Reading, Skipped
-from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.timeline.stamps import iso
 
@@ -31,15 +31,15 @@ _LAGGING_S = 1800
 _HARMLESS_SKIPS = {"retained", "no_value", "unknown_alias", "duplicate"}
 
 
-class Verdict(NamedTuple):
+class CheckResult(NamedTuple):
     level: Literal["ok", "warn", "FAIL"]
     subject: str
     text: str
 
 
-def check_site(config: SiteConfig, listen_s: float) -> Iterator[Verdict]:
+def check_site(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:
     yield _try("settings", lambda: _settings(config))
-    yield from (Verdict("warn", "settings", doubt) for doubt in _doubts(config))
+    yield from (CheckResult("warn", "settings", doubt) for doubt in _doubts(config))
     yield _try("model", lambda: f"{load_model(config.forecast.model).card.name} loads and runs")
     yield _try("state", lambda: check_state(config.site.state_dir))
     yield _clock(config, time.time())
@@ -51,14 +51,14 @@ def check_site(config: SiteConfig, listen_s: float) -> Iterator[Verdict]:
         try:
             yield from _inputs(config, listen_s)
         except InputError as error:
-            yield Verdict("FAIL", "inputs", str(error))
+            yield CheckResult("FAIL", "inputs", str(error))
 
 
-def _try(subject: str, test: Callable[[], str]) -> Verdict:
+def _try(subject: str, test: Callable[[], str]) -> CheckResult:
     try:
-        return Verdict("ok", subject, test())
+        return CheckResult("ok", subject, test())
     except InputError as error:
-        return Verdict("FAIL", subject, str(error))
+        return CheckResult("FAIL", subject, str(error))
 
 
 def _settings(config: SiteConfig) -> str:
@@ -87,16 +87,18 @@ def _read_the_same(one: InputSettings, other: InputSettings) -> bool:
     return meet and (same_value or one.is_register != other.is_register)
 
 
-def _clock(config: SiteConfig, now: float) -> Verdict:
+def _clock(config: SiteConfig, now: float) -> CheckResult:
     said = f"it says {iso(int(now))}"
     cure = "Set it, and turn on a time service: timedatectl set-ntp true"
     if now < _RELEASED:
-        return Verdict("FAIL", "clock", f"{said}, which is long past. {cure}")
+        return CheckResult("FAIL", "clock", f"{said}, which is long past. {cure}")
     if now < (newest := _newest_step(config)):
-        return Verdict("FAIL", "clock", f"{said}, but a step of {iso(newest)} is stored. {cure}")
+        return CheckResult(
+            "FAIL", "clock", f"{said}, but a step of {iso(newest)} is stored. {cure}"
+        )
     if _is_unsynchronised():
-        return Verdict("warn", "clock", f"{said}, and no time service keeps it. {cure}")
-    return Verdict("ok", "clock", said)
+        return CheckResult("warn", "clock", f"{said}, and no time service keeps it. {cure}")
+    return CheckResult("ok", "clock", said)
 
 
 def _newest_step(config: SiteConfig) -> int:
@@ -123,20 +125,22 @@ def _broker(settings: BrokerSettings) -> str:
         return f"connected to {settings.url}"
 
 
-def _inputs(config: SiteConfig, listen_s: float) -> Iterator[Verdict]:
+def _inputs(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:
     """Listens until each input has given a reading, or the time is up."""
     heard: list[list[tuple[Reading | Skipped, float]]] = [[] for _ in config.input]
     outcomes: list[Reading | Skipped] = []
-    intakes = [
-        Intake(config.model_copy(update={"input": (source,)}), WeatherForecast(), outcomes.append)
+    telemetries = [
+        Telemetry(
+            config.model_copy(update={"input": (source,)}), WeatherForecast(), outcomes.append
+        )
         for source in config.input
     ]
-    waiting = dict(enumerate(intakes))
-    topics = sorted({topic for intake in intakes for topic in intake.topics()})
+    waiting = dict(enumerate(telemetries))
+    topics = sorted({topic for telemetry in telemetries for topic in telemetry.topics()})
     for message in listen(config.broker, topics, listen_s):
-        for place, intake in list(waiting.items()):
+        for place, telemetry in list(waiting.items()):
             outcomes.clear()
-            intake.take(message)
+            telemetry.take(message)
             if own := [(o, message.arrival) for o in outcomes if o.signal]:
                 heard[place] = own
             if any(isinstance(outcome, Reading) for outcome in outcomes):
@@ -145,7 +149,7 @@ def _inputs(config: SiteConfig, listen_s: float) -> Iterator[Verdict]:
             break
     for number, (source, last) in enumerate(zip(config.input, heard, strict=True), 1):
         level, text = _judge(source, last, listen_s)
-        yield Verdict(level, f"input {number}", f"{source.signal} on {source.topic}: {text}")
+        yield CheckResult(level, f"input {number}", f"{source.signal} on {source.topic}: {text}")
 
 
 def _judge(

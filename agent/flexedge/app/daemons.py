@@ -25,15 +25,15 @@ def load_metered_site(path: Path) -> SiteConfig:
 
 
 def site_daemon(config: SiteConfig) -> Daemon:
-    from flexedge.app.model_reload import ModelWatch
+    from flexedge.app.model_reload import ModelReloader
     from flexedge.files.model import load_model
     from flexedge.site.agent import Agent
 
-    reloader = ModelWatch(config.forecast.model) if config.forecast.model else None
+    reloader = ModelReloader(config.forecast.model) if config.forecast.model else None
     agent = Agent(config, load_model(config.forecast.model))
     daemon, _ = daemon_around(agent, Clock())
     if reloader:
-        daemon.chores.append(lambda: reloader.look(agent.site.forecaster.swap_model))
+        daemon.periodic_tasks.append(lambda: reloader.look(agent.site.forecaster.swap_model))
     return daemon
 
 
@@ -57,12 +57,12 @@ def daemon_around(core: "Agent | Aggregator", clock: Clock) -> tuple[Daemon, "Se
         return daemon, None
 
     from flexedge.runtime.http.server import Server
-    from flexedge.ui.observer import watch_over
+    from flexedge.ui.observer import observer_for
     from flexedge.ui.routes import Routes
 
-    observer = watch_over(core, clock)
+    observer = observer_for(core, clock)
     server = Server(config.web.address, Routes(lambda: observer.snapshot, lambda: daemon.healthy))
     daemon.observers.append(observer.observe)
-    daemon.chores.append(observer.refresh)
+    daemon.periodic_tasks.append(observer.refresh)
     daemon.services.append(server)
     return daemon, server

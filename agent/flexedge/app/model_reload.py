@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _SETTLE_S = 1.5
 
 
-class ModelWatch:
+class ModelReloader:
     """Make it before the model is first loaded, so that no change falls in between."""
 
     def __init__(self, path: Path) -> None:

@@ -20,9 +20,9 @@ def command(paths: tuple[Path, ...], config_path: Path, replay: bool) -> None:
     if replay:
         _replay(config_path, paths)
         return
-    from flexedge.runtime.memory import stay_lean
+    from flexedge.runtime.memory import limit_memory
 
-    stay_lean()
+    limit_memory()
     from flexedge.app.daemons import fleet_daemon
     from flexedge.files.settings import load_fleet
     from flexedge.runtime.service import serve

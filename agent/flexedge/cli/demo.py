@@ -19,7 +19,7 @@ import click
 def command(keep_running: bool, speed: int) -> None:
     """Show simulated buildings making offers, and one event from dispatch to settlement."""
     from flexedge.app.demo.simulation import StalledError
-    from flexedge.app.demo.walkthrough import tell
+    from flexedge.app.demo.walkthrough import run_demo
 
     logging.getLogger("flexedge").setLevel(logging.WARNING)
     # However it is ended, it stops its daemons and removes their state.
@@ -27,6 +27,6 @@ def command(keep_running: bool, speed: int) -> None:
         signal.signal(number, signal.default_int_handler)
     try:
         with contextlib.suppress(KeyboardInterrupt):
-            tell(speed, keep_running)
+            run_demo(speed, keep_running)
     except StalledError as error:
         raise click.ClickException(f"{error}; please report this") from None

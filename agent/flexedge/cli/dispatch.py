@@ -53,7 +53,7 @@ def command(
     """
     from flexedge.app.dispatch import Dispatcher
     from flexedge.files.settings import load_fleet
-    from flexedge.fleet.dispatch.plan import Need
+    from flexedge.fleet.dispatch.plan import DispatchRequest
     from flexedge.timeline.stamps import utc
 
     if sum(map(bool, (kw or start or send or id_, cancel, settle))) != 1:
@@ -71,14 +71,14 @@ def command(
         raise InputError(
             "a plan needs numbers and a time, as in --kw 300 --start 2026-07-01T14:00."
         )
-    need = Need(
+    request = DispatchRequest(
         kw=kw,
         start=utc(_start_of(start, config)),
         duration_s=60 * duration_min,
         confidence=confidence,
         direction=direction,
     )
-    plan = dispatcher.plan(need, id_ and _checked(id_))
+    plan = dispatcher.plan(request, id_ and _checked(id_))
     if not plan.met:
         raise SystemExit(1)
     if send:

@@ -65,21 +65,21 @@ def event(path: Path, config_path: Path, confidence: str, send: bool) -> None:
     from flexedge.errors import explain
     from flexedge.files.settings import load_fleet
     from flexedge.files.text import read_text
-    from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, needs_of
+    from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, requests_of
 
     dispatcher = Dispatcher(load_fleet(config_path))
     try:
         asked = OpenAdrEvent.model_validate_json(read_text(path))
-        needs = needs_of(asked, float(confidence), time.time())
+        requests = requests_of(asked, float(confidence), time.time())
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}. Give one OpenADR 3 event, as JSON.") from None
     except OpenAdrError as error:
         raise InputError(f"{path}: {error}") from None
-    if not needs:
+    if not requests:
         click.echo(f"The event {asked.id} asks for nothing that is still to begin.")
     met = True
-    for id_, need in needs.items():
-        plan = dispatcher.plan(need, id_)
+    for id_, request in requests.items():
+        plan = dispatcher.plan(request, id_)
         met &= plan.met
         if send and plan.met:
             dispatcher.send(plan)

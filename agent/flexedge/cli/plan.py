@@ -54,7 +54,7 @@ def command(
     from flexedge.files.tables.writer import write_csv
     from flexedge_export.planning.effects import estimate_effects
     from flexedge_export.planning.files import read_campus, read_loads
-    from flexedge_export.planning.peaks import Battery
+    from flexedge_export.planning.peaks import EquivalentBattery
     from flexedge_export.planning.plan import make_plan
     from flexedge_export.planning.report import CSV_HEADER, csv_rows, render
     from flexedge_export.planning.wording import findings
@@ -68,7 +68,9 @@ def command(
     campus = read_campus(buildings_path, effects_path)
     loads = read_loads(loads_path, campus, load)
     effects = estimate_effects(campus, read_tested(peers_path) if peers_path else [], alpha)
-    battery = Battery(cop or (_USUAL_COP if loads.thermal else 1), battery_efficiency, battery_cost)
+    battery = EquivalentBattery(
+        cop or (_USUAL_COP if loads.thermal else 1), battery_efficiency, battery_cost
+    )
     plan = make_plan(effects, loads, event_days, confidence, battery)
     _write(out, render(plan))
     if csv_path:

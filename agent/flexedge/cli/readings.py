@@ -33,25 +33,25 @@ def command(path: Path | None, config_path: Path, seconds: float | None) -> None
     from flexedge.files.capture import read_capture
     from flexedge.files.settings import load_site
     from flexedge.runtime.mqtt.client import listen
-    from flexedge.site.telemetry.telemetry import Intake
+    from flexedge.site.telemetry.telemetry import Telemetry
     from flexedge.site.telemetry.weather import WeatherForecast
 
     config = load_site(config_path)
     if not config.input:
         raise InputError(f"{config_path}: has no [[input]]. `flexedge discover` writes them.")
-    intake = Intake(config, WeatherForecast(), _show)
+    telemetry = Telemetry(config, WeatherForecast(), _show)
     if path:
         messages = read_capture(path, config.zone)
     else:
         log.info("Listening to %s; Ctrl-C ends it.", config.broker.url)
-        messages = listen(config.broker, intake.topics(), seconds)
+        messages = listen(config.broker, telemetry.topics(), seconds)
     now = 0.0
     with contextlib.suppress(KeyboardInterrupt):
         for message in messages:
             now = message.arrival
-            intake.close(now)
-            intake.take(message)
-    for number, report in enumerate(intake.health(now).inputs, 1):
+            telemetry.close(now)
+            telemetry.take(message)
+    for number, report in enumerate(telemetry.health(now).inputs, 1):
         if report.problem or report.age_s is None:
             lack = "every message was skipped" if report.skipped else "nothing came"
             problem = lack if report.age_s is None else printable(report.problem or "")

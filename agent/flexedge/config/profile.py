@@ -55,7 +55,7 @@ class ProfileSettings(Table):
     )
 
 
-class Features(Table):
+class BuildingFeatures(Table):
     """The nine features by which Triolo et al. compare buildings. Any may be left out."""
 
     floor_area_m2: float | None = Field(None, ge=1, le=1e7, description="Conditioned floor area.")
@@ -88,11 +88,11 @@ class Features(Table):
     @property
     def features(self) -> dict[str, float]:
         """Those that are given, by name."""
-        given = {name: getattr(self, name) for name in Features.model_fields}
+        given = {name: getattr(self, name) for name in BuildingFeatures.model_fields}
         return {name: value for name, value in given.items() if value is not None}
 
 
-class BuildingSettings(Features):
+class BuildingSettings(BuildingFeatures):
     use: str | None = Field(
         None, max_length=64, description="What it is for, such as `office` or `healthcare`."
     )

@@ -15,7 +15,7 @@ from flexedge.errors import InputError
 from flexedge.files.tables.cells import key, shown
 from flexedge.files.tables.table import CsvTable, read_table
 from flexedge.messages.guidance import TestedBuilding
-from flexedge.site.capacity.peers.experiment import Days
+from flexedge.site.capacity.peers.experiment import ExperimentDays
 from flexedge.site.capacity.peers.features import FEATURES, LIMITS
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ _SATURDAY = 5
 
 
 @dataclass(frozen=True)
-class Building:
+class CampusBuilding:
     name: str
     features: dict[str, float]
     #: β and its standard error, if it was tested.
@@ -43,7 +43,7 @@ class Building:
         return TestedBuilding(name=self.name, beta=beta, se=se, features=self.features)
 
 
-def read_buildings(path: Path, *, all_tested: bool = False) -> list[Building]:
+def read_buildings(path: Path, *, all_tested: bool = False) -> list[CampusBuilding]:
     """A row for each building, with any of the features, and `beta` and `se` if it was tested."""
     required = ("building", *_EFFECT_LIMITS) if all_tested else ("building",)
     table = _with_rows(read_table(path, required, (*_EFFECT_LIMITS, *FEATURES, *_UNUSED)))
@@ -57,7 +57,7 @@ def read_buildings(path: Path, *, all_tested: bool = False) -> list[Building]:
         if untested != math.isnan(se[row]) or (untested and all_tested):
             raise table.fault(row, f"{shown(name)} needs both beta and se. Fill them in.")
         given = {k: column[row] for k, column in features.items() if not math.isnan(column[row])}
-        buildings.append(Building(name, given, None if untested else (beta[row], se[row])))
+        buildings.append(CampusBuilding(name, given, None if untested else (beta[row], se[row])))
     return buildings
 
 
@@ -65,7 +65,7 @@ def read_tested(path: Path) -> list[TestedBuilding]:
     return [peer for row in read_buildings(path, all_tested=True) if (peer := row.tested())]
 
 
-def read_experiment(path: Path, load: str | None = None) -> dict[str, Days]:
+def read_experiment(path: Path, load: str | None = None) -> dict[str, ExperimentDays]:
     """Each building's usable days, in the order in which the file first names the buildings."""
     table = read_daily(path, _EXPERIMENT)
     names, dates = building_days(table)
@@ -83,7 +83,9 @@ def read_experiment(path: Path, load: str | None = None) -> dict[str, Days]:
         )
     owners = np.array(names)
     return {
-        name: Days(*(c[usable & (owners == name)] for c in (loads, raised, outdoor_c, weekend)))
+        name: ExperimentDays(
+            *(c[usable & (owners == name)] for c in (loads, raised, outdoor_c, weekend))
+        )
         for name in dict.fromkeys(names)
     }
 

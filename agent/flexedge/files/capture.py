@@ -19,7 +19,7 @@ from flexedge.signals import Step
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.device_time import parse_stamp
 from flexedge.site.telemetry.skips import SkipError
-from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.timeline.grid import DAY_S
 
@@ -70,7 +70,7 @@ def capture_steps(path: Path, config: SiteConfig) -> list[Step]:
             f"{path}: a capture is read by the [[input]] tables of the settings, and there are "
             "none. `flexedge discover` writes them."
         )
-    intake, grid = Intake(config, WeatherForecast()), config.grid
+    telemetry, grid = Telemetry(config, WeatherForecast()), config.grid
     rows: dict[int, dict[str, float]] = {}
 
     def keep(steps: list[Step]) -> None:
@@ -79,12 +79,12 @@ def capture_steps(path: Path, config: SiteConfig) -> list[Step]:
 
     count, last = 0, 0.0
     for message in read_capture(path, config.zone):
-        keep(intake.close(message.arrival))
-        intake.take(message)
+        keep(telemetry.close(message.arrival))
+        telemetry.take(message)
         count, last = count + 1, message.arrival
     # The last step counts if half of it was recorded, like any other.
-    keep(intake.flush(last + grid.step_s / 2))
-    health = intake.health(last)
+    keep(telemetry.flush(last + grid.step_s / 2))
+    health = telemetry.health(last)
     if not health.readings:
         raise InputError(
             f"{path}: none of its {count} messages gives a reading. "

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from flexedge.errors import InputError, explain, suggestion
 from flexedge.files.text import open_bytes
-from flexedge.fleet.dispatch.plan import Need, Plan
+from flexedge.fleet.dispatch.plan import DispatchPlan, DispatchRequest
 from flexedge.messages.common import Part
 from flexedge.messages.result import Result
 from flexedge.timeline.grid import DAY_S, HOUR_S
@@ -16,44 +16,46 @@ from flexedge.timeline.grid import DAY_S, HOUR_S
 _REST_S = 2 * HOUR_S
 
 
-class Entry(Part):
+class DispatchFile(Part):
     version: int = 1
-    plan: Plan
+    plan: DispatchPlan
     #: False until the broker has taken every event, so that an interrupted sending can be repeated.
     sent: bool = False
     cancelled: bool = False
     results: dict[str, Result] = {}  # noqa: RUF012
 
 
-class Book:
+class DispatchFiles:
     def __init__(self, state_dir: Path) -> None:
         self._folder = state_dir / "dispatched"
 
-    def find(self, id_: str) -> Entry | None:
+    def find(self, id_: str) -> DispatchFile | None:
         return self._read(path) if (path := self._paths().get(id_)) else None
 
-    def get(self, id_: str) -> Entry:
+    def get(self, id_: str) -> DispatchFile:
         if entry := self.find(id_):
             return entry
         ids = sorted(self._paths())
         hint = suggestion(id_, ids) if ids else "none has been sent with these settings"
         raise InputError(f"{self._folder}: no event {id_!r}; {hint}")
 
-    def busy(self, need: Need) -> set[str]:
+    def busy(self, request: DispatchRequest) -> set[str]:
         """The members that other events have claimed around the time of a need."""
         # A plan is made at most two days ahead and lasts at most one, so older files are past.
-        recent = (p for p in self._paths().values() if p.stat().st_mtime > need.start_s - 4 * DAY_S)
+        recent = (
+            p for p in self._paths().values() if p.stat().st_mtime > request.start_s - 4 * DAY_S
+        )
         entries = map(self._read, recent)
         return {
             call.site
             for entry in entries
             if not entry.cancelled
-            and entry.plan.need.start_s < need.end_s + _REST_S
-            and need.start_s < entry.plan.need.end_s + _REST_S
+            and entry.plan.request.start_s < request.end_s + _REST_S
+            and request.start_s < entry.plan.request.end_s + _REST_S
             for call in entry.plan.calls
         }
 
-    def put(self, entry: Entry) -> None:
+    def put(self, entry: DispatchFile) -> None:
         path = self._folder / f"{entry.plan.id}.json"
         draft = path.with_suffix(f".{os.getpid()}.tmp")
         try:
@@ -72,9 +74,9 @@ class Book:
         return {path.stem: path for path in self._folder.glob("*.json")}
 
     @staticmethod
-    def _read(path: Path) -> Entry:
+    def _read(path: Path) -> DispatchFile:
         try:
             with open_bytes(path) as stream:
-                return Entry.model_validate_json(stream.read())
+                return DispatchFile.model_validate_json(stream.read())
         except ValidationError as error:
             raise InputError(f"{path}: {explain(error)}. Restore it, or move it away.") from None

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Sequence
 
 from flexedge import __version__
 from flexedge.config.fleet import FleetConfig
-from flexedge.fleet.baseline.total import Baselines
-from flexedge.fleet.capacity.error_model import Records
+from flexedge.fleet.baseline.total import FleetForecaster
+from flexedge.fleet.capacity.error_model import OfferErrorModel
 from flexedge.fleet.capacity.total import sum_offers, usual_mode
-from flexedge.fleet.ledger.history import Track
+from flexedge.fleet.ledger.history import EventHistory
 from flexedge.fleet.ledger.relay import Relay
 from flexedge.fleet.members.guidance import make_guidance
-from flexedge.fleet.members.registry import Count, Roster
-from flexedge.fleet.members.reports import SetAsideError
+from flexedge.fleet.members.registry import CountedMembers, MemberRegistry
+from flexedge.fleet.members.reports import RejectedMessageError
 from flexedge.fleet.members.results import read_result
-from flexedge.fleet.publishing import Pace
+from flexedge.fleet.publishing import PublishScheduler
 from flexedge.messages.common import SeriesHead, bounds_by_level, level_key, number, numbers
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
 from flexedge.messages.guidance import Guidance
@@ -39,20 +39,20 @@ class Aggregator:
     def __init__(self, config: FleetConfig) -> None:
         self.id = config.fleet.id
         self.config = config
-        self.roster = Roster(config.fleet)
+        self.registry = MemberRegistry(config.fleet)
         self.grid = config.grid
         self._calendar = Calendar(config.zone)
-        self._baselines = Baselines(self.grid, self._calendar, config.period_s)
-        self._records = Records()
-        self.track = Track()
+        self._forecaster = FleetForecaster(self.grid, self._calendar, config.period_s)
+        self._error_model = OfferErrorModel()
+        self.history = EventHistory()
         self._relay = Relay(self.id)
-        self._pace = Pace(self.grid.step_s)
+        self._scheduler = PublishScheduler(self.grid.step_s)
         self._event_topic = topic_of(self.id, "event")
         self._outbox: list[Outgoing] = []
         self._step: int | None = None
         self._period: int | None = None
         #: Who is in the published totals, and when the first of their messages expires.
-        self._offering, self._forecasting = Count(), Count()
+        self._offering, self._forecasting = CountedMembers(), CountedMembers()
         self._first_expiry = math.inf
         self._guidance: Guidance | None = None
         self._messages = 0
@@ -65,7 +65,7 @@ class Aggregator:
 
     def receive(self, message: Incoming) -> None:
         own = (self.id, "event") if message.topic == self._event_topic else None
-        sender = own or self.roster.sender(message.topic)
+        sender = own or self.registry.sender(message.topic)
         if sender is None:
             return
         site, kind = sender
@@ -77,8 +77,8 @@ class Aggregator:
                 self._take_result(site, message)
             else:
                 self._take_report(site, kind, message)
-        except SetAsideError as fault:
-            self.roster.set_aside(site, kind, fault, message.arrival)
+        except RejectedMessageError as fault:
+            self.registry.set_aside(site, kind, fault, message.arrival)
 
     def advance(self, now: float, all_in: bool = False) -> list[Outgoing]:
         """What is due. With `all_in`, as in a replay, no message up to `now` is still to come."""
@@ -89,14 +89,14 @@ class Aggregator:
         if now >= self._first_expiry:
             self._notice_expiries(now)
         messages += self._relay.results(now, self._noise_correlation())
-        due = self._pace.is_due(now, all_in)
+        due = self._scheduler.is_due(now, all_in)
         if due:
             messages += self._series(now)
         return [*messages, self.status(now)] if new_step or due else messages
 
     def status(self, now: float, online: bool = True, flags: Sequence[str] = ()) -> Outgoing:
-        count = self.roster.count_offers(now)
-        far = self._baselines.far
+        count = self.registry.count_offers(now)
+        far = self._forecaster.far
         coverage = zip(LEVELS, far.coverage(), strict=True)
         status = FleetStatus(
             site=self.id,
@@ -105,23 +105,23 @@ class Aggregator:
             version=__version__,
             flags=sorted({*flags, *([] if count.counted else ["no_members"])}),
             readings=self._messages,
-            skipped=dict(self.roster.skipped),
+            skipped=dict(self.registry.skipped),
             coverage={level_key(level): number(share) for level, share in coverage},
             members=list(count.counted),
             sites=count.sites,
             absent=count.absent,
-            set_aside=dict(self.roster.faults),
+            set_aside=dict(self.registry.faults),
             correlation=number(far.mean_correlation) if far.calibrated else None,
         )
         return Outgoing(topic_of(self.id, "status"), status)
 
     def parts(self) -> dict[str, Stateful]:
         return {
-            "fleet_roster": self.roster,
-            "fleet_baselines": self._baselines,
-            "fleet_records": self._records,
+            "fleet_roster": self.registry,
+            "fleet_baselines": self._forecaster,
+            "fleet_records": self._error_model,
             "fleet_relay": self._relay,
-            "fleet_track": self.track,
+            "fleet_track": self.history,
         }
 
     def resume(self, steps: Iterable[Step]) -> None:
@@ -132,75 +132,75 @@ class Aggregator:
 
     def _take_report(self, site: str, kind: str, message: Incoming) -> None:
         before, capacity = self._standing(site, message.arrival), None
-        if member := self.roster.members.get(site):
+        if member := self.registry.members.get(site):
             capacity = member.capacity
-        if loads := self.roster.take(message):
-            self._baselines.take(site, loads)
-        member = self.roster.members.get(site)
+        if loads := self.registry.take(message):
+            self._forecaster.take(site, loads)
+        member = self.registry.members.get(site)
         if self._standing(site, message.arrival) != before:
-            self._pace.changed(site, message.arrival)
+            self._scheduler.changed(site, message.arrival)
         elif member and member.capacity is not capacity:
-            self._pace.offered(site, message.arrival)
+            self._scheduler.offered(site, message.arrival)
 
     def _standing(self, site: str, now: float) -> list[tuple[str, ...] | None]:
         """The buildings that a member could bring to each total."""
-        member = self.roster.members.get(site)
+        member = self.registry.members.get(site)
         if member is None or not member.online:
             return [None, None]
         reports = (member.capacity, member.baseline)
         return [r.head.buildings if r and r.head.expires > now else None for r in reports]
 
     def _take_result(self, site: str, message: Incoming) -> None:
-        limit_kw = self.roster.limit_kw(site)
+        limit_kw = self.registry.limit_kw(site)
         result, delivery = read_result(site, message.payload, message.arrival, limit_kw)
         self._relay.take(site, result, delivery, message.arrival)
         twice = self._offering.absent.get(site) in ("counted_elsewhere", "loop")
-        if site in self.roster.members and not twice:
+        if site in self.registry.members and not twice:
             span = int(result.start.timestamp()), int(result.end.timestamp())
-            self._records.take(site, result.direction, span, delivery, message.arrival)
-            self.track.take(site, result, delivery, self._records.predict(), message.arrival)
+            self._error_model.take(site, result.direction, span, delivery, message.arrival)
+            self.history.take(site, result, delivery, self._error_model.predict(), message.arrival)
 
     def _pass_on(self, message: Incoming) -> None:
-        reports = self.roster.capacities(self.roster.count_offers(message.arrival))
-        records = self._records.predict()
+        reports = self.registry.capacities(self.registry.count_offers(message.arrival))
+        records = self._error_model.predict()
         self._outbox += self._relay.call(message.payload, reports, records, message.arrival)
 
     def _begin_step(self, now: float) -> None:
         self._step = start = self.grid.floor(now)
-        self.roster.forget_the_silent(now)
-        self._baselines.keep_only(self.roster.members)
+        self.registry.forget_the_silent(now)
+        self._forecaster.keep_only(self.registry.members)
         self._learn(now)
         period = self._calendar.period_start(start, self.config.period_s)
         if period != self._period:
             self._period = period
-            heads = self.roster.count_offers(now).counted.items()
+            heads = self.registry.count_offers(now).counted.items()
             due = [name for name, head in heads if head.start + head.period_s <= start]
-            self._pace.begin_period(now, due)
+            self._scheduler.begin_period(now, due)
 
     def _notice_expiries(self, now: float) -> None:
         """Members renew their messages between totals, so an expiry may have come to nothing."""
-        counts = self.roster.count_offers(now), self.roster.count_baselines(now)
+        counts = self.registry.count_offers(now), self.registry.count_baselines(now)
         for published, current in zip((self._offering, self._forecasting), counts, strict=True):
             for gone in published.counted.keys() - current.counted.keys():
-                self._pace.changed(gone, now)
+                self._scheduler.changed(gone, now)
         self._first_expiry = _first_expiry(counts)
 
     def _learn(self, now: float) -> None:
         periods = (head.period_s for head in self._forecasting.counted.values())
-        self._baselines.learn(now, max(periods, default=24 * HOUR_S) + 2 * HOUR_S)
-        self._records.learn(now, len(self.roster.members), self._noise_correlation())
+        self._forecaster.learn(now, max(periods, default=24 * HOUR_S) + 2 * HOUR_S)
+        self._error_model.learn(now, len(self.registry.members), self._noise_correlation())
 
     def _noise_correlation(self) -> float:
         """A member measures its delivery against a forecast of its load, and errs as those do."""
-        near = self._baselines.near
+        near = self._forecaster.near
         return min(max(near.mean_correlation, 0.0), 1.0) if near.calibrated else 0.0
 
     def _series(self, now: float) -> list[Outgoing]:
         self._learn(now)
-        self._offering = self.roster.count_offers(now)
-        self._forecasting = self.roster.count_baselines(now)
+        self._offering = self.registry.count_offers(now)
+        self._forecasting = self.registry.count_baselines(now)
         self._first_expiry = _first_expiry([self._offering, self._forecasting])
-        self._pace.published(now, len(self.roster.members))
+        self._scheduler.published(now, len(self.registry.members))
         on_uplink = self.config.publish.baseline_on_uplink
         topic = topic_of(self.id, "baseline")
         return [
@@ -210,8 +210,8 @@ class Aggregator:
         ]
 
     def _capacity(self, now: float) -> FleetCapacity:
-        reports = self.roster.capacities(self._offering).values()
-        records = self._records.predict()
+        reports = self.registry.capacities(self._offering).values()
+        records = self._error_model.predict()
         learned = any(record.events >= _EVENTS_TO_LEARN for record in records)
         return FleetCapacity(
             **self._head(now, self._offering, [] if learned else ["few_events"]),
@@ -222,8 +222,8 @@ class Aggregator:
         )
 
     def _baseline(self, now: float) -> FleetBaseline:
-        reports = self.roster.baselines(self._forecasting)
-        total = self._baselines.predict(reports, self.grid.floor(now))
+        reports = self.registry.baselines(self._forecasting)
+        total = self._forecaster.predict(reports, self.grid.floor(now))
         signals = {report.signal for report in reports.values()}
         flags = [*total.flags, *(["mixed_signals"] if len(signals) > 1 else [])]
         if self._forecasting.sites < self._offering.sites:
@@ -239,7 +239,7 @@ class Aggregator:
             ranks=total.ranks,
         )
 
-    def _head(self, now: float, count: Count, flags: Sequence[str]) -> SeriesHead:
+    def _head(self, now: float, count: CountedMembers, flags: Sequence[str]) -> SeriesHead:
         raised: Counter[str] = Counter()
         for head in count.counted.values():
             for flag in set(head.flags):
@@ -260,7 +260,7 @@ class Aggregator:
         last = self._guidance
         if last and now < last.issued.timestamp() + HOUR_S:
             return []
-        profiles = {name: m.profile for name, m in self.roster.members.items() if m.profile}
+        profiles = {name: m.profile for name, m in self.registry.members.items() if m.profile}
         guidance = make_guidance(self.id, profiles, int(now))
         if not profiles or (last and guidance.model_copy(update={"issued": last.issued}) == last):
             return []
@@ -268,5 +268,5 @@ class Aggregator:
         return [Outgoing(topic_of(self.id, "guidance"), guidance, route="local")]
 
 
-def _first_expiry(counts: Iterable[Count]) -> float:
+def _first_expiry(counts: Iterable[CountedMembers]) -> float:
     return min((h.expires for c in counts for h in c.counted.values()), default=math.inf)

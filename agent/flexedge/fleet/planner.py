@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from flexedge.config.fleet import FleetConfig
-from flexedge.fleet.dispatch.plan import Need, Plan, plan_event
-from flexedge.fleet.ledger.settlement import Line, settle
-from flexedge.fleet.members.registry import Roster
-from flexedge.fleet.members.reports import SetAsideError, parse
+from flexedge.fleet.dispatch.plan import DispatchPlan, DispatchRequest, plan_event
+from flexedge.fleet.ledger.settlement import SettlementRow, settle
+from flexedge.fleet.members.registry import MemberRegistry
+from flexedge.fleet.members.reports import RejectedMessageError, parse
 from flexedge.fleet.members.results import read_result
 from flexedge.messages.capacity import Product
 from flexedge.messages.fleet import FleetCapacity, FleetStatus, Record
@@ -17,9 +17,9 @@ from flexedge.messages.topics import Incoming, topic_of
 from flexedge.timeline.stamps import iso
 
 
-class Desk:
+class DispatchPlanner:
     def __init__(self, config: FleetConfig) -> None:
-        self.roster = Roster(config.fleet)
+        self.registry = MemberRegistry(config.fleet)
         #: By event id, then by member.
         self.results: dict[str, dict[str, Result]] = defaultdict(dict)
         self._fleet = config.fleet
@@ -33,42 +33,44 @@ class Desk:
 
     def receive(self, message: Incoming) -> None:
         """Take any message of the fleet or of a member; never raises on bad input."""
-        site, kind = self.roster.sender(message.topic) or ("", "")
+        site, kind = self.registry.sender(message.topic) or ("", "")
         if kind == "result":
             try:
                 self._take_result(site, message)
-            except SetAsideError as fault:
-                self.roster.set_aside(site, kind, fault, message.arrival)
+            except RejectedMessageError as fault:
+                self.registry.set_aside(site, kind, fault, message.arrival)
         elif kind:
-            self.roster.take(message)
+            self.registry.take(message)
         else:
-            with contextlib.suppress(SetAsideError):
+            with contextlib.suppress(RejectedMessageError):
                 self._take_own(message)
 
-    def plan(self, need: Need, now: float, id_: str = "", busy: Collection[str] = ()) -> Plan:
+    def plan(
+        self, request: DispatchRequest, now: float, id_: str = "", busy: Collection[str] = ()
+    ) -> DispatchPlan:
         """The plan for a need, leaving out the `busy` members."""
-        id_ = id_ or event_id(self._fleet.id, need)
+        id_ = id_ or event_id(self._fleet.id, request)
         left_out = {*busy, *self._distrusted}
-        return plan_event(id_, need, self.roster, self._records, self._fleet, now, left_out)
+        return plan_event(id_, request, self.registry, self._records, self._fleet, now, left_out)
 
     def products(self, now: float) -> set[Product]:
         """Everything that some member offers."""
-        reports = self.roster.capacities(self.roster.count_offers(now)).values()
+        reports = self.registry.capacities(self.registry.count_offers(now)).values()
         return {product for report in reports for product in report.offers}
 
-    def expect(self, plan: Plan) -> None:
+    def expect(self, plan: DispatchPlan) -> None:
         """Take up a plan made earlier, so that the results of large members are believed."""
         self._expected_kw |= {call.site: call.max_kw for call in plan.calls}
 
-    def awaited(self, plan: Plan) -> list[str]:
+    def awaited(self, plan: DispatchPlan) -> list[str]:
         """The members whose results are not yet in."""
         return [call.site for call in plan.calls if call.site not in self.results[plan.id]]
 
-    def settle(self, plan: Plan) -> list[Line]:
+    def settle(self, plan: DispatchPlan) -> list[SettlementRow]:
         return settle(plan, self.results[plan.id], self._fleet)
 
     def _take_result(self, site: str, message: Incoming) -> None:
-        limit_kw = max(self.roster.limit_kw(site), 10 * self._expected_kw.get(site, 0))
+        limit_kw = max(self.registry.limit_kw(site), 10 * self._expected_kw.get(site, 0))
         result, _ = read_result(site, message.payload, message.arrival, limit_kw)
         self.results[result.id][site] = result
 
@@ -82,7 +84,7 @@ class Desk:
             self._distrusted = {s.partition("/")[0] for s in faults if s.endswith("/capacity")}
 
 
-def event_id(fleet: str, need: Need) -> str:
+def event_id(fleet: str, request: DispatchRequest) -> str:
     """The same for the same event, so that a command given twice calls nobody twice."""
-    stamp = iso(need.start_s).replace("-", "").replace(":", "")[:13]
-    return f"{fleet[:32]}-{stamp}Z-{need.direction}-{need.duration_s // 60}"
+    stamp = iso(request.start_s).replace("-", "").replace(":", "")[:13]
+    return f"{fleet[:32]}-{stamp}Z-{request.direction}-{request.duration_s // 60}"

@@ -12,7 +12,7 @@ _QUIET_S = 2.0
 _LONGEST_WAIT_S = 60.0
 
 
-class Pace:
+class PublishScheduler:
     def __init__(self, step_s: int) -> None:
         self._longest_s = min(_LONGEST_WAIT_S, step_s / 4)
         self._awaited: set[str] = set()

@@ -19,9 +19,9 @@ from flexedge.messages.topics import Incoming, Outgoing, topic_of
 from flexedge.runtime.clock import Clock, ClockGuard
 from flexedge.runtime.core import Core
 from flexedge.runtime.memory import release_memory
-from flexedge.runtime.mqtt.inbox import Held, Inbox
+from flexedge.runtime.mqtt.inbox import HeldMessages, Inbox
 from flexedge.runtime.mqtt.links import Links
-from flexedge.runtime.storage.checkpointer import Keeper, locked
+from flexedge.runtime.storage.checkpointer import Checkpointer, locked
 from flexedge.runtime.systemd import Watchdog, notify
 from flexedge.timeline.grid import DAY_S
 
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 #: Sees each batch of the core's messages on the core's thread, and may return more to publish.
 Observer = Callable[[list[Outgoing]], list[Outgoing]]
 #: Called on the core's thread about twice a second; returns flags for `status`.
-Chore = Callable[[], Iterable[str]]
+PeriodicTask = Callable[[], Iterable[str]]
 
 _TICK_S = 0.5
 _SHORTEST_TICK_S = 0.005
@@ -55,12 +55,12 @@ class Daemon:
         clock: Clock | None = None,
         storage: StorageSettings | None = None,
         observers: Sequence[Observer] = (),
-        chores: Sequence[Chore] = (),
+        periodic_tasks: Sequence[PeriodicTask] = (),
         services: Sequence[contextlib.AbstractContextManager[object]] = (),
     ) -> None:
         """Opens nothing yet. `services`, such as a web server, are entered while it runs."""
         self.observers = list(observers)
-        self.chores = list(chores)
+        self.periodic_tasks = list(periodic_tasks)
         self.services = list(services)
         #: Whether `run` got past loading its state and opening its services.
         self.started = False
@@ -76,8 +76,8 @@ class Daemon:
         self._alarm: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._stopping = False
         self._goodbye = True
-        self._held = Held()
-        self._chore_flags: list[str] = []
+        self._held = HeldMessages()
+        self._task_flags: list[str] = []
         self._told: tuple[bool, list[str]] | None = None
         self._logged_flags: list[str] = []
         self._faults: dict[str, float] = {}
@@ -91,7 +91,7 @@ class Daemon:
     @property
     def writes_fail(self) -> bool:
         """Whether some of what the core knows is only in memory."""
-        return self._keeper.failing
+        return self._checkpointer.failing
 
     def wake(self) -> None:
         """Look at the clock and the inbox now. Safe from any thread, and from a signal handler."""
@@ -110,8 +110,8 @@ class Daemon:
         """Returns after `stop`. Any one thread may call it, once."""
         with contextlib.ExitStack() as stack:
             stack.enter_context(locked(self._state_dir))
-            self._keeper = Keeper(self._core, self._state_dir, self._keep_days)
-            stack.callback(self._keeper.close)
+            self._checkpointer = Checkpointer(self._core, self._state_dir, self._keep_days)
+            stack.callback(self._checkpointer.close)
             for service in self.services:
                 stack.enter_context(service)
             self._start()
@@ -120,18 +120,18 @@ class Daemon:
             finally:
                 self._finish()
             if self.outdated:
-                self._keeper.undo_leap()
+                self._checkpointer.undo_leap()
 
     def _start(self) -> None:
-        keeper, clock = self._keeper, self._clock
+        checkpointer, clock = self._checkpointer, self._clock
         log.info(
             "flexedge %s runs %s, with state in %s", __version__, self._core.id, self._state_dir
         )
-        self._ran_until: float = keeper.meta.get("time", 0)
-        self._guard = ClockGuard(clock, max(self._ran_until, keeper.newest_step))
-        self._inbox = Inbox(keeper.journal, self.wake)
+        self._ran_until: float = checkpointer.meta.get("time", 0)
+        self._guard = ClockGuard(clock, max(self._ran_until, checkpointer.newest_step))
+        self._inbox = Inbox(checkpointer.journal, self.wake)
         heard = self._ran_until
-        for message in keeper.journal.replay():
+        for message in checkpointer.journal.replay():
             heard = max(heard, message.arrival)
             if message.arrival < self._guard.floor:
                 self._held.add([message])
@@ -139,7 +139,7 @@ class Daemon:
                 self._receive(message)
         self._links.set_will(self._core.status(clock.now(), online=False))
         self._links.start(
-            keeper, self._inbox.put, self.wake, abs(clock.now() - heard) / clock.speed
+            checkpointer, self._inbox.put, self.wake, abs(clock.now() - heard) / clock.speed
         )
         self.started = True
         notify("READY=1")
@@ -173,14 +173,14 @@ class Daemon:
         now = self._take_in()
         if now is not None:
             with self._surviving("the core"):
-                self._keeper.take_imports()
+                self._checkpointer.take_imports()
                 messages = self._core.advance(now)
-        self._chore_flags = []
-        for chore in self.chores:
-            with self._surviving("a chore"):
-                self._chore_flags += chore()
-        self._links.report_to(self._keeper)
-        self._publish(messages, save=now is not None and (bool(messages) or self._keeper.due))
+        self._task_flags = []
+        for task in self.periodic_tasks:
+            with self._surviving("a periodic task"):
+                self._task_flags += task()
+        self._links.report_to(self._checkpointer)
+        self._publish(messages, save=now is not None and (bool(messages) or self._checkpointer.due))
 
     def _take_in(self) -> float | None:
         """Hand the core what has come, and return the time; or None while the clock is behind."""
@@ -191,7 +191,7 @@ class Daemon:
             self._watch_for_return()
             return None
         if self._ran_until and now - self._ran_until > DAY_S * self._clock.speed:
-            self._keeper.mark_leap(self._ran_until, now)
+            self._checkpointer.mark_leap(self._ran_until, now)
         self._ran_until = now
         for message in self._held.release() + self._inbox.take():
             # When such a message came is not known, so only a stamp of its own can place it.
@@ -201,7 +201,7 @@ class Daemon:
 
     def _watch_for_return(self) -> None:
         now, since = self._clock.now(), self._guard.behind_since or 0
-        if now - since >= _UNDO_LEAP_AFTER_S and self._keeper.lies_in_leap(since):
+        if now - since >= _UNDO_LEAP_AFTER_S and self._checkpointer.lies_in_leap(since):
             self.outdated = True
             self.stop()
 
@@ -229,19 +229,19 @@ class Daemon:
         for observe in self.observers if messages else ():
             with self._surviving("an observer"):
                 more += observe(messages)
-        shares = self._links.pack(messages + more, self._keeper)
+        shares = self._links.pack(messages + more, self._checkpointer)
         if save:
             self._save()
-        for link, parcels in shares.items():
-            if parcels:
-                link.send(parcels)
+        for link, queued_messages in shares.items():
+            if queued_messages:
+                link.send(queued_messages)
         if save:
             release_memory()
 
     def _save(self) -> None:
         with self._inbox.lock, self._surviving("a checkpoint"):
             if (now := self._take_in()) is not None:
-                self._keeper.checkpoint(now)
+                self._checkpointer.checkpoint(now)
 
     def _finish(self) -> None:
         if self._goodbye:
@@ -252,12 +252,12 @@ class Daemon:
         self._inbox.lift_bound()
         self._links.stop(withdraw=self._goodbye)
         self._inbox.close()
-        self._links.report_to(self._keeper)
+        self._links.report_to(self._checkpointer)
         self._save()
         log.info("stopped")
 
     def _flags(self) -> list[str]:
-        flags = [*self._keeper.flags(), *self._chore_flags]
+        flags = [*self._checkpointer.flags(), *self._task_flags]
         flags += (flag for link in self._links.all for flag in link.flags())
         if self._guard.behind_since is not None:
             flags.append("clock_behind")

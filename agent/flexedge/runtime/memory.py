@@ -22,7 +22,7 @@ _SELDOM_USED = (
 _M_ARENA_MAX = -8
 
 
-def stay_lean() -> None:
+def limit_memory() -> None:
     # Else BLAS keeps a thread for every core, for matrices of a few rows.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")

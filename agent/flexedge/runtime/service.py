@@ -62,7 +62,7 @@ class _Service(Generic[Settings]):
 
     def _prepare(self, settings: Settings) -> Daemon:
         daemon = self._build(settings)
-        daemon.chores.append(self._reload_if_asked)
+        daemon.periodic_tasks.append(self._reload_if_asked)
         self._next = (settings, daemon)
         return daemon
 

@@ -17,7 +17,7 @@ from flexedge.signals import Step
 from flexedge.site.baseline.model import Model
 from flexedge.site.events.log import EventRefusedError
 from flexedge.site.site import Site
-from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.state import Stateful
 from flexedge.timeline.stamps import iso, utc
 
@@ -35,7 +35,7 @@ class Agent:
         self.grid = config.grid
         self.config = config
         self.site = Site(config, model)
-        self.intake = Intake(config, self.site.weather)
+        self.telemetry = Telemetry(config, self.site.weather)
         self._event_topic = topic_of(self.id, "event")
         aggregator = config.site.aggregator
         self._guidance_topic = topic_of(aggregator, "guidance") if aggregator else None
@@ -46,7 +46,7 @@ class Agent:
         self._unsaved: list[Step] = []
 
     def local_topics(self) -> list[str]:
-        return [*self.intake.topics(), self._event_topic]
+        return [*self.telemetry.topics(), self._event_topic]
 
     def uplink_topics(self) -> list[str]:
         return [topic for topic in (self._event_topic, self._guidance_topic) if topic]
@@ -58,7 +58,7 @@ class Agent:
         elif message.topic == self._guidance_topic:
             self._take_guidance(message.payload)
         else:
-            self.intake.take(message)
+            self.telemetry.take(message)
 
     def take_event(self, given: Event | bytes, now: float) -> None:
         """A refused event is logged and listed in `status`, with its reason."""
@@ -81,7 +81,7 @@ class Agent:
             log.warning("refused the guidance on %s: %s", self._guidance_topic, explain(error))
 
     def advance(self, now: float, publish: bool = True) -> list[Outgoing]:
-        for step in self.intake.close(now):
+        for step in self.telemetry.close(now):
             self.site.history.put(step)
             self._unsaved.append(step)
         messages = self.site.controller.advance(now)
@@ -101,18 +101,18 @@ class Agent:
             issued=utc(int(now)),
             online=online,
             version=__version__,
-            flags=sorted({*flags, *self.intake.flags(now), *self.site.flags(int(now))}),
+            flags=sorted({*flags, *self.telemetry.flags(now), *self.site.flags(int(now))}),
             events=[Booking.model_validate(dict(event)) for event in coming[:LISTED]],
             events_heard=self._events_heard,
             refusals=self._events_refused,
             refused_events=list(self._refusals),
-            **dict(self.intake.health(now)),
+            **dict(self.telemetry.health(now)),
             **dict(self.site.forecaster.health()),
         )
         return Outgoing(topic_of(self.id, "status"), status)
 
     def parts(self) -> dict[str, Stateful]:
-        return {**self.intake.parts(), **self.site.parts()}
+        return {**self.telemetry.parts(), **self.site.parts()}
 
     def resume(self, steps: Iterable[Step]) -> None:
         for step in steps:

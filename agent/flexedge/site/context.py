@@ -13,7 +13,7 @@ from flexedge.timeline.stamps import utc
 
 
 @dataclass(frozen=True)
-class Situation:
+class ForecastContext:
     config: SiteConfig
     now: int
     #: Holds nothing at or after the forecast's start.

@@ -12,17 +12,17 @@ from flexedge.messages.common import Payload, bounds_by_level, numbers
 from flexedge.messages.event import Event
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.topics import Outgoing, topic_of
-from flexedge.site.baseline.forecast import Forecast, RankKeeper
+from flexedge.site.baseline.forecast import Forecast, RankTracker
 from flexedge.site.baseline.forecaster import Forecaster
 from flexedge.site.baseline.model import Model
 from flexedge.site.battery.model import Battery
-from flexedge.site.capacity.learning import teach
+from flexedge.site.capacity.learning import learn_from_event
 from flexedge.site.capacity.offers import Offers
 from flexedge.site.capacity.peers import borrowed_effect
 from flexedge.site.capacity.prior import Prior
-from flexedge.site.capacity.response import Regime, Response
-from flexedge.site.context import Situation
-from flexedge.site.control.offset import Controller
+from flexedge.site.capacity.response import Regime, ResponseModel
+from flexedge.site.context import ForecastContext
+from flexedge.site.control.offset import OffsetController
 from flexedge.site.events.log import EventLog
 from flexedge.site.profile.profiler import make_profile
 from flexedge.site.telemetry.weather import WeatherForecast
@@ -54,10 +54,10 @@ class Site:
         self.weather = WeatherForecast()
         self.forecaster = Forecaster(model, config.forecast.horizon_h, self.weather)
         self.events = EventLog(60 * config.events.rebound_min)
-        self.controller = Controller(config, self.events, self._normal_setpoint_c)
-        self._response = Response()
+        self.controller = OffsetController(config, self.events, self._normal_setpoint_c)
+        self._response = ResponseModel()
         self._battery = Battery(config)
-        self._ranks = RankKeeper(config.offer.confidence)
+        self._ranks = RankTracker(config.offer.confidence)
         self._thermal: Thermal | None = None
         self._offers: Offers | None = None
         self._learned_hour = self._known_hours = self._fitted_day = 0
@@ -97,7 +97,7 @@ class Site:
             forecast = forecast or self.forecaster.predict(history, start)
             if forecast is None:
                 return messages
-            messages += self._series(self._situation(history, forecast, thermal, now))
+            messages += self._series(self._context(history, forecast, thermal, now))
         self._published_period = period
         return messages
 
@@ -148,28 +148,32 @@ class Site:
             thermal = fit_thermal(history, event.start_s, self.config.site) or thermal
         verification = Verification(event, history, thermal, self.events.rebound_s)
         outcome, baseline_kw = verification.outcome, verification.baseline_kw
-        if baseline_kw is not None and (before := self._situation_before(event, thermal)):
-            teach(self._response, Prior.of(thermal, self._peers), before, outcome, baseline_kw)
+        if baseline_kw is not None and (before := self._context_before(event, thermal)):
+            learn_from_event(
+                self._response, Prior.of(thermal, self._peers), before, outcome, baseline_kw
+            )
         self.events.record(outcome)
         self._battery.learn_event(history, outcome, thermal)
         result = verification.result(self.config, self.events.promises.get(event.id), now)
         return Outgoing(topic_of(self.config.site.id, "result"), result, retain=False)
 
-    def _situation_before(self, event: Event, thermal: Thermal) -> Situation | None:
+    def _context_before(self, event: Event, thermal: Thermal) -> ForecastContext | None:
         room_s = max(self.config.forecast.horizon_h * HOUR_S - event.duration_s - HOUR_S, 0)
         for lead_s in (min(_BID_LEAD_S, room_s), 0):
             start = self.history.grid.floor(event.start_s - lead_s)
             history = self.history.until(start)
             if forecast := self.forecaster.predict(history, start):
-                return self._situation(history, forecast, thermal, start)
+                return self._context(history, forecast, thermal, start)
         return None
 
-    def _situation(
+    def _context(
         self, history: History, forecast: Forecast, thermal: Thermal, now: int
-    ) -> Situation:
+    ) -> ForecastContext:
         outlook = expect(history, forecast.times, self.weather, self.config.site, thermal.cooling)
         flags = (*forecast.flags, *self.flags(now))
-        return Situation(self.config, now, history, forecast, outlook, thermal, self.events, flags)
+        return ForecastContext(
+            self.config, now, history, forecast, outlook, thermal, self.events, flags
+        )
 
     def _normal_setpoint_c(self, event: Event, now: int) -> float:
         grid, site = self.history.grid, self.config.site
@@ -186,25 +190,25 @@ class Site:
             if promise := self._offers.promise(event):
                 self.events.promises[event.id] = promise
 
-    def _series(self, situation: Situation) -> list[Outgoing]:
-        config, forecast, thermal = self.config, situation.forecast, situation.thermal
+    def _series(self, context: ForecastContext) -> list[Outgoing]:
+        config, forecast, thermal = self.config, context.forecast, context.thermal
         prior = Prior.of(thermal, self._peers)
-        self._offers = Offers(situation, self._response, prior, self._battery.readiness(situation))
+        self._offers = Offers(context, self._response, prior, self._battery.readiness(context))
         self._note_promises()
         lower, upper = bounds_by_level(forecast.quantiles, config.offer.confidence)
         effect = self._response.effect(Regime(forecast.signal, thermal.cooling), thermal.hvac_share)
         payloads: dict[str, Payload] = {
             "baseline": Baseline(
-                **situation.head(),
+                **context.head(),
                 signal=forecast.signal,
                 median_kw=numbers(forecast.median),
                 lower_kw=lower,
                 upper_kw=upper,
-                ranks=self._ranks.turn(situation.history, forecast, config.period_s),
+                ranks=self._ranks.turn(context.history, forecast, config.period_s),
             ),
             "capacity": self._offers.capacity(),
-            "envelope": self._battery.predict(situation),
-            "profile": make_profile(situation, self._guidance, effect),
+            "envelope": self._battery.predict(context),
+            "profile": make_profile(context, self._guidance, effect),
         }
         private = () if config.publish.baseline_on_uplink else ("baseline",)
         return [

@@ -56,7 +56,7 @@ def to_quantiles(draws: Floats, stretch: Floats | float = 1.0) -> Floats:
     )
 
 
-def happen(chances: Floats) -> Bools:
+def outcome_mask(chances: Floats) -> Bools:
     """Which draws an outcome befalls, given each one's chance: exactly as many as expected."""
     befalls = np.empty(COUNT, dtype=bool)
     befalls[_TURNS] = np.diff(np.floor(np.cumsum(chances[_TURNS]) + 0.5), prepend=0) > 0

@@ -12,7 +12,7 @@ _JITTER = 1e-5
 
 
 @dataclass(frozen=True)
-class Process:
+class GaussianProcess:
     """A covariance over all points, and the values at those that were seen."""
 
     covariance: Floats
@@ -21,7 +21,7 @@ class Process:
     precision: Floats
 
     @classmethod
-    def fit(cls, kernels: Sequence[Floats], fixed: Floats, values: Floats) -> "Process":
+    def fit(cls, kernels: Sequence[Floats], fixed: Floats, values: Floats) -> "GaussianProcess":
         """Weigh `kernels` by maximum likelihood, and add `fixed` as it is.
 
         `values` have about unit variance, and are NaN where unseen.

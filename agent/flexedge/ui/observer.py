@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.ledger.history import Tally
+from flexedge.fleet.ledger.history import EventTotal
 from flexedge.fleet.members.results import at_levels
 from flexedge.messages.baseline import Baseline
 from flexedge.messages.capacity import Direction
@@ -19,14 +19,14 @@ from flexedge.stats.pooling import Pool
 from flexedge.stats.quantiles import MEDIAN
 from flexedge.ui.latest import Latest
 from flexedge.ui.load_trace import PAST_S, with_baseline, with_forecast, with_ranks
-from flexedge.ui.snapshot import EventRow, MemberRow, Promised, Snapshot, Trail
+from flexedge.ui.snapshot import EventRow, LoadTrace, MemberRow, Promised, Snapshot
 from flexedge.ui.words import input_names
 
 #: `status` goes out once a step, but someone who has just mended a meter wants to see it now.
 _REFRESH_S = 5
 
 
-class Watch(ABC):
+class SnapshotObserver(ABC):
     def __init__(self, core: Agent | Aggregator, clock: Clock) -> None:
         self._clock = clock
         #: Replaced whole, so any thread may read it.
@@ -58,7 +58,7 @@ class Watch(ABC):
         return status
 
 
-class SiteWatch(Watch):
+class SiteObserver(SnapshotObserver):
     def __init__(self, agent: Agent, clock: Clock) -> None:
         super().__init__(agent, clock)
         self._agent = agent
@@ -66,7 +66,7 @@ class SiteWatch(Watch):
         self._runtime_flags: list[str] = []
 
     def _take(self, snapshot: Snapshot, before: Latest) -> Snapshot:
-        latest, trail = snapshot.latest, snapshot.trail
+        latest, trace = snapshot.latest, snapshot.trace
         if status := latest.status:
             own = self._status(status.issued.timestamp(), status.online, []).flags
             self._runtime_flags = [flag for flag in status.flags if flag not in own]
@@ -74,12 +74,12 @@ class SiteWatch(Watch):
             snapshot = replace(snapshot, input_names=names)
         if latest.baseline and latest.baseline is not before.baseline:
             if latest.baseline.signal != self._signal:
-                self._signal, trail = latest.baseline.signal, self._hindcast(latest.baseline)
-            trail = with_baseline(trail, latest.baseline)
-        times = trail.start + trail.step_s * np.arange(len(trail.quantiles))
+                self._signal, trace = latest.baseline.signal, self._hindcast(latest.baseline)
+            trace = with_baseline(trace, latest.baseline)
+        times = trace.start + trace.step_s * np.arange(len(trace.quantiles))
         load_kw = self._agent.site.history.at(self._signal or "", times)
         mode = latest.capacity.mode if latest.capacity else None
-        return replace(snapshot, trail=replace(trail, load_kw=load_kw), events=self._events(mode))
+        return replace(snapshot, trace=replace(trace, load_kw=load_kw), events=self._events(mode))
 
     def _status_at(self, status: Status, now: float) -> Status:
         return self._status(now, status.online, self._runtime_flags)
@@ -89,14 +89,14 @@ class SiteWatch(Watch):
         assert isinstance(status, Status)
         return status
 
-    def _hindcast(self, baseline: Baseline) -> Trail:
+    def _hindcast(self, baseline: Baseline) -> LoadTrace:
         """Past forecasts are not stored, so after a start one is made for the day just gone."""
         site, start = self._agent.site, int(baseline.start.timestamp())
         forecast = site.forecaster.predict(site.history.until(start - PAST_S), start - PAST_S)
         if forecast is None or forecast.signal != baseline.signal:
-            return Trail()
-        trail = Trail(published_from=start)
-        return with_forecast(trail, forecast.start, forecast.step_s, forecast.quantiles)
+            return LoadTrace()
+        trace = LoadTrace(published_from=start)
+        return with_forecast(trace, forecast.start, forecast.step_s, forecast.quantiles)
 
     def _events(self, mode: str | None) -> tuple[EventRow, ...]:
         log = self._agent.site.events
@@ -124,41 +124,41 @@ class SiteWatch(Watch):
         return tuple(rows)
 
 
-class FleetWatch(Watch):
+class FleetObserver(SnapshotObserver):
     def __init__(self, aggregator: Aggregator, clock: Clock) -> None:
         super().__init__(aggregator, clock)
         self._aggregator = aggregator
 
     def _take(self, snapshot: Snapshot, before: Latest) -> Snapshot:
-        baseline, trail = snapshot.latest.baseline, snapshot.trail
+        baseline, trace = snapshot.latest.baseline, snapshot.trace
         if baseline and baseline is not before.baseline:
-            trail = with_baseline(trail, baseline)
-            trail = with_ranks(trail, baseline.ranks) if baseline.ranks else trail
+            trace = with_baseline(trace, baseline)
+            trace = with_ranks(trace, baseline.ranks) if baseline.ranks else trace
         members = tuple(
             MemberRow(name, member.capacity, member.profile.hplrb if member.profile else None)
-            for name, member in self._aggregator.roster.members.items()
+            for name, member in self._aggregator.registry.members.items()
         )
-        events = tuple(map(_fleet_event, self._aggregator.track.tallies))
-        return replace(snapshot, trail=trail, events=events, members=members)
+        events = tuple(map(_fleet_event, self._aggregator.history.totals))
+        return replace(snapshot, trace=trace, events=events, members=members)
 
 
-def watch_over(core: Agent | Aggregator, clock: Clock) -> Watch:
-    return SiteWatch(core, clock) if isinstance(core, Agent) else FleetWatch(core, clock)
+def observer_for(core: Agent | Aggregator, clock: Clock) -> SnapshotObserver:
+    return SiteObserver(core, clock) if isinstance(core, Agent) else FleetObserver(core, clock)
 
 
 def _promised(promise: Promise) -> Promised:
     return Promised(promise.median_kw, promise.min_kw, promise.max_kw)
 
 
-def _fleet_event(tally: Tally) -> EventRow:
-    table = Pool(tally.promised).quantiles()
+def _fleet_event(total: EventTotal) -> EventRow:
+    table = Pool(total.promised).quantiles()
     return EventRow(
-        id=tally.id,
-        start=tally.start,
-        end=tally.end,
-        direction=tally.direction,
+        id=total.id,
+        start=total.start,
+        end=total.end,
+        direction=total.direction,
         promised=Promised(float(table[MEDIAN]), *at_levels(table)),
         is_verified=True,
-        delivered_kw=tally.delivered_kw,
-        members=tally.members,
+        delivered_kw=total.delivered_kw,
+        members=total.members,
     )

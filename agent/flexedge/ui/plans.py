@@ -4,22 +4,22 @@ from collections.abc import Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from flexedge.fleet.dispatch.plan import Plan
+from flexedge.fleet.dispatch.plan import DispatchPlan
 from flexedge.messages.capacity import Product
 
 _HEADER = ("site", "set point", "tag", "basis", "least kW", "likely kW", "most kW")
 
 
-def describe(plan: Plan, zone: ZoneInfo) -> str:
-    need = plan.need
-    start = datetime.fromtimestamp(need.start_s, zone)
-    amount = f"{need.kw:,g} kW" if need.kw else f"at up to {need.step_c:g} °C"
+def describe(plan: DispatchPlan, zone: ZoneInfo) -> str:
+    request = plan.request
+    start = datetime.fromtimestamp(request.start_s, zone)
+    amount = f"{request.kw:,g} kW" if request.kw else f"at up to {request.step_c:g} °C"
     lines = [
-        f"Event {plan.id}: {need.direction} {amount} for {need.duration_s // 60} min "
-        f"from {start:%a %Y-%m-%d %H:%M %Z}, at confidence {need.confidence:g}"
+        f"Event {plan.id}: {request.direction} {amount} for {request.duration_s // 60} min "
+        f"from {start:%a %Y-%m-%d %H:%M %Z}, at confidence {request.confidence:g}"
     ]
     if plan.calls:
-        misses = round(2 / (1 - need.confidence))
+        misses = round(2 / (1 - request.confidence))
         lines += [
             "",
             *_table(plan),
@@ -35,26 +35,28 @@ def describe(plan: Plan, zone: ZoneInfo) -> str:
     return "\n".join(lines)
 
 
-def alternatives(lower: Iterable[Plan], products: Iterable[Product], plan: Plan) -> list[str]:
+def alternatives(
+    lower: Iterable[DispatchPlan], products: Iterable[Product], plan: DispatchPlan
+) -> list[str]:
     """What else could be had, given the plans at lower levels and all that is offered."""
-    need = plan.need
+    request = plan.request
     lines = [
-        f"At confidence {other.need.confidence:g}: "
+        f"At confidence {other.request.confidence:g}: "
         + ("the need can be met." if other.met else f"at most {other.min_kw:,.1f} kW.")
         for other in lower
         if other.calls
     ]
-    minutes = sorted({p.duration_s // 60 for p in products if p.direction == need.direction})
+    minutes = sorted({p.duration_s // 60 for p in products if p.direction == request.direction})
     if not minutes:
-        lines.append(f"No member that is online has a current offer to {need.direction}.")
-    elif minutes != [need.duration_s // 60]:
+        lines.append(f"No member that is online has a current offer to {request.direction}.")
+    elif minutes != [request.duration_s // 60]:
         lines.append(f"Durations on offer: {', '.join(map(str, minutes))} min.")
-    if need.duration_s // 60 in minutes and not plan.calls and not lines:
+    if request.duration_s // 60 in minutes and not plan.calls and not lines:
         lines.append("No free member offers anything sure for that start; it may be too far ahead.")
     return lines
 
 
-def _table(plan: Plan) -> list[str]:
+def _table(plan: DispatchPlan) -> list[str]:
     rows = [_HEADER] + [
         (
             call.site,

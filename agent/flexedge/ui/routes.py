@@ -4,7 +4,7 @@ from collections.abc import Callable
 from http import HTTPStatus
 from urllib.parse import parse_qsl
 
-from flexedge.runtime.http.server import Response, plain
+from flexedge.runtime.http.server import HttpResponse, plain
 from flexedge.ui import metrics
 from flexedge.ui.page import render as page
 from flexedge.ui.snapshot import Snapshot
@@ -15,7 +15,7 @@ class Routes:
         self._snapshot = snapshot
         self._healthy = healthy
 
-    def __call__(self, target: str) -> Response:
+    def __call__(self, target: str) -> HttpResponse:
         path, _, query = target.partition("?")
         snapshot, healthy = self._snapshot(), self._healthy()
         if path == "/healthz":
@@ -23,9 +23,9 @@ class Routes:
                 return plain(HTTPStatus.OK, "ok")
             return plain(HTTPStatus.SERVICE_UNAVAILABLE, "The daemon has stopped working.")
         if path == "/metrics":
-            return Response(HTTPStatus.OK, metrics.render(snapshot, healthy), metrics.HEADERS)
+            return HttpResponse(HTTPStatus.OK, metrics.render(snapshot, healthy), metrics.HEADERS)
         if path == "/":
             html = page.render(snapshot, dict(parse_qsl(query)), healthy)
             # A device's text can hold half of a surrogate pair, which UTF-8 cannot carry.
-            return Response(HTTPStatus.OK, html.encode(errors="replace"), page.HEADERS)
+            return HttpResponse(HTTPStatus.OK, html.encode(errors="replace"), page.HEADERS)
         return plain(HTTPStatus.NOT_FOUND, "There is only /, /metrics and /healthz.")

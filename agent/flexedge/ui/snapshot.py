@@ -48,7 +48,7 @@ class MemberRow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trail:
+class LoadTrace:
     """Yesterday's steps up to the horizon's, each with its last forecast and its measured load."""
 
     start: int = 0
@@ -75,7 +75,7 @@ class Snapshot:
     now: float
     #: Holds no series that has expired.
     latest: Latest = field(default_factory=Latest)
-    trail: Trail = field(default_factory=Trail)
+    trace: LoadTrace = field(default_factory=LoadTrace)
     events: tuple[EventRow, ...] = ()
     input_names: tuple[str, ...] = ()
     members: tuple[MemberRow, ...] = ()

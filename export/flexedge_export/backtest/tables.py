@@ -13,7 +13,7 @@ from flexedge_export.backtest.scoring import Backtest
 _YARDSTICK = "last week"
 
 
-class Table(NamedTuple):
+class ScoreTable(NamedTuple):
     header: Sequence[str]
     rows: list[list[str]]
 
@@ -36,7 +36,7 @@ def _kw_form(result: Backtest) -> str:
     return f".{min(4, max(0, 3 - math.floor(math.log10(rmse_kw + 1e-9))))}f"
 
 
-def site_table(result: Backtest, level: float) -> Table:
+def site_table(result: Backtest, level: float) -> ScoreTable:
     kw, rows = _kw_form(result), []
     for name, scores in result.scores.items():
         point, band = scores.point, scores.by_level[level]
@@ -54,10 +54,10 @@ def site_table(result: Backtest, level: float) -> Table:
         ]
         rows.append([name, *(_figure(*figure) for figure in figures)])
     header = ["model", "RMSE", "MAE", "R2", "pinball", "PICP", "ACE", "PINAW", "CWC", "Winkler"]
-    return Table([*header, "tags"], rows)
+    return ScoreTable([*header, "tags"], rows)
 
 
-def levels_table(result: Backtest) -> Table:
+def levels_table(result: Backtest) -> ScoreTable:
     """The models' intervals at every level."""
     kw = _kw_form(result)
     rows = [
@@ -74,10 +74,10 @@ def levels_table(result: Backtest) -> Table:
         for level in LEVELS
         for band in [result.scores[name].by_level[level]]
     ]
-    return Table(["model", "level", "PICP", "ACE", "PINAW", "CWC", "Winkler"], rows)
+    return ScoreTable(["model", "level", "PICP", "ACE", "PINAW", "CWC", "Winkler"], rows)
 
 
-def fleet_table(results: Mapping[str, Backtest], level: float) -> Table:
+def fleet_table(results: Mapping[str, Backtest], level: float) -> ScoreTable:
     """Means over sites. Errors in kW count as shares of last week's, so that size has no say."""
     models = [name for result in results.values() for name in result.models]
     rows = []
@@ -110,7 +110,7 @@ def fleet_table(results: Mapping[str, Backtest], level: float) -> Table:
         "PINAW",
         "CWC",
     ]
-    return Table([*header, "tags"], rows)
+    return ScoreTable([*header, "tags"], rows)
 
 
 def site_caption(result: Backtest, level: float) -> str:

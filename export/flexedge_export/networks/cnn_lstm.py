@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from flexedge_export.networks.head import Head
+from flexedge_export.networks.head import QuantileHead
 
 _KERNEL = 5
 _POOL_H = 4
@@ -20,7 +20,7 @@ class CnnLstm(nn.Module):
             nn.ReLU(),
         )
         self.memory = nn.LSTM(filters, width, batch_first=True)
-        self.head = Head(width, columns, dropout)
+        self.head = QuantileHead(width, columns, dropout)
 
     def forward(self, past: Tensor, future: Tensor) -> Tensor:
         sequence, _ = self.memory(self.patterns(past.transpose(1, 2)).transpose(1, 2))

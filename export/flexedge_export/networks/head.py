@@ -6,7 +6,7 @@ from flexedge.stats.quantiles import QUANTILES
 from flexedge_export.networks.quantile import ordered
 
 
-class Head(nn.Module):
+class QuantileHead(nn.Module):
     """Quantiles for each hour ahead, from what the sequence gave and that hour's own features."""
 
     def __init__(self, context: int, columns: int, dropout: float, width: int = 64) -> None:

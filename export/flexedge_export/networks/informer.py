@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from flexedge.site.baseline.features import HORIZON_H
-from flexedge_export.networks.head import Head
+from flexedge_export.networks.head import QuantileHead
 
 WINDOW_H = 96
 #: The last known hours, which start the decoder.
@@ -125,7 +125,7 @@ class Informer(nn.Module):
         self.look_back = _SparseAttention(width, dropout, _START_H + HORIZON_H, causal=True)
         self.look_across = _Attention(width, dropout)
         self.digest = _FeedForward(width, dropout)
-        self.head = Head(width, columns, dropout)
+        self.head = QuantileHead(width, columns, dropout)
 
     def forward(self, past: Tensor, future: Tensor) -> Tensor:
         embedded = [self.embed_past(past[:, -WINDOW_H:]), self.embed_future(future)]

@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from flexedge_export.networks.head import Head
+from flexedge_export.networks.head import QuantileHead
 
 #: The paper's sequence length. Earlier days reach the head as the lags in `future`.
 WINDOW_H = 24
@@ -19,7 +19,7 @@ class Tcn(nn.Module):
                 for layer, kernel in enumerate(_KERNELS)
             )
         )
-        self.head = Head(width, columns, dropout)
+        self.head = QuantileHead(width, columns, dropout)
 
     def forward(self, past: Tensor, future: Tensor) -> Tensor:
         sequence = self.blocks(past[:, -WINDOW_H:].transpose(1, 2)).transpose(1, 2)

@@ -16,7 +16,7 @@ _SEASON_GAIN = 8.0
 _MEMORY_GAIN = 12.0
 
 
-class Almanac(nn.Module):
+class SeasonalFeatures(nn.Module):
     """The season of each hour, and how the load surprised at that hour of another year."""
 
     surprises: Tensor
@@ -40,12 +40,12 @@ class Almanac(nn.Module):
         return torch.cat([_SEASON_GAIN * season, _MEMORY_GAIN * self.surprises[other]], dim=-1)
 
 
-class Tuned(nn.Module):
+class TunedStarter(nn.Module):
     """Gives just what the starter gives, until its members learn."""
 
     gains: Tensor
 
-    def __init__(self, starter: Ensemble, signals: int, almanac: Almanac | None) -> None:
+    def __init__(self, starter: Ensemble, signals: int, almanac: SeasonalFeatures | None) -> None:
         """Takes over the members of `starter`. `signals` counts the last channels of `past`."""
         super().__init__()
         self.ensemble, self.almanac, self._signals = starter, almanac, signals

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from flexedge.site.capacity.peers.experiment import reduction_pct
 from flexedge_export.planning.effects import Effects
 from flexedge_export.planning.peaks import days_needed, with_events
-from flexedge_export.planning.plan import Plan
-from flexedge_export.planning.tuning import ALPHAS, WEIGHTINGS, Tuned
+from flexedge_export.planning.plan import CampusPlan
+from flexedge_export.planning.tuning import ALPHAS, WEIGHTINGS, TunedTransfer
 from flexedge_export.planning.wording import alpha_text, energy_unit
 from flexedge_export.report.page import COLOURS, chart, drawing
 
@@ -20,7 +20,7 @@ _MOST_NAMED = 30
 _LONGEST_NAME = 28
 
 
-def duration_curves(plan: Plan) -> Markup:
+def duration_curves(plan: CampusPlan) -> Markup:
     year = plan.design_year
     unit, size = energy_unit(year.peak)
     shown = min(len(year.usual), max(100, 2 * plan.event_days))
@@ -49,7 +49,7 @@ def duration_curves(plan: Plan) -> Markup:
         return chart(figure, "Load duration curves. The band is the interval.")
 
 
-def cut_by_event_days(plan: Plan) -> Markup:
+def cut_by_event_days(plan: CampusPlan) -> Markup:
     year = plan.design_year
     most = max(days_needed(year.usual, year.bounds()[2]), plan.event_days) + 3
     counts = range(min(most, len(year.usual)) + 1)
@@ -64,7 +64,7 @@ def cut_by_event_days(plan: Plan) -> Markup:
         return chart(figure, "What each further event day is worth. The dashed line is this plan.")
 
 
-def building_effects(plan: Plan) -> Markup:
+def building_effects(plan: CampusPlan) -> Markup:
     effects = plan.effects
     order = np.argsort(-effects.beta, kind="stable")
     beta, margin = effects.beta[order], plan.reach * effects.se[order]
@@ -85,7 +85,7 @@ def building_effects(plan: Plan) -> Markup:
         return chart(figure, "Each building's effect, with its interval.")
 
 
-def tuning_errors(effects: Effects, tuned: Tuned) -> Markup:
+def tuning_errors(effects: Effects, tuned: TunedTransfer) -> Markup:
     chosen = WEIGHTINGS.index(tuned.tuning.feature_weights)
     measured = reduction_pct(np.array([peer.beta for peer in effects.peers]))
     with drawing(10, 3.8) as figure:

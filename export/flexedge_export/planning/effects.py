@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Bools, Floats
-from flexedge.files.buildings import Building
+from flexedge.files.buildings import CampusBuilding
 from flexedge.messages.guidance import TestedBuilding
 from flexedge.site.capacity.peers.features import feature_table, standardised
 from flexedge.site.capacity.peers.stanford import CAMPUS_DEVIATIONS, STANFORD
 from flexedge.site.capacity.peers.transfer import Tested, Tuning, borrow
-from flexedge_export.planning.tuning import LEAST_TO_TUNE, Tuned, tune
+from flexedge_export.planning.tuning import LEAST_TO_TUNE, TunedTransfer, tune
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Effects:
     used: Bools
     tuning: Tuning
     #: None with too few peers.
-    tuned: Tuned | None
+    tuned: TunedTransfer | None
 
     @property
     def peer_se(self) -> Floats:
@@ -52,7 +52,7 @@ class Reduced:
 
 
 def estimate_effects(
-    campus: Sequence[Building], others: Sequence[TestedBuilding], alpha: float | None = None
+    campus: Sequence[CampusBuilding], others: Sequence[TestedBuilding], alpha: float | None = None
 ) -> Effects:
     """From the campus's tested buildings and `others`; from the built-in six if they are few."""
     names = [building.name for building in campus]

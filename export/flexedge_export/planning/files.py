@@ -10,7 +10,7 @@ import numpy as np
 from flexedge.arrays import Floats
 from flexedge.errors import InputError, suggestion
 from flexedge.files.buildings import (
-    Building,
+    CampusBuilding,
     building_days,
     load_column,
     numbers_within,
@@ -19,7 +19,7 @@ from flexedge.files.buildings import (
 )
 from flexedge.files.tables.cells import shown
 from flexedge.files.tables.table import CsvTable
-from flexedge_export.planning.loads import Loads
+from flexedge_export.planning.loads import DailyLoads
 
 _KWH_IN = {
     "kwh": 1.0,
@@ -34,7 +34,7 @@ _UNIT = re.compile(rf"(?:.*_)?(?P<unit>{'|'.join(_KWH_IN)})(?P<per_area>(?:_per)
 _LOAD_LIMITS = (0.0, 1e12)
 
 
-def read_campus(path: Path, effects_path: Path | None) -> list[Building]:
+def read_campus(path: Path, effects_path: Path | None) -> list[CampusBuilding]:
     """The buildings, with any effects from the second table in place of the first one's."""
     campus = {building.name: building for building in read_buildings(path)}
     for tested in read_buildings(effects_path, all_tested=True) if effects_path else ():
@@ -45,7 +45,7 @@ def read_campus(path: Path, effects_path: Path | None) -> list[Building]:
     return list(campus.values())
 
 
-def read_loads(path: Path, campus: Sequence[Building], load: str | None) -> Loads:
+def read_loads(path: Path, campus: Sequence[CampusBuilding], load: str | None) -> DailyLoads:
     table = read_daily(path, ("date", "building"))
     names, dates = building_days(table)
     places = {building.name: place for place, building in enumerate(campus)}
@@ -70,10 +70,10 @@ def read_loads(path: Path, campus: Sequence[Building], load: str | None) -> Load
     raised = np.zeros(kwh.shape, dtype=bool)
     kwh[rows, owners[known]] = values[known]
     raised[rows, owners[known]] = np.array(table.flags("setpoint_raised"))[known]
-    return Loads(days.tolist(), kwh, raised, thermal=column.startswith(("cooling", "heating")))
+    return DailyLoads(days.tolist(), kwh, raised, thermal=column.startswith(("cooling", "heating")))
 
 
-def _kwh_in(table: CsvTable, column: str, campus: Sequence[Building]) -> Floats:
+def _kwh_in(table: CsvTable, column: str, campus: Sequence[CampusBuilding]) -> Floats:
     """What 1 in the load column is in kWh, for each building."""
     place = f"{table.name}: line {table.header_line}"
     named = _UNIT.fullmatch(column)

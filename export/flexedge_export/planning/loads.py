@@ -11,7 +11,7 @@ _FILLING_ROUNDS = 20
 
 
 @dataclass(frozen=True)
-class Loads:
+class DailyLoads:
     #: Ascending. At least one building has a load on each.
     dates: list[date]
     #: [days, buildings], unknown where a building has no row.

@@ -24,7 +24,7 @@ def days_needed(usual: Floats, reduced: Floats) -> int:
 
 
 @dataclass(frozen=True)
-class Battery:
+class EquivalentBattery:
     #: The kWh of the load that a kWh of electricity serves: 1 where the load is electricity.
     cop: float
     efficiency: float

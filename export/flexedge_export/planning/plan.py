@@ -9,8 +9,8 @@ import numpy as np
 
 from flexedge.arrays import Floats
 from flexedge_export.planning.effects import Effects, Reduced, reduced
-from flexedge_export.planning.loads import Loads
-from flexedge_export.planning.peaks import Battery, peak_cut
+from flexedge_export.planning.loads import DailyLoads
+from flexedge_export.planning.peaks import EquivalentBattery, peak_cut
 
 
 class Interval(NamedTuple):
@@ -56,13 +56,13 @@ class Year:
 
 
 @dataclass(frozen=True)
-class Plan:
+class CampusPlan:
     effects: Effects
-    loads: Loads
+    loads: DailyLoads
     years: list[Year]
     event_days: int
     confidence: float
-    battery: Battery
+    battery: EquivalentBattery
     #: Each building's usual kWh on the campus's highest day.
     peak_day_kwh: Floats
 
@@ -77,8 +77,12 @@ class Plan:
 
 
 def make_plan(
-    effects: Effects, loads: Loads, event_days: int, confidence: float, battery: Battery
-) -> Plan:
+    effects: Effects,
+    loads: DailyLoads,
+    event_days: int,
+    confidence: float,
+    battery: EquivalentBattery,
+) -> CampusPlan:
     usual = loads.usual(effects.beta)
     reach = NormalDist().inv_cdf((1 + confidence) / 2)
     numbers = np.array([day.year for day in loads.dates])
@@ -92,4 +96,4 @@ def make_plan(
         for number in np.unique(numbers)
     ]
     peak_day = usual[usual.sum(axis=1).argmax()]
-    return Plan(effects, loads, years, event_days, confidence, battery, peak_day)
+    return CampusPlan(effects, loads, years, event_days, confidence, battery, peak_day)

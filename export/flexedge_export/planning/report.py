@@ -9,7 +9,7 @@ from flexedge.site.capacity.peers.stanford import STANFORD
 from flexedge_export.planning import charts
 from flexedge_export.planning.effects import Effects
 from flexedge_export.planning.peaks import days_needed
-from flexedge_export.planning.plan import Plan
+from flexedge_export.planning.plan import CampusPlan
 from flexedge_export.planning.tuning import LEAST_TO_TUNE
 from flexedge_export.planning.wording import alpha_text, counted, energy, findings, percent
 from flexedge_export.report.page import heading, page, paragraph, table
@@ -17,12 +17,12 @@ from flexedge_export.report.page import heading, page, paragraph, table
 CSV_HEADER = ("building", "beta", "se", "reduction_pct", "basis", "peak_day_saving_kwh")
 
 
-def render(plan: Plan) -> str:
+def render(plan: CampusPlan) -> str:
     parts = [*map(paragraph, findings(plan)), *_peak(plan), *_buildings(plan)]
     return page("Demand response plan", [*parts, *_transfer(plan.effects), *_assumptions(plan)])
 
 
-def csv_rows(plan: Plan) -> list[tuple[str, float, float, float, str, float]]:
+def csv_rows(plan: CampusPlan) -> list[tuple[str, float, float, float, str, float]]:
     effects = plan.effects
     return list(
         zip(
@@ -37,7 +37,7 @@ def csv_rows(plan: Plan) -> list[tuple[str, float, float, float, str, float]]:
     )
 
 
-def _peak(plan: Plan) -> list[Markup]:
+def _peak(plan: CampusPlan) -> list[Markup]:
     design = plan.design_year
     new_peak = design.peak - design.peak_cut(plan.event_days).expected
     header = (
@@ -74,7 +74,7 @@ def _peak(plan: Plan) -> list[Markup]:
     ]
 
 
-def _buildings(plan: Plan) -> list[Markup]:
+def _buildings(plan: CampusPlan) -> list[Markup]:
     effects = plan.effects
     saved = plan.peak_day_kwh * -np.expm1(effects.beta)
     least, expected, most = (
@@ -133,7 +133,7 @@ def _transfer(effects: Effects) -> list[Markup]:
     ]
 
 
-def _assumptions(plan: Plan) -> list[Markup]:
+def _assumptions(plan: CampusPlan) -> list[Markup]:
     loads, battery = plan.loads, plan.battery
     return [
         heading("What this assumes"),

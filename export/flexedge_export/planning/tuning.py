@@ -36,7 +36,7 @@ _MOST_FOLDS = 10
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TunedTransfer:
     tuning: Tuning
     #: Leave-one-out RMSE, as [WEIGHTINGS, ALPHAS].
     rmse: Floats
@@ -44,7 +44,7 @@ class Tuned:
     held_out: Floats
 
 
-def tune(tested: Tested, alpha: float | None = None) -> Tuned:
+def tune(tested: Tested, alpha: float | None = None) -> TunedTransfer:
     """Of LEAST_TO_TUNE or more buildings. With `alpha`, only the feature weights are chosen."""
     held_out = np.empty(len(tested))
     folds = np.arange(len(tested)) % _MOST_FOLDS
@@ -54,7 +54,7 @@ def tune(tested: Tested, alpha: float | None = None) -> Tuned:
         distance = distances(tested.points[folds == fold], rest.points, tuning.feature_weights)
         held_out[folds == fold] = similarity(distance, tuning.alpha) @ rest.beta
     rmse = np.sqrt(_squared_errors(tested, ALPHAS).mean(axis=-1))
-    return Tuned(_choose(tested, alpha), rmse, held_out)
+    return TunedTransfer(_choose(tested, alpha), rmse, held_out)
 
 
 def _choose(tested: Tested, alpha: float | None) -> Tuning:

@@ -4,7 +4,7 @@ import math
 
 from flexedge.site.capacity.peers.experiment import STEP_C
 from flexedge_export.planning.peaks import days_needed
-from flexedge_export.planning.plan import Interval, Plan
+from flexedge_export.planning.plan import CampusPlan, Interval
 
 _MWH_FROM_KWH = 10_000
 
@@ -32,7 +32,7 @@ def alpha_text(alpha: float) -> str:
     return "∞" if math.isinf(alpha) else f"{alpha:g}"
 
 
-def findings(plan: Plan) -> list[str]:
+def findings(plan: CampusPlan) -> list[str]:
     year, battery = plan.design_year, plan.battery
     reduction, cut = year.peak_day_reduction(), year.peak_cut(plan.event_days)
     least, capacity, most = (energy(battery.capacity_kwh(kwh)) for kwh in cut)

@@ -11,7 +11,7 @@ from flexedge.errors import InputError
 from flexedge.files.model import STARTER
 from flexedge.files.steps import read_steps
 from flexedge.files.text import read_text
-from flexedge.site.baseline.features import Hourly
+from flexedge.site.baseline.features import HourlyHistory
 from flexedge_export.dataset import hourly_of
 from flexedge_export.starter.build import MEMBERS, draw_groups, export_starter, fit_member
 
@@ -22,7 +22,7 @@ _CREDIT = (
 )
 
 
-def training_buildings(folder: Path) -> list[Hourly]:
+def training_buildings(folder: Path) -> list[HourlyHistory]:
     """Those whose role in buildings.csv is `train`, up to the cut-off date."""
     buildings = []
     for row in csv.DictReader(read_text(folder / "buildings.csv").splitlines()):

@@ -8,7 +8,7 @@ import torch
 from tqdm import tqdm
 
 from flexedge.site.baseline.conformal import starting_residuals
-from flexedge.site.baseline.features import CONTEXT_H, Hourly, build_features
+from flexedge.site.baseline.features import CONTEXT_H, HourlyHistory, build_features
 from flexedge.site.baseline.model import ModelCard
 from flexedge_export.networks.dense import Dense
 from flexedge_export.networks.quantile import Ensemble, pinball_loss
@@ -25,7 +25,7 @@ _EPOCHS = 2.5
 _HELD_OUT_ROWS = 40_000
 
 
-def draw_groups(real: Sequence[Hourly], origins: int) -> list[Rows]:
+def draw_groups(real: Sequence[HourlyHistory], origins: int) -> list[Rows]:
     """Rows from `origins` forecasts of real buildings and as many of synthetic ones."""
     groups = []
     for group in tqdm(range(_GROUPS), "drawing rows", disable=None):

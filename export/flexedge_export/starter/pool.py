@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, known_mean
-from flexedge.site.baseline.features import CONTEXT_H, HORIZON_H, Hourly, build_features
+from flexedge.site.baseline.features import CONTEXT_H, HORIZON_H, HourlyHistory, build_features
 from flexedge.site.baseline.weather_features import DRIVERS
 
 _ROWS_PER_ORIGIN = 14
@@ -34,7 +34,9 @@ class Rows:
         )
 
 
-def blends(buildings: Sequence[Hourly], count: int, rng: np.random.Generator) -> list[Hourly]:
+def blends(
+    buildings: Sequence[HourlyHistory], count: int, rng: np.random.Generator
+) -> list[HourlyHistory]:
     """Pairs of buildings behind one meter; they must share their hours and their weather."""
     blended = []
     for _ in range(count):
@@ -44,7 +46,7 @@ def blends(buildings: Sequence[Hourly], count: int, rng: np.random.Generator) ->
     return blended
 
 
-def _with_faults(hourly: Hourly, origin: int, rng: np.random.Generator) -> Hourly:
+def _with_faults(hourly: HourlyHistory, origin: int, rng: np.random.Generator) -> HourlyHistory:
     """The same building as a site might know it: new, with gaps and events, or with no weather."""
     load = hourly.load.copy()
     if rng.random() < 0.15:
@@ -66,7 +68,9 @@ def _with_faults(hourly: Hourly, origin: int, rng: np.random.Generator) -> Hourl
     return replace(hourly, load=load, signals={**hourly.signals, "outdoor_temp_c": shifted})
 
 
-def _weather_forecasts(hourly: Hourly, origin: int, rng: np.random.Generator) -> dict[str, Floats]:
+def _weather_forecasts(
+    hourly: HourlyHistory, origin: int, rng: np.random.Generator
+) -> dict[str, Floats]:
     """What came, with an error that grows with the lead; most sites have no forecast."""
     if rng.random() > (0.5 if len(hourly.signals) > 1 else 0.25):
         return {}
@@ -81,13 +85,13 @@ def _weather_forecasts(hourly: Hourly, origin: int, rng: np.random.Generator) ->
     return forecasts
 
 
-def _near_a_holiday(hourly: Hourly, origin: int, rng: np.random.Generator) -> int:
+def _near_a_holiday(hourly: HourlyHistory, origin: int, rng: np.random.Generator) -> int:
     closed = np.flatnonzero(hourly.closed[hourly.local_hours // 24 - hourly.first_day])
     near = int(rng.choice(closed) + rng.integers(-30, 18)) if len(closed) else origin
     return near if _FIRST_ORIGIN <= near < len(hourly.load) - HORIZON_H else origin
 
 
-def draw_rows(buildings: Sequence[Hourly], origins: int, rng: np.random.Generator) -> Rows:
+def draw_rows(buildings: Sequence[HourlyHistory], origins: int, rng: np.random.Generator) -> Rows:
     """Rows from `origins` forecasts, each at a random hour of a random building."""
     parts = []
     # In order of time, forecasts that follow each other share the work on their calendar.

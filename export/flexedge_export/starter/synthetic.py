@@ -6,7 +6,7 @@ import numpy as np
 
 from flexedge.arrays import Floats
 from flexedge.site.baseline.days import lesser_holidays
-from flexedge.site.baseline.features import Hourly
+from flexedge.site.baseline.features import HourlyHistory
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
@@ -90,7 +90,7 @@ def _hvac(
     return np.asarray(np.maximum(load, 0) / load.mean())
 
 
-def synthetic_building(rng: np.random.Generator) -> Hourly:
+def synthetic_building(rng: np.random.Generator) -> HourlyHistory:
     """200 days of one building, with a whole-building meter or one on its HVAC alone."""
     zone, country = _PLACES[rng.integers(len(_PLACES))]
     calendar = Calendar(ZoneInfo(zone), country)
@@ -123,4 +123,4 @@ def synthetic_building(rng: np.random.Generator) -> Hourly:
     )
     noise = sum(rng.uniform(0.1, 1) * _wander(rng, memory_h) for memory_h in (0.3, 4, 60))
     load = load * np.exp(shifts + np.exp(rng.uniform(-4.5, -1.8)) * noise)
-    return Hourly.of(start, load, _sensors(rng, temperature, sun, dew_point), calendar)
+    return HourlyHistory.of(start, load, _sensors(rng, temperature, sun, dew_point), calendar)

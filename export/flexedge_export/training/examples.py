@@ -9,7 +9,7 @@ from torch import Tensor
 
 from flexedge.arrays import Bools, Floats, sliding_mean
 from flexedge.errors import InputError
-from flexedge.site.baseline.features import HORIZON_H, Features, Hourly, build_features
+from flexedge.site.baseline.features import HORIZON_H, Features, HourlyHistory, build_features
 from flexedge.site.baseline.weather_features import DRIVERS
 
 FEWEST_DAYS = 14
@@ -59,7 +59,9 @@ class Dataset:
     samples: Sequence[Features]
 
 
-def build_dataset(hourly: Hourly, signals: Sequence[str], horizon_h: int, seed: int) -> Dataset:
+def build_dataset(
+    hourly: HourlyHistory, signals: Sequence[str], horizon_h: int, seed: int
+) -> Dataset:
     """Forecasts from hours drawn all over the series. No hour is a target in both parts."""
     known = ~np.isnan(hourly.load)
     if known.sum() < FEWEST_DAYS * 24:
@@ -102,7 +104,7 @@ def _held_out(known: Bools) -> Bools:
 
 
 def _as_a_site_might_see(
-    hourly: Hourly, origin: int, signals: Sequence[str], rng: np.random.Generator
+    hourly: HourlyHistory, origin: int, signals: Sequence[str], rng: np.random.Generator
 ) -> Features | None:
     """At times with a weather forecast, or with no sensors: a model must have met both."""
     luck = rng.random()
@@ -112,7 +114,9 @@ def _as_a_site_might_see(
     return build_features(hourly, origin, signals, other_forecasts=forecasts)
 
 
-def _weather_forecasts(hourly: Hourly, origin: int, rng: np.random.Generator) -> dict[str, Floats]:
+def _weather_forecasts(
+    hourly: HourlyHistory, origin: int, rng: np.random.Generator
+) -> dict[str, Floats]:
     """The weather that came, with an error that grows with the lead."""
     forecasts, unsure = {}, rng.uniform(0, 0.12)
     for signal, (notable, _) in DRIVERS.items():

@@ -13,7 +13,7 @@ from flexedge_export.training.recipe import Fitted, Recipe
 
 
 @dataclass(frozen=True)
-class Trial:
+class SearchTrial:
     hyper: Hyperparameters
     fitted: Fitted
     errors: Errors
@@ -30,15 +30,15 @@ def candidates(recipe: Recipe, count: int, seed: int) -> list[Hyperparameters]:
     return [recipe.defaults, *others][:count]
 
 
-def search(recipe: Recipe, data: Dataset, trials: int, seed: int, label: str | None) -> Trial:
+def search(recipe: Recipe, data: Dataset, trials: int, seed: int, label: str | None) -> SearchTrial:
     """The trial with the least pinball loss on the validation hours."""
 
-    def run(number: int, hyper: Hyperparameters) -> Trial:
+    def run(number: int, hyper: Hyperparameters) -> SearchTrial:
         torch.manual_seed(seed)
         named = f"trial {number}, {label}" if label and trials > 1 else label
         fitted = recipe.fit(data, hyper, named)
         errors = errors_of(predict(fitted.network, data.validation), data.validation)
-        return Trial(hyper, fitted, errors)
+        return SearchTrial(hyper, fitted, errors)
 
     tried = itertools.starmap(run, enumerate(candidates(recipe, trials, seed), start=1))
     return min(tried, key=lambda trial: trial.errors.pinball)

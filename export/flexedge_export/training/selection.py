@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexedge.arrays import Floats, Ints
-from flexedge.site.baseline.features import Hourly
+from flexedge.site.baseline.features import HourlyHistory
 
 THRESHOLD = 0.1
 _FEWEST_PAIRS = 160
@@ -13,7 +13,7 @@ _BINS = 64
 _PAIRS_PER_CELL = 40
 
 
-def signal_scores(hourly: Hourly) -> dict[str, float]:
+def signal_scores(hourly: HourlyHistory) -> dict[str, float]:
     """The MIC of each signal with the load; one that is mostly unknown is left out."""
     loaded = ~np.isnan(hourly.load)
     return {

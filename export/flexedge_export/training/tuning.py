@@ -9,7 +9,7 @@ from torch import nn
 
 from flexedge.arrays import filled, known_mean, ratio
 from flexedge.stats.quantiles import MEDIAN
-from flexedge_export.networks.tuned import YEAR_H, Almanac, Tuned
+from flexedge_export.networks.tuned import YEAR_H, SeasonalFeatures, TunedStarter
 from flexedge_export.starter.weights import load_starter
 from flexedge_export.training.examples import Dataset, Examples
 from flexedge_export.training.loop import Hyperparameters, errors_of, fit, predict
@@ -25,7 +25,7 @@ _DAY_AHEAD = slice(12, 36)
 def fit_tuned(data: Dataset, hyper: Hyperparameters, label: str | None) -> Fitted:
     starter = load_starter()
     almanac = _almanac(starter.members[0], data)
-    untuned = Tuned(starter, len(data.signals), almanac)
+    untuned = TunedStarter(starter, len(data.signals), almanac)
     tuned = copy.deepcopy(untuned)
     with torch.no_grad():
         rows = tuned.rows(data.training.past, data.training.future, data.training.local_hours)
@@ -56,7 +56,7 @@ def _some_rows(examples: Examples) -> Examples:
     return Examples(torch.empty(count, 0), future, hours, target, torch.ones_like(target))
 
 
-def _between(start: Tuned, end: Tuned, share: float) -> Tuned:
+def _between(start: TunedStarter, end: TunedStarter, share: float) -> TunedStarter:
     """Weights averaged, rather than forecasts, so the file is no larger or slower."""
     network = copy.deepcopy(start)
     with torch.no_grad():
@@ -65,7 +65,7 @@ def _between(start: Tuned, end: Tuned, share: float) -> Tuned:
     return network
 
 
-def _almanac(member: nn.Module, data: Dataset) -> Almanac | None:
+def _almanac(member: nn.Module, data: Dataset) -> SeasonalFeatures | None:
     """With over a year of load: a member's day-ahead error in each hour, and in its day."""
     parts = [part.at_leads(_DAY_AHEAD) for part in (data.training, data.validation)]
     used = torch.cat([part.weight > 0 for part in parts])
@@ -79,4 +79,6 @@ def _almanac(member: nn.Module, data: Dataset) -> Almanac | None:
     sums = np.bincount(places, errors[used].clamp(-8, 8).numpy(), span_h)
     by_hour = ratio(sums, np.bincount(places, minlength=span_h))
     by_day = known_mean(by_hour.reshape(-1, 24), axis=1).repeat(24)
-    return Almanac(first, torch.from_numpy(filled(np.column_stack([by_hour, by_day]))).float())
+    return SeasonalFeatures(
+        first, torch.from_numpy(filled(np.column_stack([by_hour, by_day]))).float()
+    )

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from flexedge.app.demo import campus, devices
-from flexedge.app.demo.building import Building
-from flexedge.app.demo.simulation import staged
+from flexedge.app.demo.building import SimulatedBuilding
+from flexedge.app.demo.simulation import temporary_simulation
 from flexedge.messages.topics import Incoming
 from support.brokers import listening
 from support.sites import new_agent
@@ -43,13 +43,13 @@ def test_it_shows_offers_their_sum_an_event_and_its_settlement_then_ends(tmp_pat
 
 def test_every_daemon_serves_its_page_until_the_stage_is_left():
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with staged() as stage, stage.running():
-        pages = stage.pages
+    with temporary_simulation() as simulation, simulation.running():
+        pages = simulation.pages
         for name, url in pages.items():
             with direct.open(url, timeout=60) as page:
                 assert name in page.read().decode()
     assert list(pages) == ["campus", "office", "library", "clinic"]
-    ports = [stage.broker.port, *(urlsplit(url).port for url in pages.values())]
+    ports = [simulation.broker.port, *(urlsplit(url).port for url in pages.values())]
     assert not any(map(listening, ports))
 
 
@@ -57,8 +57,10 @@ def test_the_agent_reads_from_the_devices_what_the_sensors_measured(tmp_path):
     tenant = campus.TENANTS[0]
     config = campus.site_config(tenant, "mqtt://127.0.0.1:1883", tmp_path)
     agent, now = new_agent(config), campus.OPENING
-    step, _ = Building(tenant.design, campus.WEATHER, config.calendar(), now).step(campus.STEP_S)
+    step, _ = SimulatedBuilding(tenant.design, campus.WEATHER, config.calendar(), now).step(
+        campus.STEP_S
+    )
     for topic, body in devices.reports(tenant.id, step, config.zone).items():
         agent.receive(Incoming(topic, body.encode(), now))
-    [read] = agent.intake.close(now + campus.STEP_S)
+    [read] = agent.telemetry.close(now + campus.STEP_S)
     assert read.values == pytest.approx(step.values, abs=0.06)

@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from flexedge.fleet.dispatch.plan import Need
+from flexedge.fleet.dispatch.plan import DispatchRequest
 from flexedge.fleet.dispatch.selection import Selector
-from flexedge.fleet.planner import Desk
+from flexedge.fleet.planner import DispatchPlanner
 from flexedge.state import decode, encode
 from flexedge.stats.pooling import terms
 from flexedge.stats.quantiles import NORMAL_SCORES
@@ -22,16 +22,16 @@ def site(name, kw_per_c=50, sigma_per_c=5, **more):
 
 
 def desk_of(*sites, **by_kind):
-    desk = Desk(fleet_config())
+    planner = DispatchPlanner(fleet_config())
     for kind, payloads in {"capacity": sites, **by_kind}.items():
         for payload in payloads:
-            desk.receive(incoming(kind, payload))
-    return desk
+            planner.receive(incoming(kind, payload))
+    return planner
 
 
-def plan_for(desk, kw, busy=(), **more):
-    return desk.plan(
-        Need(**{"start": utc(NOON), "duration_s": HOUR} | more, kw=kw), MONDAY, "e", busy
+def plan_for(planner, kw, busy=(), **more):
+    return planner.plan(
+        DispatchRequest(**{"start": utc(NOON), "duration_s": HOUR} | more, kw=kw), MONDAY, "e", busy
     )
 
 
@@ -62,8 +62,8 @@ def test_each_site_is_sent_the_sign_that_its_mode_needs():
 
 def test_sites_that_are_offline_busy_or_set_aside_by_the_aggregator_are_not_called():
     own = status("fleet") | {"set_aside": {"c/capacity": "check its units"}}
-    desk = desk_of(*map(site, "abcd"), status=[status("a", online=False), own])
-    assert steps(plan_for(desk, 100, busy={"b"})) == {"d": 3}
+    planner = desk_of(*map(site, "abcd"), status=[status("a", online=False), own])
+    assert steps(plan_for(planner, 100, busy={"b"})) == {"d": 3}
 
 
 def test_a_need_out_of_reach_gives_the_most_that_can_be_promised():
@@ -104,12 +104,14 @@ def test_the_choice_costs_next_to_nothing_more_than_the_best_of_all():
 
 
 def settled(*delivered, **more):
-    desk = desk_of(*map(site, "abc"))
-    plan = plan_for(desk, 120)
+    planner = desk_of(*map(site, "abc"))
+    plan = plan_for(planner, 120)
     for name, kw in zip("abc", delivered, strict=False):
-        desk.receive(incoming("result", result(name, NOON, kw, noise=2, **more), NOON + 3 * HOUR))
-    desk.receive(incoming("result", result("c", NOON, 999, "other"), NOON + 3 * HOUR))
-    return desk.settle(plan)
+        planner.receive(
+            incoming("result", result(name, NOON, kw, noise=2, **more), NOON + 3 * HOUR)
+        )
+    planner.receive(incoming("result", result("c", NOON, 999, "other"), NOON + 3 * HOUR))
+    return planner.settle(plan)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import toadr3.models as v30
 from openadr3.entities import coerce
 from openadr3.entities import raw as v31
 
-from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, needs_of
+from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, requests_of
 from flexedge.fleet.openadr.reports import make_report
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity
 from flexedge.timeline.stamps import iso, utc
@@ -73,7 +73,7 @@ def written(version, kind, *values, units="KW", period=None):
 def asked(event, now=MONDAY):
     return {
         id_: ((n.start_s - NOON) / HOUR, n.duration_s / HOUR, n.direction, n.kw, n.step_c)
-        for id_, n in needs_of(event, 0.9, now).items()
+        for id_, n in requests_of(event, 0.9, now).items()
     }
 
 
@@ -117,4 +117,4 @@ def test_a_run_that_has_begun_is_left_out_and_the_others_keep_their_ids():
 )
 def test_an_event_that_cannot_be_acted_on_says_why(event, words):
     with pytest.raises(OpenAdrError, match=words):
-        needs_of(event, 0.9, MONDAY)
+        requests_of(event, 0.9, MONDAY)

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from flexedge.config.publish import WebSettings
 from flexedge.errors import InputError
 from flexedge.runtime.http import server as server_module
-from flexedge.runtime.http.server import MOST_CONNECTIONS, Response, Server, plain
+from flexedge.runtime.http.server import MOST_CONNECTIONS, HttpResponse, Server, plain
 from flexedge.ui.routes import Routes
 from support.pages import fetch, watched_site
 
@@ -21,7 +21,7 @@ _LARGE = b"x" * 20_000_000
 def answer(target):
     if target.startswith("/fault"):
         raise ZeroDivisionError
-    return Response(HTTPStatus.OK, _LARGE) if target == "/large" else plain(HTTPStatus.OK, "ok")
+    return HttpResponse(HTTPStatus.OK, _LARGE) if target == "/large" else plain(HTTPStatus.OK, "ok")
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ from paho.mqtt.client import topic_matches_sub
 from flexedge.messages.topics import Incoming
 from flexedge.runtime.mqtt import outbox as outbox_module
 from flexedge.runtime.mqtt.filters import Filters
-from flexedge.runtime.mqtt.inbox import Held, Inbox, InboxClosedError
+from flexedge.runtime.mqtt.inbox import HeldMessages, Inbox, InboxClosedError
 from flexedge.runtime.mqtt.outbox import Outbox
 from flexedge.runtime.storage.journal import Journal
-from flexedge.runtime.storage.store import Parcel
+from flexedge.runtime.storage.store import QueuedMessage
 
 MESSAGES = [Incoming(f"zähler/{i}", bytes(range(i)), 1e9 + i / 3, i == 2) for i in range(4)]
 
@@ -73,7 +73,7 @@ def test_a_full_inbox_makes_the_sender_wait_and_a_closed_one_takes_nothing(tmp_p
 
 
 def test_only_the_newest_messages_are_held_for_a_wrong_clock():
-    held = Held()
+    held = HeldMessages()
     held.add([Incoming("meter", bytes(1_000_000), second) for second in range(40)])
     assert [message.arrival for message in held.release()] == list(range(25, 40))
 
@@ -84,35 +84,35 @@ def sent(outbox, now=0, busy=()):
 
 def test_a_slow_link_gets_only_the_newest_of_a_topic():
     outbox = Outbox()
-    outbox.put(Parcel("capacity", b"1"))
+    outbox.put(QueuedMessage("capacity", b"1"))
     (first,) = sent(outbox)
     for body in (b"2", b"3"):
-        outbox.put(Parcel("capacity", body))
+        outbox.put(QueuedMessage("capacity", body))
     assert sent(outbox, busy={"capacity"}) == []
     outbox.confirm(first)
-    assert [parcel.body for parcel in sent(outbox)] == [b"3"]
+    assert [queued.body for queued in sent(outbox)] == [b"3"]
 
 
 def test_a_new_connection_gets_what_is_unconfirmed_and_what_the_broker_lost():
     outbox = Outbox()
-    parcels = [Parcel("offer", b""), Parcel("status", b"")]
-    parcels += [Parcel("result", b"", number=number) for number in (1, 2)]
-    for parcel in parcels:
-        outbox.put(parcel)
-    for parcel in sent(outbox)[:3]:
-        outbox.confirm(parcel)
+    queued_messages = [QueuedMessage("offer", b""), QueuedMessage("status", b"")]
+    queued_messages += [QueuedMessage("result", b"", number=number) for number in (1, 2)]
+    for queued in queued_messages:
+        outbox.put(queued)
+    for queued in sent(outbox)[:3]:
+        outbox.confirm(queued)
     assert outbox.finished() == [1]
     outbox.resend(["status"])
-    assert {parcel.key for parcel in sent(outbox)} == {2, "status"}
+    assert {queued.key for queued in sent(outbox)} == {2, "status"}
     outbox.resend(None)
-    assert {parcel.key for parcel in sent(outbox)} == {2, "status", "offer"}
+    assert {queued.key for queued in sent(outbox)} == {2, "status", "offer"}
 
 
 def test_even_results_have_a_bound(monkeypatch):
     monkeypatch.setattr(outbox_module, "KEPT_LIMIT", 3)
     outbox = Outbox()
     for number in range(1, 6):
-        outbox.put(Parcel("result", b"", number=number))
+        outbox.put(QueuedMessage("result", b"", number=number))
     assert outbox.finished() == [1, 2]
 
 

@@ -55,7 +55,7 @@ def test_kills_change_nothing_that_is_published_or_learned(step_min, count, kill
         assert got == wanted
     ours, theirs = steady.agent.parts(), killed.agent.parts()
     assert [n for n in ours if encode(ours[n].state()) != encode(theirs[n].state())] == []
-    assert killed.keeper.flags() == []
+    assert killed.checkpointer.flags() == []
 
 
 def test_a_restart_repeats_the_offer_and_an_event_in_the_journal_keeps_its_promise(tmp_path):
@@ -102,5 +102,5 @@ def test_changed_settings_keep_the_history_and_the_events(tables, tmp_path):
     for hour in (1, 55):
         messages += life.advance(steps[43].start + hour * HOUR)
     assert EVENTS[1].id in [m.payload.id for m in messages if m.topic.endswith("/result")]
-    assert life.keeper.flags() == []
+    assert life.checkpointer.flags() == []
     assert list(stored_steps(tmp_path, old_grid))[: len(before)] == before

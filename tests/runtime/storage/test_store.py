@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexedge.errors import InputError
-from flexedge.runtime.storage.checkpointer import Keeper
+from flexedge.runtime.storage.checkpointer import Checkpointer
 from flexedge.runtime.storage.database import check_state
 from flexedge.runtime.storage.steps import stored_signals, stored_steps
 from flexedge.runtime.storage.store import Changes, Store
@@ -50,14 +50,14 @@ def sql(folder, statement):
 
 
 def keeper_of(folder):
-    return Keeper(new_agent(config()), folder, keep_days=70)
+    return Checkpointer(new_agent(config()), folder, keep_days=70)
 
 
 def checkpointed(folder, days=3):
     fill(folder, office(days))
-    keeper = keeper_of(folder)
-    keeper.checkpoint(MONDAY + days * DAY)
-    keeper.close()
+    checkpointer = keeper_of(folder)
+    checkpointer.checkpoint(MONDAY + days * DAY)
+    checkpointer.close()
 
 
 def test_every_signal_has_a_column(tmp_path):
@@ -107,19 +107,19 @@ def test_a_zone_with_another_phase_sees_the_steps_between_its_own_hours(tmp_path
 
 def test_only_the_newest_days_are_kept_whatever_the_clock_says(tmp_path):
     fill(tmp_path, [Step(MONDAY + day * DAY, {"hvac_kw": day}) for day in range(100)])
-    keeper = keeper_of(tmp_path)
-    keeper.checkpoint(MONDAY + 9000 * DAY)
-    keeper.close()
+    checkpointer = keeper_of(tmp_path)
+    checkpointer.checkpoint(MONDAY + 9000 * DAY)
+    checkpointer.close()
     assert list(loads(tmp_path).values()) == list(range(30, 100))
 
 
 def test_a_checkpoint_writes_only_the_parts_that_changed(tmp_path):
     checkpointed(tmp_path)
     sql(tmp_path, "create trigger no before update on state begin select raise(fail, 'no'); end")
-    keeper = keeper_of(tmp_path)
-    keeper.checkpoint(MONDAY + 3 * DAY + 1)
-    keeper.close()
-    assert keeper.flags() == []
+    checkpointer = keeper_of(tmp_path)
+    checkpointer.checkpoint(MONDAY + 3 * DAY + 1)
+    checkpointer.close()
+    assert checkpointer.flags() == []
 
 
 @pytest.mark.parametrize(
@@ -141,10 +141,10 @@ def test_what_a_newer_release_wrote_is_refused_untouched(change, tmp_path):
 def test_a_part_that_cannot_be_read_starts_afresh_and_is_kept(tmp_path):
     checkpointed(tmp_path)
     sql(tmp_path, "update state set data = x'00' where part = 'forecaster'")
-    keeper = keeper_of(tmp_path)
-    keeper.checkpoint(MONDAY + 3 * DAY)
-    keeper.close()
-    assert keeper.flags() == ["state_reset"]
+    checkpointer = keeper_of(tmp_path)
+    checkpointer.checkpoint(MONDAY + 3 * DAY)
+    checkpointer.close()
+    assert checkpointer.flags() == ["state_reset"]
     assert sql(tmp_path, "select part from state where data = x'00'") == [
         ("forecaster.unreadable",)
     ]
@@ -161,9 +161,9 @@ def test_what_can_be_read_of_a_damaged_database_is_kept(damage, tmp_path):
     with pytest.raises(InputError, match="damaged"):
         check_state(tmp_path)
 
-    keeper = keeper_of(tmp_path)
-    keeper.close()
-    assert keeper.flags() == ["state_reset"]
+    checkpointer = keeper_of(tmp_path)
+    checkpointer.close()
+    assert checkpointer.flags() == ["state_reset"]
     assert (tmp_path / "flexedge.db.corrupt").read_bytes() == data
     saved = loads(tmp_path)
     assert saved.items() <= whole.items()
@@ -173,15 +173,15 @@ def test_what_can_be_read_of_a_damaged_database_is_kept(damage, tmp_path):
 def test_damage_while_it_runs_costs_nothing_that_was_learned(tmp_path):
     checkpointed(tmp_path)
     parts = sql(tmp_path, "select part, data from state order by part")
-    keeper = keeper_of(tmp_path)
-    keeper.checkpoint(MONDAY + 3 * DAY + 1)
+    checkpointer = keeper_of(tmp_path)
+    checkpointer.checkpoint(MONDAY + 3 * DAY + 1)
     sql(tmp_path, "pragma wal_checkpoint(truncate)")
     with (tmp_path / "flexedge.db").open("r+b") as file:
         file.write(b"\x17" * 100_000)
     for second in (2, 3):
-        keeper.checkpoint(MONDAY + 3 * DAY + second)
-    keeper.close()
-    assert keeper.flags() == ["state_reset"]
+        checkpointer.checkpoint(MONDAY + 3 * DAY + second)
+    checkpointer.close()
+    assert checkpointer.flags() == ["state_reset"]
     assert sql(tmp_path, "select part, data from state order by part") == parts
 
 

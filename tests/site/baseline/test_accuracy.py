@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from flexedge.site.baseline.accuracy import DriftDetector, Watch
-from flexedge.site.baseline.samples import Entries
+from flexedge.site.baseline.accuracy import AccuracyMonitor, DriftDetector
+from flexedge.site.baseline.samples import SampledSteps
 from flexedge.stats.quantiles import NORMAL_SCORES
 from flexedge.stats.running import RunningMeans
 from support.sites import HOUR
@@ -20,10 +20,10 @@ def alarms(daily_errors):
 
 def watched(daily_errors, profile_error=10.0):
     """A watch on a forecast of zero, where the load is each day's error."""
-    watch, one = Watch(), np.ones(1)
+    watch, one = AccuracyMonitor(), np.ones(1)
     for hour, error in enumerate(np.repeat(daily_errors, 24)):
         terms = np.array([[error + profile_error]])
-        entries = Entries(one, one, one, 0 * one, terms, one, None, NORMAL_SCORES[None])
+        entries = SampledSteps(one, one, one, 0 * one, terms, one, None, NORMAL_SCORES[None])
         watch.learn(entries, error * one, hour * HOUR, hour // 24, working=True)
     return watch
 

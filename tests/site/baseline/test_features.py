@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from flexedge.site.baseline.features import HORIZON_H, SEQUENCE_H, Hourly, build_features
+from flexedge.site.baseline.features import HORIZON_H, SEQUENCE_H, HourlyHistory, build_features
 from flexedge.timeline.calendar import Calendar
 from support.sites import HOUR, MONDAY
 
@@ -19,7 +19,7 @@ def building(start=MONDAY, zone="UTC", country=None, noise=1.0):
     hours, working = calendar.hours(times), calendar.working(calendar.days(times))
     load = 10 + 40 * (working & (hours >= 8) & (hours < 18)) + noise * rng.normal(size=1100)
     signals = {name: rng.normal(20, 4, 1100) for name in ("outdoor_temp_c", "solar_wm2")}
-    return Hourly.of(start, load, signals, calendar)
+    return HourlyHistory.of(start, load, signals, calendar)
 
 
 def test_nothing_at_or_after_the_origin_is_read():

@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from flexedge.site.battery.envelope import Room, rise, round_requests, steps_held
+from flexedge.site.battery.envelope import Headroom, rise, round_requests, steps_held
 
 
 def steady_room(steps, nominal_c=3.0, used_c=0.0, power_kw=100.0):
     rows = (np.full((1, steps), value) for value in (nominal_c, used_c, power_kw))
-    return Room(*rows, c_per_kw=np.array([0.1]))
+    return Headroom(*rows, c_per_kw=np.array([0.1]))
 
 
 def test_with_no_leak_a_request_lasts_the_room_over_its_pace():
@@ -36,7 +36,7 @@ def test_a_leak_is_relied_on_only_as_long_as_events_have_shown_it():
 def test_the_search_agrees_with_trying_each_start_step_by_step(steps, leak_per_h):
     rng = np.random.default_rng(steps)
     shape, sizes_kw, tested_h = (2, steps), np.array([0.5, 3, 20]), 2.0
-    room = Room(
+    room = Headroom(
         rng.uniform(1, 3, shape),
         rng.uniform(-1, 1.5, shape),
         rng.uniform(0, 200, shape),

@@ -10,7 +10,7 @@ from flexedge.app.demo.building import TICK_S, Design
 from flexedge.signals import Step
 from flexedge.site.baseline.forecast import Forecast
 from flexedge.site.battery.model import Battery
-from flexedge.site.context import Situation
+from flexedge.site.context import ForecastContext
 from flexedge.site.events.log import EventLog
 from flexedge.site.events.outcome import Outcome
 from flexedge.site.telemetry.weather import WeatherForecast
@@ -77,7 +77,7 @@ class Rig:
         self.log.add(self.events[-1], SHED_DAY)
         self.history.set_disturbances(self.log.disturbances())
 
-    def situation(self, now):
+    def context(self, now):
         history = self.history.until(now)
         quantiles = self.baseline_kw(now)[:, None] * (1 + 0.05 * NORMAL_SCORES)
         forecast = Forecast("hvac_kw", now, STEP_S, quantiles)
@@ -85,13 +85,15 @@ class Rig:
         for signal in ("outdoor_temp_c", "solar_wm2"):
             weather.put(signal, forecast.times + 450.0, self.history.at(signal, forecast.times))
         outlook = expect(history, forecast.times, weather, self.config.site, self.design.cooling)
-        return Situation(self.config, now, history, forecast, outlook, self.thermal, self.log, ())
+        return ForecastContext(
+            self.config, now, history, forecast, outlook, self.thermal, self.log, ()
+        )
 
     def envelope(self, now):
-        return self.battery.predict(self.situation(now))
+        return self.battery.predict(self.context(now))
 
     def readiness(self, now):
-        return self.battery.readiness(self.situation(now))
+        return self.battery.readiness(self.context(now))
 
     def against_truth(self, now):
         envelope = self.envelope(now)
@@ -229,7 +231,7 @@ def test_a_restored_battery_gives_the_same_envelope():
     rig = Rig(COOLED).taught()
     restored = Battery(rig.config)
     restored.restore(decode(encode(rig.battery.state())))
-    assert restored.predict(rig.situation(QUIET_DAY)) == rig.envelope(QUIET_DAY)
+    assert restored.predict(rig.context(QUIET_DAY)) == rig.envelope(QUIET_DAY)
 
 
 @pytest.mark.parametrize("step_min", [1, 60])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from flexedge.messages.capacity import Product
-from flexedge.site.capacity.conditions import Conditions
+from flexedge.site.capacity.conditions import EventConditions
 from flexedge.site.capacity.posterior import Evidence
 from flexedge.site.capacity.prior import Prior
-from flexedge.site.capacity.response import Regime, Response
+from flexedge.site.capacity.response import Regime, ResponseModel
 from flexedge.state import decode, encode
 from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, interval
 from flexedge.stats.sampling import sample
@@ -19,7 +19,7 @@ SHED = Product("shed", step_c=2, duration_s=HOUR)
 def conditions(load_kw=100.0, doubt_kw=0.0, hour=14.0, working=True):
     table = (load_kw + doubt_kw * NORMAL_SCORES)[None]
     rest = (np.array([value]) for value in (20.0, hour, working, False))
-    return Conditions(table, *rest)
+    return EventConditions(table, *rest)
 
 
 def show(response, delivered_kw, product=SHED, load_kw=100.0, error_kw=1.0):
@@ -38,7 +38,7 @@ def offer(response, product=SHED, **given):
 
 def reliable(count=12, seed=0, error_kw=1.0):
     """A response that has shed 40 kW, give or take one, in each event."""
-    response, rng = Response(), np.random.default_rng(seed)
+    response, rng = ResponseModel(), np.random.default_rng(seed)
     for _ in range(count):
         show(response, rng.normal(40, np.hypot(1, error_kw)), error_kw=error_kw)
     return response
@@ -51,7 +51,7 @@ def record():
 
 @pytest.fixture
 def proven(record):
-    response = Response()
+    response = ResponseModel()
     response.restore(decode(record))
     return response
 
@@ -63,9 +63,9 @@ def test_the_sampler_finds_a_known_posterior():
 
 
 def test_before_any_event_nothing_is_firm():
-    least, median, most = offer(Response())
+    least, median, most = offer(ResponseModel())
     assert least <= 0 < median < most / 2
-    assert Response().basis(COOLING, True, PRIOR) == "physics"
+    assert ResponseModel().basis(COOLING, True, PRIOR) == "physics"
 
 
 def test_events_override_the_prior(proven):
@@ -103,7 +103,7 @@ def test_the_error_of_measuring_is_kept_out_of_the_offer():
 
 
 def test_saturation_fading_and_a_floor_are_learned_and_the_intervals_hold():
-    response, rng, inside = Response(), np.random.default_rng(1), []
+    response, rng, inside = ResponseModel(), np.random.default_rng(1), []
 
     def true_kw(product, load_kw):
         return min(

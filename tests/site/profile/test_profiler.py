@@ -4,7 +4,7 @@ import pytest
 from flexedge.messages.guidance import Effect, Guidance
 from flexedge.site.profile.profiler import make_profile
 from flexedge.timeline.stamps import utc
-from support.profiles import situation
+from support.profiles import context
 from support.sites import DAY, HOUR, MONDAY, config, event, office, replayed
 
 TUESDAY = MONDAY + DAY
@@ -12,7 +12,7 @@ METERED = {"hvac_kw": 30, "total_kw": 100}
 
 
 def profile(signals, now=TUESDAY, guidance=None, effect=None, tables=None, **more):
-    moment = situation(config(**tables or {}), signals, MONDAY, now, **more)
+    moment = context(config(**tables or {}), signals, MONDAY, now, **more)
     return make_profile(moment, guidance, effect)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from flexedge.site.profile.profiler import make_profile
 from flexedge.site.profile.sensitivity import sensitivity
-from support.profiles import history_of, situation
+from support.profiles import context, history_of
 from support.sites import DAY, HOUR, MONDAY, config
 
 END = MONDAY + 28 * DAY
@@ -90,6 +90,6 @@ def test_a_closure_that_the_calendar_does_not_know_is_left_out():
 
 def test_a_heated_building_is_as_sensitive_as_a_cooled_one():
     signals = {"total_kw": load(-4, -0.1), "outdoor_temp_c": outdoor_c, "price": price}
-    made = make_profile(situation(config(), signals, MONDAY, END), None, None)
+    made = make_profile(context(config(), signals, MONDAY, END), None, None)
     assert made.temperature_sensitivity.score < 0
     assert (made.temperature_sensitivity.tag, made.price_sensitivity.tag) == ("high", "middle")

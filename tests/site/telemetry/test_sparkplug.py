@@ -11,7 +11,7 @@ def send(bench, minute, kind, *metrics, to="n/d"):
 
 
 def test_births_and_deaths_are_subscribed_to_as_well():
-    assert Bench(INPUT).intake.topics() == ["spBv1.0/g/+/n", "spBv1.0/g/+/n/+"]
+    assert Bench(INPUT).telemetry.topics() == ["spBv1.0/g/+/n", "spBv1.0/g/+/n/+"]
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_a_restart_changes_nothing():
 
 
 def stored(bench):
-    return {name: encode(part.state()) for name, part in bench.intake.parts().items()}
+    return {name: encode(part.state()) for name, part in bench.telemetry.parts().items()}
 
 
 def test_the_state_stops_growing_and_a_step_changes_little_of_it():
@@ -149,7 +149,7 @@ def test_a_backlog_of_fifty_thousand_messages_is_ordinary():
     bench = Bench(STAMPED, step_min=60)
     for second in range(-50_000, 0):
         payload = b'{"t": %d, "v": 7}' % (bench.start + second)
-        bench.intake.take(Incoming("m", payload, bench.start))
+        bench.telemetry.take(Incoming("m", payload, bench.start))
     assert bench.steps(0, first=-13 * 60) == [7] * 13
     assert bench.health().readings == 50_000
 

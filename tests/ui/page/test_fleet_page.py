@@ -48,7 +48,7 @@ def test_the_fleets_load_is_worked_out_from_its_members_ranks():
         fleet.hear(
             "baseline", fleets.baseline(site, now, ranks=fleets.ranks(MONDAY, [kw])), now=now
         )
-    start, load_kw, _ = fleet.advance(now).snapshot.trail.last_measured()
+    start, load_kw, _ = fleet.advance(now).snapshot.trace.last_measured()
     assert (start, load_kw) == (MONDAY, pytest.approx(1020, abs=1))
 
 
@@ -63,7 +63,7 @@ def test_an_event_is_the_sum_of_its_members_results_each_counted_once():
 
 def test_the_fleets_track_record_carries_on_after_a_restart():
     first, second = (fleets.result(site, MONDAY, 90) for site in ("s0", "s1"))
-    stored = encode(fleet_of(2).hear("result", first, now=LATER).core.track.state())
+    stored = encode(fleet_of(2).hear("result", first, now=LATER).core.history.state())
     fleet = fleet_of(2)
     fleet.core.parts()["fleet_track"].restore(decode(stored))
     (event,) = fleet.hear("result", first, second, now=LATER).advance(LATER).snapshot.events
@@ -74,6 +74,6 @@ def test_the_track_record_stays_bounded():
     fleet = fleet_of(1)
     for start in range(MONDAY, MONDAY + 120 * DAY, DAY):
         fleet.hear("result", fleets.result("s0", start, 90), now=start + 3 * HOUR)
-    track = fleet.core.track
-    assert [len(track.tallies), track.tallies[-1].start] == [100, start]
-    assert sum(len(tally.reported) for tally in track.tallies) == 2
+    history = fleet.core.history
+    assert [len(history.totals), history.totals[-1].start] == [100, start]
+    assert sum(len(total.reported) for total in history.totals) == 2

@@ -125,19 +125,19 @@ def test_only_events_with_a_promise_and_a_measurement_are_scored():
 
 def test_past_steps_show_the_forecast_that_was_published_for_them():
     site = watched_site()
-    trail = site.snapshot.trail
+    trace = site.snapshot.trace
     baselines = [m.payload for m in site.said if m.topic.endswith("/baseline")][-25:]
-    assert trail.start == NOON - DAY
+    assert trace.start == NOON - DAY
     published_kw = [baseline.median_kw[0] for baseline in baselines]
-    assert trail.quantiles[:25, MEDIAN] == pytest.approx(published_kw, abs=1e-3)
+    assert trace.quantiles[:25, MEDIAN] == pytest.approx(published_kw, abs=1e-3)
     measured_kw = site.core.site.history.series("hvac_kw", NOON - DAY, NOON)
-    assert trail.load_kw[:24] == pytest.approx(measured_kw)
+    assert trace.load_kw[:24] == pytest.approx(measured_kw)
     assert "hindsight" not in read(site.snapshot, "load")
 
 
 def test_after_a_start_the_day_just_gone_has_a_forecast_that_is_called_hindsight():
     snapshot = site_at_noon().snapshot
-    assert np.isfinite(snapshot.trail.quantiles).all()
+    assert np.isfinite(snapshot.trace.quantiles).all()
     assert "hindsight" in read(snapshot, "load")
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from flexedge.files.buildings import Building
+from flexedge.files.buildings import CampusBuilding
 from flexedge.site.capacity.peers import transfer
 from flexedge.site.capacity.peers.stanford import STANFORD
 from flexedge_export.planning.effects import estimate_effects, reduced
@@ -46,7 +46,7 @@ def test_the_built_in_six_serve_until_the_campus_has_enough_of_its_own(count, te
 
 
 def test_a_building_with_no_features_gets_the_mean_and_a_wide_error():
-    buildings = [*campus(30, tested=30, oddity=0.01)[0], Building("bare", {}, None)]
+    buildings = [*campus(30, tested=30, oddity=0.01)[0], CampusBuilding("bare", {}, None)]
     effects = estimate_effects(buildings, [])
     assert effects.beta[-1] == pytest.approx(effects.beta[:-1].mean())
     assert effects.se[-1] > effects.beta[:-1].std()

@@ -3,8 +3,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from flexedge_export.planning.loads import Loads
-from flexedge_export.planning.peaks import Battery, days_needed, peak_cut, with_events
+from flexedge_export.planning.loads import DailyLoads
+from flexedge_export.planning.peaks import EquivalentBattery, days_needed, peak_cut, with_events
 
 USUAL = np.array([70.0, 100, 85, 95, 60])
 KWH_IN_A_GJ = 1000 / 3.6
@@ -31,12 +31,12 @@ def test_the_days_needed_are_those_above_the_lowest_peak_in_reach():
 def test_the_papers_peak_cut_is_worth_the_papers_battery(
     kwh_per_gj, efficiency, cost_per_kwh, millions
 ):
-    battery = Battery(KWH_IN_A_GJ / kwh_per_gj, efficiency, cost_per_kwh)
+    battery = EquivalentBattery(KWH_IN_A_GJ / kwh_per_gj, efficiency, cost_per_kwh)
     assert round(battery.cost(753 * KWH_IN_A_GJ) / 1e6, 1) == millions
 
 
 def test_a_peak_that_rises_is_worth_no_battery():
-    assert Battery(1, 1, 100).capacity_kwh(-5) == 0
+    assert EquivalentBattery(1, 1, 100).capacity_kwh(-5) == 0
 
 
 def test_gaps_are_filled_from_the_other_buildings_and_experiments_are_undone():
@@ -44,5 +44,5 @@ def test_gaps_are_filled_from_the_other_buildings_and_experiments_are_undone():
     kwh, raised = truth.copy(), np.zeros((4, 3), dtype=bool)
     kwh[2, 1] = kwh[0, 2] = np.nan
     kwh[1, 0], raised[1, 0] = 16, True
-    loads = Loads([date(2026, 7, day) for day in range(1, 5)], kwh, raised, thermal=False)
+    loads = DailyLoads([date(2026, 7, day) for day in range(1, 5)], kwh, raised, thermal=False)
     assert loads.usual(np.log([0.8, 0.9, 0.9])) == pytest.approx(truth, rel=0.01)

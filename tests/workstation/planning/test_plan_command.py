@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from flexedge.files.buildings import Building
+from flexedge.files.buildings import CampusBuilding
 from flexedge_export.planning.files import read_loads
 from support.sites import flexedge
 
@@ -76,7 +76,9 @@ def test_it_takes_what_the_effect_command_prints_and_turns_heat_into_electricity
 )
 def test_loads_are_read_in_the_unit_that_their_column_names(tmp_path, column, kwh):
     (tmp_path / "loads.csv").write_text(f"date,building,{column}\n2026-07-01,a,3.6\n")
-    loads = read_loads(tmp_path / "loads.csv", [Building("a", {"floor_area_m2": 50}, None)], None)
+    loads = read_loads(
+        tmp_path / "loads.csv", [CampusBuilding("a", {"floor_area_m2": 50}, None)], None
+    )
     assert loads.kwh[0, 0] == pytest.approx(kwh, rel=1e-3)
 
 

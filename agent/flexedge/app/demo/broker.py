@@ -76,7 +76,7 @@ class EmbeddedBroker:
                 broker = _StrictBroker(dict(_SETTINGS))
                 await broker.start()
                 server = await loop.create_server(
-                    lambda: _Doorway(asyncio.StreamReader(), welcome), sock=listener
+                    lambda: _Mqtt5Refuser(asyncio.StreamReader(), welcome), sock=listener
                 )
             except Exception as error:
                 ready.set_exception(error)
@@ -89,7 +89,7 @@ class EmbeddedBroker:
             await broker.shutdown()
 
 
-class _Doorway(asyncio.StreamReaderProtocol):
+class _Mqtt5Refuser(asyncio.StreamReaderProtocol):
     """Refuses MQTT 5 at once, so that clients fall back; amqtt would wait for ever on a will."""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:

@@ -88,7 +88,7 @@ def warm(
     )
 
 
-class Building:
+class SimulatedBuilding:
     """The same seed gives the same days, whatever events come."""
 
     def __init__(

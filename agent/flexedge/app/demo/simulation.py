@@ -17,9 +17,9 @@ from pydantic import ValidationError
 from flexedge.app.daemons import daemon_around
 from flexedge.app.demo import campus, devices
 from flexedge.app.demo.broker import EmbeddedBroker
-from flexedge.app.demo.site import Member
+from flexedge.app.demo.site import DemoSite
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.planner import Desk
+from flexedge.fleet.planner import DispatchPlanner
 from flexedge.messages.common import Payload
 from flexedge.messages.event import Control
 from flexedge.messages.topics import PREFIX, Incoming, Outgoing, topic_of
@@ -51,16 +51,16 @@ class SteppedClock(Clock):
         return self.time
 
 
-class Stage:
+class Simulation:
     def __init__(self, broker: EmbeddedBroker, folder: Path) -> None:
         self.broker = broker
         self.clock = SteppedClock(campus.OPENING)
         self.members = [
-            Member(tenant, campus.site_config(tenant, broker.url, folder), seed)
+            DemoSite(tenant, campus.site_config(tenant, broker.url, folder), seed)
             for seed, tenant in enumerate(campus.TENANTS)
         ]
         fleet = campus.fleet_config(broker.url, folder)
-        self.desk = Desk(fleet)
+        self.planner = DispatchPlanner(fleet)
         self._aggregator = Aggregator(fleet)
         self._daemons: list[Daemon] = []
         self._servers: dict[str, Server] = {}
@@ -183,7 +183,7 @@ class Stage:
         return True
 
     def _take(self, message: Incoming) -> None:
-        self.desk.receive(message)
+        self.planner.receive(message)
         if message.payload:
             self._newest[message.topic] = message
         for member in self.members:
@@ -193,7 +193,7 @@ class Stage:
 
 
 @contextlib.contextmanager
-def staged() -> Iterator[Stage]:
+def temporary_simulation() -> Iterator[Simulation]:
     """Nothing is left behind: all state is in a temporary folder."""
     with tempfile.TemporaryDirectory(prefix="flexedge-demo-") as folder, EmbeddedBroker() as broker:
-        yield Stage(broker, Path(folder))
+        yield Simulation(broker, Path(folder))

@@ -1,7 +1,7 @@
 """One building of the demo, with its agent."""
 
 from flexedge.app.demo import devices
-from flexedge.app.demo.building import Building, Tick
+from flexedge.app.demo.building import SimulatedBuilding, Tick
 from flexedge.app.demo.campus import OPENING, PAST_DAYS, STEP_S, WEATHER, Drill, Tenant
 from flexedge.config import SiteConfig
 from flexedge.files.model import load_model
@@ -24,7 +24,7 @@ class CountingAgent(Agent):
         self.device_messages += not message.topic.startswith(PREFIX)
 
 
-class Member:
+class DemoSite:
     def __init__(self, tenant: Tenant, config: SiteConfig, seed: int) -> None:
         self.id = tenant.id
         self.config = config
@@ -36,7 +36,7 @@ class Member:
         self._ticks: list[Tick] = []
         self.calendar = config.calendar()
         start = OPENING - PAST_DAYS * DAY_S - _SETTLING_S
-        self._building = Building(tenant.design, WEATHER, self.calendar, start, seed)
+        self._building = SimulatedBuilding(tenant.design, WEATHER, self.calendar, start, seed)
         self._building.step(_SETTLING_S)
 
     def record_until(self, end: int) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from flexedge.app.demo.campus import FLEET, ZONE
-from flexedge.fleet.dispatch.plan import Call, Plan
-from flexedge.fleet.ledger.settlement import Line
+from flexedge.fleet.dispatch.plan import Allocation, DispatchPlan
+from flexedge.fleet.ledger.settlement import SettlementRow
 from flexedge.messages.capacity import Capacity, Direction, Offer
 from flexedge.messages.common import Numbers, Series, level_key
 from flexedge.messages.envelope import Envelope
@@ -85,8 +85,8 @@ def batteries(envelopes: Mapping[str, Envelope], start: int) -> str:
     return table(rows)
 
 
-def calls(plan: Plan) -> str:
-    def figures(part: Call | Plan) -> list[str]:
+def calls(plan: DispatchPlan) -> str:
+    def figures(part: Allocation | DispatchPlan) -> list[str]:
         return [f"{kw:.1f}" for kw in (part.min_kw, part.median_kw, part.max_kw)]
 
     rows = [[c.site, f"{c.setpoint_change_c:+g} °C", *figures(c)] for c in plan.calls]
@@ -94,7 +94,7 @@ def calls(plan: Plan) -> str:
     return table([header, *rows, [_name(FLEET), "", *figures(plan)]])
 
 
-def settlement(lines: Sequence[Line], true_kw: Mapping[str, float]) -> str:
+def settlement(lines: Sequence[SettlementRow], true_kw: Mapping[str, float]) -> str:
     rows = [["kW", "committed", "promised at least", "measured", "true", "verdict"]]
     for line in lines:
         measured = "-"

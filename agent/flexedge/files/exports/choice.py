@@ -7,7 +7,7 @@ import numpy as np
 from flexedge.arrays import Floats
 from flexedge.errors import InputError, suggestion
 from flexedge.files.exports.quantities import is_energy, is_load
-from flexedge.files.exports.series import Reader, Series, TooCoarseError
+from flexedge.files.exports.series import MeterSeries, SeriesReader, TooCoarseError
 from flexedge.files.exports.sources import Source
 from flexedge.files.exports.spans import Means, added, all_starts, take_turns
 from flexedge.files.tables import words
@@ -18,7 +18,7 @@ _MOST_PARTS = 40
 _AGREEMENT = 0.02
 
 
-def choose(sources: list[Source], reader: Reader, name: str) -> dict[str, list[Series]]:
+def choose(sources: list[Source], reader: SeriesReader, name: str) -> dict[str, list[MeterSeries]]:
     """The series of each signal, which add up to it."""
     named: dict[str, list[Source]] = defaultdict(list)
     for wish in reader.options.columns:
@@ -63,22 +63,22 @@ def _wished(wish: str, sources: list[Source], name: str) -> tuple[str, list[Sour
     return signal or found[0].signal or "total_kw", found
 
 
-def _read_all(sources: list[Source], signal: str, reader: Reader) -> list[Series]:
+def _read_all(sources: list[Source], signal: str, reader: SeriesReader) -> list[MeterSeries]:
     """Leaves out daily and monthly series, if there are finer ones."""
-    read: dict[Source, Series | InputError] = {}
+    read: dict[Source, MeterSeries | InputError] = {}
     for source in sources:
         try:
             read[source] = reader.read(source, signal)
         except InputError as error:
             read[source] = error
     registers = [
-        s for s, series in read.items() if isinstance(series, Series) and series.is_register
+        s for s, series in read.items() if isinstance(series, MeterSeries) and series.is_register
     ]
     for source in sources:
         # The register of an unused tariff stands still, and so does not look like one.
         if source not in registers and any(_are_parts([source, r]) for r in registers):
             read[source] = reader.read(source, signal, beside_register=True)
-    series = [result for result in read.values() if isinstance(result, Series)]
+    series = [result for result in read.values() if isinstance(result, MeterSeries)]
     for result in read.values():
         if isinstance(result, InputError) and not (series and isinstance(result, TooCoarseError)):
             raise result
@@ -134,7 +134,7 @@ def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
     return likeliest + list(filter(is_rival, candidates))
 
 
-def _load(sources: list[Source], reader: Reader, name: str) -> list[Series]:
+def _load(sources: list[Source], reader: SeriesReader, name: str) -> list[MeterSeries]:
     if len(sources) > _MOST_PARTS:
         raise _which(name, "has many series that could be the load", sources)
     series = _read_all(sources, "total_kw", reader)

@@ -10,7 +10,7 @@ from flexedge.files.exports.blocks import PREAMBLE_ROWS, Block, find_blocks
 from flexedge.files.exports.choice import choose
 from flexedge.files.exports.nem12 import without_records
 from flexedge.files.exports.options import FileOptions
-from flexedge.files.exports.series import Reader, Series
+from flexedge.files.exports.series import MeterSeries, SeriesReader
 from flexedge.files.exports.sources import Source, find_sources
 from flexedge.files.exports.spans import Means, added, all_starts
 from flexedge.files.exports.wide import lengthened
@@ -36,7 +36,7 @@ def read_recording(path: Path, config: SiteConfig, options: FileOptions) -> dict
         raise blocks[0].fault(
             0, "no column holds numbers. Export the file again with its readings."
         )
-    chosen = choose(sources, Reader(config.grid, zone, options), name)
+    chosen = choose(sources, SeriesReader(config.grid, zone, options), name)
     signals = {s: added([part.means for part in chosen[s]]).known() for s in SIGNALS if s in chosen}
     signals = {signal: means for signal, means in signals.items() if len(means.starts)}
     if not signals:
@@ -76,7 +76,7 @@ def _sources(blocks: list[Block], name: str, zone: tzinfo, options: FileOptions)
     return sources
 
 
-def _tell(name: str, sources: list[Source], chosen: dict[str, list[Series]]) -> None:
+def _tell(name: str, sources: list[Source], chosen: dict[str, list[MeterSeries]]) -> None:
     used = [part for parts in chosen.values() for part in parts]
     timings = {id(part.source.timing): part.source.timing for part in used}
     for account in dict.fromkeys(timing.describe() for timing in timings.values()):

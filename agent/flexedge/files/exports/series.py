@@ -34,7 +34,7 @@ class TooCoarseError(InputError):
 
 
 @dataclass(frozen=True)
-class Series:
+class MeterSeries:
     source: Source
     means: Means
     is_register: bool
@@ -43,12 +43,12 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Reader:
+class SeriesReader:
     grid: Grid
     zone: tzinfo
     options: FileOptions
 
-    def read(self, source: Source, signal: str, *, beside_register: bool = False) -> Series:
+    def read(self, source: Source, signal: str, *, beside_register: bool = False) -> MeterSeries:
         values, written = source.numbers()
         values = np.where(np.isin(values, list(WIDE_CODES)), np.nan, values)
         unit = self._stated_unit(source, signal, written)
@@ -74,7 +74,7 @@ class Reader:
         means = self._on_grid(
             source, signal, starts, lengths_s, values / hours if is_energy(unit) else values
         )
-        return Series(source, means, False, account)
+        return MeterSeries(source, means, False, account)
 
     def _stated_unit(self, source: Source, signal: str, written: str) -> str:
         if signal in POWER_SIGNALS and self.options.unit:
@@ -114,7 +114,7 @@ class Reader:
             )
         return verdict
 
-    def _register(self, source: Source, signal: str, values: Floats, unit: str) -> Series:
+    def _register(self, source: Source, signal: str, values: Floats, unit: str) -> MeterSeries:
         timing = source.timing
         times = timing.times(source.rows)
         # Beside a start and an end, a register is read at the end unless it says otherwise.
@@ -129,7 +129,9 @@ class Reader:
         times, values = times[order], values[order]
         gaps_s = np.diff(times)
         if not len(gaps_s):
-            return Series(source, on_grid(gaps_s, gaps_s, gaps_s, self.grid), True, "one reading")
+            return MeterSeries(
+                source, on_grid(gaps_s, gaps_s, gaps_s, self.grid), True, "one reading"
+            )
         median_s = float(np.median(gaps_s))
         _require_fine(source, median_s)
         guess = "" if unit else " (assumed; else pass --unit)"
@@ -146,7 +148,7 @@ class Reader:
             source, signal, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
         )
         account = f"a register in {unit}{guess}, read every {_spoken(median_s)}"
-        return Series(source, means, True, account)
+        return MeterSeries(source, means, True, account)
 
     def _edge(self, source: Source) -> tuple[Edge, str]:
         timing = source.timing

@@ -34,7 +34,7 @@ _LENGTH = re.compile(r"(?:pt)?(\d{1,4}) ?(m|min|mins|minutes?|minuten|h|hours?|s
 
 
 @dataclass(frozen=True)
-class _Told:
+class _ParsedTimes:
     """What one column, or a date and a clock together, say."""
 
     title: str
@@ -50,7 +50,7 @@ def read_timing(block: Block, zone: tzinfo, options: FileOptions) -> tuple[Timin
     """The time of each row, and the columns that are left."""
     stated, rest = _stated_zone(block, zone)
     zone = options.zone or stated or zone
-    told: list[_Told] = []
+    told: list[_ParsedTimes] = []
     for column in list(rest):
         if found := _read(block, column, zone, options):
             told += found
@@ -108,7 +108,7 @@ def _zone_in(text: str, site: tzinfo) -> tzinfo | None:
     return timezone(-ahead if match[1] == "-" else ahead) if ahead else UTC
 
 
-def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> list[_Told]:
+def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> list[_ParsedTimes]:
     """Nothing if the column tells no time, and two things if it holds ranges."""
     is_anchor = column is block.columns[block.anchor]
     if column.is_numeric:
@@ -117,7 +117,7 @@ def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> l
         numbers = block.numbers(column)[0]
         # Beside a date, only epoch time is large enough not to be a reading.
         stamps = stamps_of_numbers(numbers) if is_anchor or numbers.min() > 6e8 else None
-        return [_Told(column.heading, stamps)] if stamps else []
+        return [_ParsedTimes(column.heading, stamps)] if stamps else []
     parts = [column]
     # An offset reads like the end of a range, but has at most two values.
     ends = {end for cell in column.sample if (end := split_range(cell)[1])}
@@ -148,9 +148,11 @@ def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> l
             "Say which with --day-first or --month-first."
         ) from None
     if len(parts) == 1:
-        return [_Told(column.heading, found[0])]
+        return [_ParsedTimes(column.heading, found[0])]
     title = words.END.removed_from(words.START.removed_from(column.heading)).strip()
-    return [_Told(f"{title} {p.title}".strip(), s) for p, s in zip(parts, found, strict=True)]
+    return [
+        _ParsedTimes(f"{title} {p.title}".strip(), s) for p, s in zip(parts, found, strict=True)
+    ]
 
 
 def _tells_time(column: Column) -> bool:
@@ -163,20 +165,20 @@ def _tells_time(column: Column) -> bool:
     return title in words.TIME and not (is_measured or is_load(unit_in(title)))
 
 
-def _joined(clock: _Told, dates: list[_Told]) -> _Told:
+def _joined(clock: _ParsedTimes, dates: list[_ParsedTimes]) -> _ParsedTimes:
     date = max(dates, key=lambda t: (t.edge == clock.edge, t.edge != "end", _spread(t)))
     stamps = replace(clock.stamps, day=date.stamps.day, order=date.stamps.order)
     # A row with a date and no time of day is not a row at midnight.
     stamps = replace(stamps, day=np.where(np.isnan(stamps.clock_s), np.nan, stamps.day))
     is_clear = clock.edge is None or date.edge in (None, clock.edge)
-    return _Told(f"{date.title} + {clock.title}" if is_clear else clock.title, stamps)
+    return _ParsedTimes(f"{date.title} + {clock.title}" if is_clear else clock.title, stamps)
 
 
-def _spread(told: _Told) -> int:
+def _spread(told: _ParsedTimes) -> int:
     return len(np.unique(told.stamps.wall_s[:5000]))
 
 
-def _first_and_end(moments: list[_Told]) -> tuple[_Told, _Told | None]:
+def _first_and_end(moments: list[_ParsedTimes]) -> tuple[_ParsedTimes, _ParsedTimes | None]:
     """The column to go by, and the one with the end of each interval if there is one."""
     if len(moments) == 1:
         return moments[0], None
@@ -216,8 +218,8 @@ def _lengths(columns: list[Column]) -> Floats | None:
 
 
 def _numbered(
-    block: Block, columns: list[Column], date: _Told, zone: tzinfo
-) -> tuple[_Told, Floats | None] | None:
+    block: Block, columns: list[Column], date: _ParsedTimes, zone: tzinfo
+) -> tuple[_ParsedTimes, Floats | None] | None:
     """Times of day from a column of numbers: periods of the day, 2345, or fractions of a day."""
     for column in columns:
         if not column.is_numeric or not _tells_time(column) or len(column.sample) < 2:
@@ -241,7 +243,7 @@ def _numbered(
             title = f"{date.title} + start of period"
             lengths_s = np.full(len(numbers), DAY_S / per_day)
         columns.remove(column)
-        return _Told(title, stamps), lengths_s
+        return _ParsedTimes(title, stamps), lengths_s
     return None
 
 

@@ -18,7 +18,7 @@ _DAY_PARTS = 4
 _TAIL_PACE = np.sqrt(0.05 / np.minimum(QUANTILES, 1 - QUANTILES))
 
 
-class Dependence:
+class FleetCalibrator:
     """For one range of lead times. Members are known by their slots, which index its arrays."""
 
     def __init__(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, Ints
-from flexedge.fleet.members.registry import Loads
+from flexedge.fleet.members.registry import PastLoads
 from flexedge.fleet.members.regrid import means_on
 from flexedge.state import State
 
@@ -14,7 +14,7 @@ _ENOUGH = 0.7
 
 
 @dataclass(frozen=True)
-class Trial:
+class PendingForecast:
     """One step as it was published. It keeps each member's part, as members come and go."""
 
     #: By slot, in kW; unknown for whoever was not in the total.
@@ -26,7 +26,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ForecastErrors:
     """A trial's errors, for the members that ranked its step."""
 
     slots: Ints
@@ -36,7 +36,7 @@ class Outcome:
     total_kw: float
 
 
-class Ledger:
+class MemberLoads:
     """What the members' ranks say of recent steps."""
 
     def __init__(self, step_s: int, phase_s: int) -> None:
@@ -44,7 +44,7 @@ class Ledger:
         #: By step, then by slot: the kW summed over the shares of the step, and those shares.
         self._steps: dict[int, Floats] = {}
 
-    def put(self, slot: int, loads: Loads) -> None:
+    def put(self, slot: int, loads: PastLoads) -> None:
         """Take in a member's steps. They may be finer than the fleet's, and come one by one."""
         shared_s = int(np.gcd.reduce([loads.step_s, self._step_s, loads.start - self._phase_s]))
         if shared_s < 60:
@@ -57,15 +57,17 @@ class Ledger:
             sums[0, slot] += kw * share
             sums[1, slot] += share
 
-    def is_complete(self, step: int, trial: Trial) -> bool:
-        shares = self._sums(step, len(trial.medians))[1, : len(trial.medians)]
-        return bool((shares > 0.999)[~np.isnan(trial.medians)].all())
+    def is_complete(self, step: int, pending: PendingForecast) -> bool:
+        shares = self._sums(step, len(pending.medians))[1, : len(pending.medians)]
+        return bool((shares > 0.999)[~np.isnan(pending.medians)].all())
 
-    def outcome(self, step: int, trial: Trial, correlation: float) -> Outcome | None:
-        kw, shares = self._sums(step, len(trial.medians))[:, : len(trial.medians)]
-        errors = np.where(np.abs(shares - 1) < 0.001, kw - trial.medians, np.nan)
+    def outcome(
+        self, step: int, pending: PendingForecast, correlation: float
+    ) -> ForecastErrors | None:
+        kw, shares = self._sums(step, len(pending.medians))[:, : len(pending.medians)]
+        errors = np.where(np.abs(shares - 1) < 0.001, kw - pending.medians, np.nan)
         slots = np.flatnonzero(~np.isnan(errors))
-        spreads, every = trial.spreads[slots].astype(float), np.nan_to_num(trial.spreads)
+        spreads, every = pending.spreads[slots].astype(float), np.nan_to_num(pending.spreads)
         if not spreads.sum() > _ENOUGH * every.sum():
             return None
         shared = min(max(correlation, 0), 1)
@@ -74,7 +76,7 @@ class Ledger:
             for s in (every, spreads)
         )
         errors = errors[slots].astype(float)
-        return Outcome(slots, errors, spreads, float(errors.sum() * np.sqrt(whole / part)))
+        return ForecastErrors(slots, errors, spreads, float(errors.sum() * np.sqrt(whole / part)))
 
     def drop_before(self, time: float) -> None:
         self._steps = {step: sums for step, sums in self._steps.items() if step >= time}

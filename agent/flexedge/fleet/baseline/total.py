@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints, filled, known_mean
-from flexedge.fleet.baseline.calibration import Dependence
-from flexedge.fleet.baseline.pending import Ledger, Trial
-from flexedge.fleet.members.registry import Loads
+from flexedge.fleet.baseline.calibration import FleetCalibrator
+from flexedge.fleet.baseline.pending import MemberLoads, PendingForecast
+from flexedge.fleet.members.registry import PastLoads
 from flexedge.fleet.members.regrid import means_on
 from flexedge.fleet.members.reports import BaselineReport
 from flexedge.messages.baseline import Ranks, ranks_message
@@ -27,7 +27,7 @@ _GUESSED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Total:
+class FleetForecast:
     """The fleet's load as [steps, QUANTILES], and what goes into its message."""
 
     table: Floats
@@ -35,42 +35,42 @@ class Total:
     ranks: Ranks | None
 
 
-class Baselines:
+class FleetForecaster:
     def __init__(self, grid: Grid, calendar: Calendar, period_s: int) -> None:
-        self.near, self.far = Dependence(), Dependence()
+        self.near, self.far = FleetCalibrator(), FleetCalibrator()
         self._grid, self._calendar, self._period_s = grid, calendar, period_s
         self._slots: dict[str, int] = {}
         self._free: list[int] = []
-        self._ledger = Ledger(grid.step_s, grid.phase_s)
+        self._loads_seen = MemberLoads(grid.step_s, grid.phase_s)
         #: One step of each hour is tried at each range of leads: by step, and whether it is far.
-        self._trials: dict[tuple[int, bool], Trial] = {}
+        self._pending_steps: dict[tuple[int, bool], PendingForecast] = {}
         #: The first steps of the last two baselines, by their starts, for the fleet's own ranks.
-        self._published: dict[int, list[Trial]] = {}
+        self._published: dict[int, list[PendingForecast]] = {}
 
-    def take(self, member: str, loads: Loads) -> None:
-        self._ledger.put(self._slot(member), loads)
+    def take(self, member: str, loads: PastLoads) -> None:
+        self._loads_seen.put(self._slot(member), loads)
 
     def learn(self, now: float, patience_s: float) -> None:
         """Score each trial that all its members have ranked, or that has waited long enough."""
-        for step, far in sorted(self._trials):
+        for step, far in sorted(self._pending_steps):
             if step + self._grid.step_s > now:
                 break
-            trial = self._trials[step, far]
-            if now > step + patience_s or self._ledger.is_complete(step, trial):
-                del self._trials[step, far]
-                self._score(step, trial, self.far if far else self.near)
-        waiting = [step for step, _ in self._trials] + list(self._published)
-        self._ledger.drop_before(
+            pending = self._pending_steps[step, far]
+            if now > step + patience_s or self._loads_seen.is_complete(step, pending):
+                del self._pending_steps[step, far]
+                self._score(step, pending, self.far if far else self.near)
+        waiting = [step for step, _ in self._pending_steps] + list(self._published)
+        self._loads_seen.drop_before(
             max(min(waiting, default=now), now - 2 * patience_s - self._period_s)
         )
 
     def keep_only(self, members: Collection[str]) -> None:
         for member in [name for name in self._slots if name not in members]:
             self._free.append(slot := self._slots.pop(member))
-            for trial in itertools.chain(self._trials.values(), *self._published.values()):
-                trial.medians[slot : slot + 1] = np.nan
+            for pending in itertools.chain(self._pending_steps.values(), *self._published.values()):
+                pending.medians[slot : slot + 1] = np.nan
 
-    def predict(self, reports: Mapping[str, BaselineReport], start: int) -> Total:
+    def predict(self, reports: Mapping[str, BaselineReport], start: int) -> FleetForecast:
         """The total from the step `start`, which is then held to account as published."""
         step_s = self._grid.step_s
         steps = max((_steps_left(r, start, step_s) for r in reports.values()), default=0)
@@ -85,8 +85,8 @@ class Baselines:
         if steps < len(table) or unknown.any():
             flags.append("short_horizon")
         ranks = self._own_ranks(start)
-        self._open_trials(times[:steps], table, parts, _sides(pool))
-        return Total(table[:steps], flags, ranks)
+        self._keep_pending(times[:steps], table, parts, _sides(pool))
+        return FleetForecast(table[:steps], flags, ranks)
 
     def _slot(self, member: str) -> int:
         if member not in self._slots:
@@ -133,18 +133,20 @@ class Baselines:
         table = median + narrowing * (pool.stacked - median)
         sides = _sides(pool)[:, (QUANTILES > 0.5).astype(int)]
         hours = self._calendar.hours(times)
-        for dependence, rows in ((self.near, ~far), (self.far, far)):
-            if dependence.calibrated:
-                table[rows] = (median + narrowing * sides * dependence.predict(hours))[rows]
+        for calibrator, rows in ((self.near, ~far), (self.far, far)):
+            if calibrator.calibrated:
+                table[rows] = (median + narrowing * sides * calibrator.predict(hours))[rows]
         return np.asarray(table)
 
-    def _open_trials(self, times: Ints, table: Floats, parts: Floats, sides: Floats) -> None:
+    def _keep_pending(self, times: Ints, table: Floats, parts: Floats, sides: Floats) -> None:
         if not len(times):
             return
         start, per_hour = int(times[0]), self._grid.per_hour
 
-        def trial(place: int) -> Trial:
-            return Trial(parts[0, place].copy(), parts[1, place].copy(), table[place], sides[place])
+        def pending(place: int) -> PendingForecast:
+            return PendingForecast(
+                parts[0, place].copy(), parts[1, place].copy(), table[place], sides[place]
+            )
 
         for place, time in enumerate(times.tolist()):
             hour, within = divmod(time - self._grid.phase_s, HOUR_S)
@@ -154,28 +156,28 @@ class Baselines:
             lead_h = (time - start) / HOUR_S
             far = lead_h >= NEAR_H
             wanted_h = NEAR_H + hour % 23 if far else hour % 5 * NEAR_H / 5
-            if lead_h >= wanted_h or (time, far) not in self._trials:
-                self._trials[time, far] = trial(place)
+            if lead_h >= wanted_h or (time, far) not in self._pending_steps:
+                self._pending_steps[time, far] = pending(place)
         period = min(len(times), (self._period_s + HOUR_S) // self._grid.step_s)
         if self._period_s <= HOUR_S:
             period = min(len(times), self._period_s // self._grid.step_s)
         earlier = max((begun for begun in self._published if begun < start), default=None)
         self._published = {earlier: self._published[earlier]} if earlier else {}
-        self._published[start] = [trial(place) for place in range(period)]
+        self._published[start] = [pending(place) for place in range(period)]
 
-    def _score(self, step: int, trial: Trial, dependence: Dependence) -> None:
-        outcome = self._ledger.outcome(step, trial, dependence.mean_correlation)
+    def _score(self, step: int, pending: PendingForecast, calibrator: FleetCalibrator) -> None:
+        outcome = self._loads_seen.outcome(step, pending, calibrator.mean_correlation)
         if outcome is None:
             return
-        spreads = filled(trial.spreads).astype(float)
-        side = max(trial.sides[int(outcome.total_kw > 0)], 0.1 * spreads.sum())
-        dependence.learn_total(
+        spreads = filled(pending.spreads).astype(float)
+        side = max(pending.sides[int(outcome.total_kw > 0)], 0.1 * spreads.sum())
+        calibrator.learn_total(
             float(np.clip(outcome.total_kw / side, -50, 50)),
             float((spreads**2).sum() / spreads.sum() ** 2),
-            (trial.published[MEDIAN] + outcome.total_kw < trial.published).astype(float),
+            (pending.published[MEDIAN] + outcome.total_kw < pending.published).astype(float),
             int(self._calendar.hours(np.array([step]))[0]),
         )
-        dependence.learn_members(outcome.slots, outcome.errors, outcome.spreads)
+        calibrator.learn_members(outcome.slots, outcome.errors, outcome.spreads)
 
     def _own_ranks(self, start: int) -> Ranks | None:
         begun = max((begun for begun in self._published if begun < start), default=None)
@@ -183,8 +185,8 @@ class Baselines:
             return None
         steps = itertools.takewhile(start.__gt__, itertools.count(begun, self._grid.step_s))
         tried = list(zip(steps, self._published[begun], strict=False))
-        outcomes = [self._ledger.outcome(s, t, self.near.mean_correlation) for s, t in tried]
-        table = np.array([trial.published for _, trial in tried])
+        outcomes = [self._loads_seen.outcome(s, t, self.near.mean_correlation) for s, t in tried]
+        table = np.array([pending.published for _, pending in tried])
         errors = np.array([outcome.total_kw if outcome else np.nan for outcome in outcomes])
         return ranks_message(begun, table, table[:, MEDIAN] + errors)
 
@@ -196,9 +198,14 @@ class Baselines:
             "far": self.far.state(),
             "slots": self._slots,
             "free": self._free,
-            "ledger": self._ledger.state(),
-            "trials": [(step, far, vars(trial)) for (step, far), trial in self._trials.items()],
-            "published": [(s, [vars(t) for t in trials]) for s, trials in self._published.items()],
+            "ledger": self._loads_seen.state(),
+            "trials": [
+                (step, far, vars(pending)) for (step, far), pending in self._pending_steps.items()
+            ],
+            "published": [
+                (s, [vars(t) for t in pending_steps])
+                for s, pending_steps in self._published.items()
+            ],
         }
 
     def restore(self, state: State) -> None:
@@ -206,9 +213,14 @@ class Baselines:
         self.far.restore(state["far"])
         self._slots, self._free = state["slots"], state["free"]
         if Grid(*state["grid"]) == self._grid:
-            self._ledger.restore(state["ledger"])
-            self._trials = {(step, far): Trial(**trial) for step, far, trial in state["trials"]}
-            self._published = {s: [Trial(**t) for t in trials] for s, trials in state["published"]}
+            self._loads_seen.restore(state["ledger"])
+            self._pending_steps = {
+                (step, far): PendingForecast(**pending) for step, far, pending in state["trials"]
+            }
+            self._published = {
+                s: [PendingForecast(**t) for t in pending_steps]
+                for s, pending_steps in state["published"]
+            }
 
 
 def _steps_left(report: BaselineReport, start: int, step_s: int) -> int:

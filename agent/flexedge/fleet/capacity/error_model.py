@@ -40,7 +40,7 @@ _FREEDOM = 12
 _LARGEST_SURPRISE = 10
 
 
-class Records:
+class OfferErrorModel:
     def __init__(self) -> None:
         self._evidence = np.zeros((len(_KINDS), *_LOG_PRIOR.shape))
         self._events = [0] * len(_KINDS)

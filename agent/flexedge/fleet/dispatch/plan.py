@@ -5,14 +5,14 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import AwareDatetime, Field
+from pydantic import AliasChoices, AwareDatetime, Field
 
 from flexedge.arrays import Floats
 from flexedge.config.fleet import FleetSettings
 from flexedge.fleet.capacity.bid import best_bid
 from flexedge.fleet.capacity.total import offer_terms, setpoint_sign
 from flexedge.fleet.dispatch.selection import Selector
-from flexedge.fleet.members.registry import POTENTIALS, Roster
+from flexedge.fleet.members.registry import POTENTIALS, MemberRegistry
 from flexedge.fleet.members.regrid import starts_on
 from flexedge.fleet.members.reports import CapacityReport
 from flexedge.messages.capacity import Basis, Direction, Product
@@ -30,7 +30,7 @@ from flexedge.timeline.stamps import utc
 _TAG_PENALTY = 1.25
 
 
-class Need(Part):
+class DispatchRequest(Part):
     """So many kW; or else whatever all members give at up to a set-point step."""
 
     kw: float | None = Field(None, gt=0, description="The least that the event must deliver.")
@@ -49,7 +49,7 @@ class Need(Part):
         return self.start_s + self.duration_s
 
 
-class Call(Part):
+class Allocation(Part):
     """One member's part in a plan, with its own offer at the need's confidence."""
 
     site: str
@@ -62,14 +62,16 @@ class Call(Part):
     committed_kw: float = Field(description="Its share of the need, by its median.")
 
 
-class Plan(Part):
+class DispatchPlan(Part):
     """The calls that meet a need or, if `met` is false, those that come nearest."""
 
     id: str
-    need: Need
+    request: DispatchRequest = Field(
+        validation_alias=AliasChoices("request", "need"), serialization_alias="need"
+    )
     notice: Notice
     met: bool
-    calls: list[Call]
+    calls: list[Allocation]
     min_kw: float
     median_kw: float
     max_kw: float
@@ -83,8 +85,8 @@ class Plan(Part):
                 topic_of(call.site, "event"),
                 Event(
                     id=self.id,
-                    start=utc(self.need.start_s),
-                    end=utc(self.need.end_s),
+                    start=utc(self.request.start_s),
+                    end=utc(self.request.end_s),
                     setpoint_change_c=call.setpoint_change_c,
                     notice=self.notice,
                     committed_kw=call.committed_kw,
@@ -116,42 +118,42 @@ def offered_at(report: CapacityReport, product: Product, start: int) -> Floats |
 
 def plan_event(
     id_: str,
-    need: Need,
-    roster: Roster,
+    request: DispatchRequest,
+    registry: MemberRegistry,
     records: Sequence[Record],
     fleet: FleetSettings,
     now: float,
     busy: Collection[str] = (),
-) -> Plan:
+) -> DispatchPlan:
     """The plan with the least discomfort: the sum over buildings of the squared set-point step."""
     tags, options = {}, {}
-    for site, report in roster.capacities(roster.count_offers(now)).items():
-        profile = roster.members[site].profile
-        tags[site] = profile.tag_at(need.start_s) if profile else None
-        if site not in busy and (offered := _options(report, need, tags[site])):
+    for site, report in registry.capacities(registry.count_offers(now)).items():
+        profile = registry.members[site].profile
+        tags[site] = profile.tag_at(request.start_s) if profile else None
+        if site not in busy and (offered := _options(report, request, tags[site])):
             options[site] = offered
     shape = max(len(options), 1), max(map(len, options.values()), default=0) + 1
     terms, costs = np.zeros((*shape, NO_TERMS.shape[1])), np.full(shape, np.inf)
     costs[:, 0] = 0
     for row, offered in enumerate(options.values()):
         for column, option in enumerate(offered, 1):
-            terms[row, column] = offer_terms(option.table, need.direction, option.basis, records)
+            terms[row, column] = offer_terms(option.table, request.direction, option.basis, records)
             costs[row, column] = option.discomfort
-    selector = Selector(terms, costs, need.confidence)
-    choice = selector.cheapest(need.kw) if need.kw else selector.dearest()
+    selector = Selector(terms, costs, request.confidence)
+    choice = selector.cheapest(request.kw) if request.kw else selector.dearest()
     chosen = {site: options[site][at - 1] for site, at in zip(options, choice, strict=False) if at}
     total = np.nan_to_num(selector.pool(choice).quantiles())
-    least, most = interval(total, need.confidence)
+    least, most = interval(total, request.confidence)
     medians = sum(max(float(option.table[MEDIAN]), 0) for option in chosen.values())
-    committed_kw = max(min(need.kw or math.inf, float(least)), 0)
+    committed_kw = max(min(request.kw or math.inf, float(least)), 0)
     share = committed_kw / medians if medians else 0
-    kinds = {(need.direction, option.basis == "events") for option in chosen.values()}
-    return Plan(
+    kinds = {(request.direction, option.basis == "events") for option in chosen.values()}
+    return DispatchPlan(
         id=id_,
-        need=need,
-        notice=_notice(need.start_s - now),
-        met=bool(least >= need.kw * (1 - 1e-9) if need.kw else chosen),
-        calls=[_call(site, o, tags[site], need.confidence, share) for site, o in chosen.items()],
+        request=request,
+        notice=_notice(request.start_s - now),
+        met=bool(least >= request.kw * (1 - 1e-9) if request.kw else chosen),
+        calls=[_call(site, o, tags[site], request.confidence, share) for site, o in chosen.items()],
         min_kw=round(float(least), 3),
         median_kw=round(float(total[MEDIAN]), 3),
         max_kw=round(float(most), 3),
@@ -161,24 +163,28 @@ def plan_event(
     )
 
 
-def _options(report: CapacityReport, need: Need, tag: Potential | None) -> list[_Option]:
+def _options(
+    report: CapacityReport, request: DispatchRequest, tag: Potential | None
+) -> list[_Option]:
     if report.mode is None:
         return []
-    sign = setpoint_sign(need.direction, report.mode)
+    sign = setpoint_sign(request.direction, report.mode)
     weight = _TAG_PENALTY ** POTENTIALS[::-1].index(tag or "middle")
     return [
         _Option(sign * product.step_c, offer.basis, table, weight * offer.sites * product.step_c**2)
         for product, offer in report.offers.items()
-        if (product.direction, product.duration_s) == (need.direction, need.duration_s)
-        and product.step_c <= (need.step_c or math.inf)
-        and (table := offered_at(report, product, need.start_s)) is not None
+        if (product.direction, product.duration_s) == (request.direction, request.duration_s)
+        and product.step_c <= (request.step_c or math.inf)
+        and (table := offered_at(report, product, request.start_s)) is not None
     ]
 
 
-def _call(site: str, option: _Option, tag: Potential | None, level: float, share: float) -> Call:
+def _call(
+    site: str, option: _Option, tag: Potential | None, level: float, share: float
+) -> Allocation:
     least, most = interval(option.table, level)
     median = float(option.table[MEDIAN])
-    return Call(
+    return Allocation(
         site=site,
         setpoint_change_c=option.setpoint_change_c,
         tag=tag,

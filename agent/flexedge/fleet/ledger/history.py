@@ -22,7 +22,7 @@ _OPEN_S = 2 * DAY_S
 
 
 @dataclass
-class Tally:
+class EventTotal:
     """Results of one direction and span are one event, whatever ids they have."""
 
     id: str
@@ -38,10 +38,10 @@ class Tally:
     promised: Floats = field(default_factory=lambda: np.zeros(NO_TERMS.shape[1]))
 
 
-class Track:
+class EventHistory:
     def __init__(self) -> None:
         #: By start.
-        self.tallies: list[Tally] = []
+        self.totals: list[EventTotal] = []
 
     def take(
         self, site: str, result: Result, delivery: Delivery, records: Sequence[Record], now: float
@@ -49,29 +49,29 @@ class Track:
         """Only a member with both a promise and a measurement counts, so that the two compare."""
         if np.isnan(delivery.measured[MEDIAN] + delivery.promised[MEDIAN]):
             return
-        tally = self._tally_of(result, now)
-        if now < tally.closes and site not in tally.reported:
-            tally.reported.add(site)
-            tally.members += 1
-            tally.delivered_kw += float(delivery.measured[MEDIAN])
+        total = self._total_of(result, now)
+        if now < total.closes and site not in total.reported:
+            total.reported.add(site)
+            total.members += 1
+            total.delivered_kw += float(delivery.measured[MEDIAN])
             terms = offer_terms(delivery.promised, result.direction, delivery.basis, records)
-            tally.promised = tally.promised + terms
+            total.promised = total.promised + terms
 
-    def _tally_of(self, result: Result, now: float) -> Tally:
+    def _total_of(self, result: Result, now: float) -> EventTotal:
         key = result.direction, int(result.start.timestamp()), int(result.end.timestamp())
-        for tally in reversed(self.tallies):
-            if (tally.direction, tally.start, tally.end) == key:
-                return tally
-        for tally in self.tallies:
-            if now >= tally.closes:
-                tally.reported.clear()
-        new = Tally(result.id[:128], *key, closes=now + _OPEN_S)
-        self.tallies = sorted([*self.tallies, new], key=lambda tally: tally.start)[-_MOST_EVENTS:]
+        for total in reversed(self.totals):
+            if (total.direction, total.start, total.end) == key:
+                return total
+        for total in self.totals:
+            if now >= total.closes:
+                total.reported.clear()
+        new = EventTotal(result.id[:128], *key, closes=now + _OPEN_S)
+        self.totals = sorted([*self.totals, new], key=lambda total: total.start)[-_MOST_EVENTS:]
         return new
 
     def state(self) -> State:
-        tallies = [vars(tally) | {"reported": sorted(tally.reported)} for tally in self.tallies]
+        tallies = [vars(total) | {"reported": sorted(total.reported)} for total in self.totals]
         return {"version": 1, "tallies": tallies}
 
     def restore(self, state: State) -> None:
-        self.tallies = [Tally(**t | {"reported": set(t["reported"])}) for t in state["tallies"]]
+        self.totals = [EventTotal(**t | {"reported": set(t["reported"])}) for t in state["tallies"]]

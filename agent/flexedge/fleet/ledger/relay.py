@@ -13,7 +13,7 @@ from flexedge.errors import explain
 from flexedge.fleet.capacity.error_model import GATHER_S
 from flexedge.fleet.capacity.total import offer_terms, setpoint_sign, usual_mode
 from flexedge.fleet.dispatch.plan import offered_at
-from flexedge.fleet.members.reports import CapacityReport, SetAsideError
+from flexedge.fleet.members.reports import CapacityReport, RejectedMessageError
 from flexedge.fleet.members.results import Delivery, at_levels, total_measured
 from flexedge.messages.capacity import Basis, Direction, Product
 from flexedge.messages.common import Part, number
@@ -44,7 +44,7 @@ class _Update(Part):
 
 
 @dataclass
-class _Call:
+class _RelayedEvent:
     event: Event
     direction: Direction
     promised: Promise | None
@@ -58,7 +58,7 @@ class _Call:
 class Relay:
     def __init__(self, fleet: str) -> None:
         self._fleet = fleet
-        self._calls: dict[str, _Call] = {}
+        self._calls: dict[str, _RelayedEvent] = {}
 
     def call(
         self,
@@ -75,7 +75,7 @@ class Relay:
                 return self._cancel(old, now) if old else []
             event = Event.model_validate((dict(old.event) if old else {}) | dict(update))
         except ValidationError as error:
-            raise SetAsideError("malformed", explain(error)) from None
+            raise RejectedMessageError("malformed", explain(error)) from None
         if old and old.event.same_call(event):
             old.event = event
             return _events(old, list(old.changes))
@@ -105,7 +105,7 @@ class Relay:
                 del self._calls[id_]
         return [Outgoing(topic_of(self._fleet, "result"), result, False) for result in results]
 
-    def _cancel(self, call: _Call, now: float) -> list[Outgoing]:
+    def _cancel(self, call: _RelayedEvent, now: float) -> list[Outgoing]:
         """An event that has begun ends now, and its members still report on it."""
         if now < call.event.start_s + 1:
             del self._calls[call.event.id]
@@ -116,15 +116,15 @@ class Relay:
     def _new_call(
         self,
         event: Event,
-        old: _Call | None,
+        old: _RelayedEvent | None,
         reports: Mapping[str, CapacityReport],
         records: Sequence[Record],
         now: float,
-    ) -> _Call:
+    ) -> _RelayedEvent:
         if not old and len(self._calls) >= _MOST_OPEN:
-            raise SetAsideError("absurd", f"{_MOST_OPEN} events are open already")
+            raise RejectedMessageError("absurd", f"{_MOST_OPEN} events are open already")
         if event.end_s <= now:
-            raise SetAsideError("absurd", f"the event {event.id!r} is over")
+            raise RejectedMessageError("absurd", f"the event {event.id!r} is over")
         sheds = event.sheds(usual_mode(reports.values()) == "cooling")
         direction: Direction = "shed" if sheds else "absorb"
         product = Product(direction, round(abs(event.setpoint_change_c), 2), event.duration_s)
@@ -138,11 +138,15 @@ class Relay:
             if report.mode and table is not None:
                 parts.append((table, report.offers[product].basis))
         if not changes:
-            raise SetAsideError("absurd", f"no member offers what the event {event.id!r} asks")
+            raise RejectedMessageError(
+                "absurd", f"no member offers what the event {event.id!r} asks"
+            )
         promised = _promise(parts, direction, records, now) if len(parts) == len(changes) else None
-        return _Call(event, direction, promised, changes, closes=event.end_s + DAY_S + GATHER_S)
+        return _RelayedEvent(
+            event, direction, promised, changes, closes=event.end_s + DAY_S + GATHER_S
+        )
 
-    def _result(self, call: _Call, now: float, noise_correlation: float) -> Result:
+    def _result(self, call: _RelayedEvent, now: float, noise_correlation: float) -> Result:
         known = [np.array(kw) for kw in call.measured.values() if not np.isnan(kw[MEDIAN])]
         total = total_measured(known, noise_correlation)
         least, most = at_levels(total)
@@ -177,7 +181,7 @@ class Relay:
         for call in state["calls"]:
             event = Event(**call["event"])
             promised = Promise(**call["promised"]) if call["promised"] else None
-            self._calls[event.id] = _Call(**call | {"event": event, "promised": promised})
+            self._calls[event.id] = _RelayedEvent(**call | {"event": event, "promised": promised})
 
 
 def _promise(
@@ -198,7 +202,7 @@ def _promise(
     )
 
 
-def _events(call: _Call, sites: Sequence[str], cancelled: bool = False) -> list[Outgoing]:
+def _events(call: _RelayedEvent, sites: Sequence[str], cancelled: bool = False) -> list[Outgoing]:
     # The fleet's commitment and load ratio are no member's own.
     common = {"committed_kw": None, "load_ratio": None, "cancelled": cancelled}
     return [

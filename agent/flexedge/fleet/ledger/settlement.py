@@ -8,7 +8,7 @@ import numpy as np
 from flexedge.arrays import Floats
 from flexedge.config.fleet import FleetSettings
 from flexedge.fleet.capacity.bid import pay_kw
-from flexedge.fleet.dispatch.plan import Call, Plan
+from flexedge.fleet.dispatch.plan import Allocation, DispatchPlan
 from flexedge.fleet.members.results import delivery_of, total_measured
 from flexedge.messages.result import Result
 from flexedge.stats.quantiles import MEDIAN, interval
@@ -16,7 +16,7 @@ from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import iso
 
 
-class Line(NamedTuple):
+class SettlementRow(NamedTuple):
     """One row of the settlement. Bounds are at the plan's confidence."""
 
     event: str
@@ -37,7 +37,9 @@ class Line(NamedTuple):
     status: str = "no_result"
 
 
-def settle(plan: Plan, results: Mapping[str, Result], fleet: FleetSettings) -> list[Line]:
+def settle(
+    plan: DispatchPlan, results: Mapping[str, Result], fleet: FleetSettings
+) -> list[SettlementRow]:
     """A line for each member that was called, then the fleet's, under the fleet's id.
 
     A member whose delivery is not known adds nothing. The market's rule applies to the total alone.
@@ -48,7 +50,7 @@ def settle(plan: Plan, results: Mapping[str, Result], fleet: FleetSettings) -> l
     total = _blank(plan, fleet.id, None, committed_kw, plan.min_kw, plan.median_kw)
     if known:
         # How the errors of measuring move together is not known here, so their bounds add.
-        table = total_measured([_toward_need(plan, results[line.site]) for line in known], 1.0)
+        table = total_measured([_toward_request(plan, results[line.site]) for line in known], 1.0)
         paid = pay_kw(np.array(committed_kw), table[MEDIAN], fleet.pay_from, fleet.pay_up_to)
         total = _measured(total, table, plan)._replace(
             market_delivered_kw=_sum([line.market_delivered_kw for line in known]),
@@ -60,7 +62,7 @@ def settle(plan: Plan, results: Mapping[str, Result], fleet: FleetSettings) -> l
     return [*lines, total]
 
 
-def _member_line(plan: Plan, call: Call, result: Result | None) -> Line:
+def _member_line(plan: DispatchPlan, call: Allocation, result: Result | None) -> SettlementRow:
     line = _blank(
         plan, call.site, call.setpoint_change_c, call.committed_kw, call.min_kw, call.median_kw
     )
@@ -68,8 +70,8 @@ def _member_line(plan: Plan, call: Call, result: Result | None) -> Line:
         return line
     if result.delivered_kw is None:
         return line._replace(status="not_measured")
-    line = _measured(line, _toward_need(plan, result), plan)
-    if result.direction != plan.need.direction:
+    line = _measured(line, _toward_request(plan, result), plan)
+    if result.direction != plan.request.direction:
         return line._replace(status="wrong_direction")
     market = result.market.get("mean_of_10")
     return line._replace(
@@ -78,27 +80,32 @@ def _member_line(plan: Plan, call: Call, result: Result | None) -> Line:
     )
 
 
-def _toward_need(plan: Plan, result: Result) -> Floats:
+def _toward_request(plan: DispatchPlan, result: Result) -> Floats:
     """A building that turned from heating to cooling before the event has worked against it."""
     table = delivery_of(result).measured
-    return table if result.direction == plan.need.direction else -table[::-1]
+    return table if result.direction == plan.request.direction else -table[::-1]
 
 
 def _blank(
-    plan: Plan, site: str, change_c: float | None, committed: float, least: float, median: float
-) -> Line:
-    start, end = iso(plan.need.start_s), iso(plan.need.end_s)
-    return Line(plan.id, site, start, end, change_c, committed, least, median)
+    plan: DispatchPlan,
+    site: str,
+    change_c: float | None,
+    committed: float,
+    least: float,
+    median: float,
+) -> SettlementRow:
+    start, end = iso(plan.request.start_s), iso(plan.request.end_s)
+    return SettlementRow(plan.id, site, start, end, change_c, committed, least, median)
 
 
-def _measured(line: Line, table: Floats, plan: Plan) -> Line:
-    least, most = interval(table, plan.need.confidence)
+def _measured(line: SettlementRow, table: Floats, plan: DispatchPlan) -> SettlementRow:
+    least, most = interval(table, plan.request.confidence)
     delivered_kw = round(float(table[MEDIAN]), 3)
     return line._replace(
         delivered_kw=delivered_kw,
         delivered_min_kw=round(float(least), 3),
         delivered_max_kw=round(float(most), 3),
-        delivered_kwh=round(delivered_kw * plan.need.duration_s / HOUR_S, 3),
+        delivered_kwh=round(delivered_kw * plan.request.duration_s / HOUR_S, 3),
         status="met" if delivered_kw >= line.committed_kw else "short",
     )
 

@@ -18,9 +18,9 @@ from flexedge.fleet.members.reports import (
     CLOCK_SKEW_S,
     BaselineReport,
     CapacityReport,
-    Head,
     RankReport,
-    SetAsideError,
+    RejectedMessageError,
+    ReportHeader,
     parse,
     read_baseline,
     read_capacity,
@@ -50,7 +50,7 @@ class _Presence(Payload):
     online: bool
 
 
-class Loads(NamedTuple):
+class PastLoads(NamedTuple):
     """A member's past steps in kW, as far as its ranks tell them."""
 
     start: int
@@ -76,7 +76,7 @@ class ProfileReport:
 
 
 @dataclass(slots=True)
-class _Usual:
+class _RecentPeak:
     """The most kW per building that a member has lately been believed; it halves each week."""
 
     kw: float = 0.0
@@ -95,18 +95,18 @@ class _Usual:
 class Member:
     heard: float
     online: bool = True
-    load: _Usual = field(default_factory=_Usual)
-    offer: _Usual = field(default_factory=_Usual)
+    load: _RecentPeak = field(default_factory=_RecentPeak)
+    offer: _RecentPeak = field(default_factory=_RecentPeak)
     capacity: CapacityReport | None = None
     baseline: BaselineReport | None = None
     profile: ProfileReport | None = None
 
 
 @dataclass
-class Count:
+class CountedMembers:
     """The members that one total may add, so that no building is in it twice."""
 
-    counted: dict[str, Head] = field(default_factory=dict)
+    counted: dict[str, ReportHeader] = field(default_factory=dict)
     absent: dict[str, Absence] = field(default_factory=dict)
 
     @property
@@ -122,7 +122,7 @@ class Count:
         )
 
 
-class Roster:
+class MemberRegistry:
     """Offers are not stored: they are retained, so the broker sends them again after a restart."""
 
     def __init__(self, settings: FleetSettings) -> None:
@@ -141,20 +141,20 @@ class Roster:
             return None
         return site, kind
 
-    def take(self, message: Incoming) -> Loads | None:
+    def take(self, message: Incoming) -> PastLoads | None:
         """Take a member's message or set it aside, and return any past load that it tells of."""
         site, kind = self.sender(message.topic) or ("", "")
         if kind not in ("capacity", "baseline", "profile", "status"):
             return None
         try:
             loads = self._take(site, kind, message)
-        except SetAsideError as fault:
+        except RejectedMessageError as fault:
             self.set_aside(site, kind, fault, message.arrival)
             return None
         self.faults.pop(f"{site}/{kind}", None)
         return loads
 
-    def set_aside(self, site: str, kind: str, fault: SetAsideError, now: float) -> None:
+    def set_aside(self, site: str, kind: str, fault: RejectedMessageError, now: float) -> None:
         self.skipped[fault.kind] += 1
         source = f"{site[:64]}/{kind}"
         if source not in self.faults:
@@ -163,16 +163,16 @@ class Roster:
             log.warning("set aside a message from %r: %r", source, str(fault))
         self.faults[source], self._fault_times[source] = str(fault), now
 
-    def count_offers(self, now: float) -> Count:
+    def count_offers(self, now: float) -> CountedMembers:
         return self._count({n: m.capacity for n, m in self.members.items()}, now)
 
-    def count_baselines(self, now: float) -> Count:
+    def count_baselines(self, now: float) -> CountedMembers:
         return self._count({n: m.baseline for n, m in self.members.items()}, now)
 
-    def capacities(self, count: Count) -> dict[str, CapacityReport]:
+    def capacities(self, count: CountedMembers) -> dict[str, CapacityReport]:
         return {name: report for name in count.counted if (report := self.members[name].capacity)}
 
-    def baselines(self, count: Count) -> dict[str, BaselineReport]:
+    def baselines(self, count: CountedMembers) -> dict[str, BaselineReport]:
         return {name: report for name in count.counted if (report := self.members[name].baseline)}
 
     def limit_kw(self, site: str) -> float:
@@ -186,7 +186,7 @@ class Roster:
         self._fault_times = {s: t for s, t in self._fault_times.items() if t > now - DAY_S}
         self.faults = {s: text for s, text in self.faults.items() if s in self._fault_times}
 
-    def _take(self, site: str, kind: str, message: Incoming) -> Loads | None:
+    def _take(self, site: str, kind: str, message: Incoming) -> PastLoads | None:
         member = self.members.get(site)
         if not message.payload:
             # An empty message withdraws a series. An empty status takes the member off the books.
@@ -227,19 +227,19 @@ class Roster:
         if held is not None and issued < held.head.issued:
             return False
         if each_kw > self._settings.max_site_kw:
-            raise SetAsideError("absurd", f"{each_kw:,.0f} kW is over fleet.max_site_kw")
+            raise RejectedMessageError("absurd", f"{each_kw:,.0f} kW is over fleet.max_site_kw")
         is_load = isinstance(report, BaselineReport)
         usual_kw = max(member.load.lately(issued), 0 if is_load else member.offer.lately(issued))
         if usual_kw and each_kw > _LARGEST_JUMP * max(usual_kw, _SMALL_SITE_KW):
             jump = f"{each_kw:,.0f} kW after {usual_kw:,.0f} kW"
-            raise SetAsideError("absurd", f"{jump}; check its units")
+            raise RejectedMessageError("absurd", f"{jump}; check its units")
         (member.load if is_load else member.offer).note(each_kw, issued)
         return True
 
     def _count(
         self, reports: Mapping[str, CapacityReport | BaselineReport | None], now: float
-    ) -> Count:
-        count, live = Count(), {}
+    ) -> CountedMembers:
+        count, live = CountedMembers(), {}
         for name, report in reports.items():
             if not self.members[name].online:
                 count.absent[name] = "offline"
@@ -263,7 +263,9 @@ class Roster:
             else:
                 taken.update((name, *buildings, *live[name].via))
                 count.counted[name] = live[name]
-        return Count(dict(sorted(count.counted.items())), dict(sorted(count.absent.items())))
+        return CountedMembers(
+            dict(sorted(count.counted.items())), dict(sorted(count.absent.items()))
+        )
 
     def _is_direct(self, site: str, since: float) -> bool:
         """Whether a building's own offers reach us, or did until lately."""
@@ -283,7 +285,7 @@ class Roster:
 
     def restore(self, state: State) -> None:
         self.members = {
-            name: Member(row[0], bool(row[1]), _Usual(*row[2:4]), _Usual(*row[4:]))
+            name: Member(row[0], bool(row[1]), _RecentPeak(*row[2:4]), _RecentPeak(*row[4:]))
             for name, row in zip(state["ids"], state["rows"].tolist(), strict=True)
         }
 
@@ -292,7 +294,7 @@ def _newcomer(site: str, now: float) -> Member:
     try:
         _SITE_ID.validate_python(site)
     except ValidationError:
-        raise SetAsideError("malformed", "its topic holds no valid site id") from None
+        raise RejectedMessageError("malformed", "its topic holds no valid site id") from None
     return Member(now)
 
 
@@ -305,12 +307,12 @@ def _check_against_load(capacity: CapacityReport, baseline: BaselineReport | Non
     limit_kw = 5 * max(baseline.peak_kw, _SMALL_SITE_KW)
     sheds = (o.table for p, o in capacity.offers.items() if p.direction == "shed")
     if capacity.peak_kw > limit_kw and any((t[:, MEDIAN] > limit_kw).any() for t in sheds):
-        raise SetAsideError("absurd", "it offers to shed many times its own baseline")
+        raise RejectedMessageError("absurd", "it offers to shed many times its own baseline")
 
 
 def _loads(
     old: BaselineReport | None, new: BaselineReport, ranks: RankReport | None
-) -> Loads | None:
+) -> PastLoads | None:
     if old is None or ranks is None:
         return None
     start, step_s = old.head.start, old.head.step_s
@@ -319,13 +321,13 @@ def _loads(
     steps = min(len(ranks.values), len(old.table), (new.head.start - start) // step_s)
     if steps <= 0:
         return None
-    return Loads(start, step_s, load_at_ranks(old.table[:steps], ranks.values[:steps]))
+    return PastLoads(start, step_s, load_at_ranks(old.table[:steps], ranks.values[:steps]))
 
 
 def _read_profile(site: str, body: bytes, now: float) -> ProfileReport:
     profile = parse(Profile, site, body)
     if profile.issued.timestamp() > now + CLOCK_SKEW_S:
-        raise SetAsideError("absurd", "it was issued in the future; check both clocks")
+        raise RejectedMessageError("absurd", "it was issued in the future; check both clocks")
     scores = np.array(profile.load_score[:24], dtype=float)
     return ProfileReport(
         int(profile.start.timestamp()),

@@ -27,7 +27,7 @@ _ROUNDING_KW = 0.002
 P = TypeVar("P", bound=Payload)
 
 
-class SetAsideError(Exception):
+class RejectedMessageError(Exception):
     """A message that must not be counted: one word for the kind of fault, and its detail."""
 
     def __init__(self, kind: str, detail: str) -> None:
@@ -36,7 +36,7 @@ class SetAsideError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Head:
+class ReportHeader:
     """What `capacity` and `baseline` share."""
 
     issued: float
@@ -58,7 +58,7 @@ class Head:
 
 
 @dataclass(frozen=True, slots=True)
-class Offered:
+class OfferTable:
     """One offer, with its kW as [steps, QUANTILES]."""
 
     basis: Basis
@@ -68,10 +68,10 @@ class Offered:
 
 @dataclass(frozen=True, slots=True)
 class CapacityReport:
-    head: Head
+    head: ReportHeader
     peak_kw: float
     mode: Mode | None
-    offers: dict[Product, Offered]
+    offers: dict[Product, OfferTable]
 
     def __bool__(self) -> bool:
         return bool(self.offers)
@@ -79,7 +79,7 @@ class CapacityReport:
 
 @dataclass(frozen=True, slots=True)
 class BaselineReport:
-    head: Head
+    head: ReportHeader
     peak_kw: float
     signal: str
     table: Floats
@@ -98,9 +98,9 @@ def parse(kind: type[P], site: str, body: bytes) -> P:
     try:
         payload = kind.model_validate_json(body)
     except ValidationError as error:
-        raise SetAsideError("malformed", explain(error)) from None
+        raise RejectedMessageError("malformed", explain(error)) from None
     if payload.site != site:
-        raise SetAsideError("wrong_site", f"its `site` is {payload.site!r}, not the topic's")
+        raise RejectedMessageError("wrong_site", f"its `site` is {payload.site!r}, not the topic's")
     return payload
 
 
@@ -116,7 +116,7 @@ def read_capacity(site: str, body: bytes, now: float) -> CapacityReport:
         _require(product not in offers, "it makes the same offer twice")
         table, most_kw = quantile_table(offer.median_kw, offer.min_kw, offer.max_kw)
         _require(len(table) * head.step_s <= LONGEST_S, "it reaches more than two days ahead")
-        offers[product] = Offered(offer.basis, min(max(offer.sites, 1), head.sites), table)
+        offers[product] = OfferTable(offer.basis, min(max(offer.sites, 1), head.sites), table)
         peak_kw = max(peak_kw, most_kw)
     return CapacityReport(head, peak_kw, message.mode, offers)
 
@@ -146,7 +146,7 @@ def quantile_table(
     try:
         keys = sorted(lower, key=float)
     except ValueError:
-        raise SetAsideError("malformed", "a level is not a number such as 0.9") from None
+        raise RejectedMessageError("malformed", "a level is not a number such as 0.9") from None
     levels = tuple(map(float, keys))
     _require(0 < len(levels) <= 50 and lower.keys() == upper.keys(), "its levels do not pair up")
     _require(len(set(levels)) == len(levels), "it gives a level twice")
@@ -166,7 +166,7 @@ def buildings_of(membership: Membership) -> list[str]:
     return [site for member in membership.members for site in nested.get(member, [member])]
 
 
-def _head(series: Series, membership: Membership, now: float) -> Head:
+def _head(series: Series, membership: Membership, now: float) -> ReportHeader:
     issued, start = series.issued.timestamp(), series.start.timestamp()
     expires = series.expires.timestamp()
     _require(issued <= now + CLOCK_SKEW_S, "it was issued in the future; check both clocks")
@@ -177,9 +177,11 @@ def _head(series: Series, membership: Membership, now: float) -> Head:
     _require(len(set(buildings)) == len(buildings), "it counts a building twice")
     flags = tuple(flag[:32] for flag in series.flags[:16])
     via = tuple(membership.via)
-    return Head(issued, math.floor(start), series.step_s, expires, flags, tuple(buildings), via)
+    return ReportHeader(
+        issued, math.floor(start), series.step_s, expires, flags, tuple(buildings), via
+    )
 
 
 def _require(holds: bool, otherwise: str) -> None:
     if not holds:
-        raise SetAsideError("absurd", otherwise)
+        raise RejectedMessageError("absurd", otherwise)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.fleet.members.reports import CLOCK_SKEW_S, SetAsideError, parse, quantile_table
+from flexedge.fleet.members.reports import CLOCK_SKEW_S, RejectedMessageError, parse, quantile_table
 from flexedge.messages.capacity import Basis
 from flexedge.messages.common import bounds_by_level
 from flexedge.messages.result import AtLevel, Result
@@ -29,10 +29,10 @@ def read_result(site: str, body: bytes, now: float, limit_kw: float) -> tuple[Re
     result = parse(Result, site, body)
     start, end = result.start.timestamp(), result.end.timestamp()
     if not (0 < end - start <= DAY_S and end <= now + CLOCK_SKEW_S):
-        raise SetAsideError("absurd", "its event is not over, or lasts more than a day")
+        raise RejectedMessageError("absurd", "its event is not over, or lasts more than a day")
     delivery = delivery_of(result)
     if np.fmax.reduce(np.abs([*delivery.measured, *delivery.promised]), initial=0) > limit_kw:
-        raise SetAsideError("absurd", "its kW are over fleet.max_site_kw")
+        raise RejectedMessageError("absurd", "its kW are over fleet.max_site_kw")
     return result, delivery
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
 
-from flexedge.fleet.dispatch.plan import Need
+from flexedge.fleet.dispatch.plan import DispatchRequest
 from flexedge.messages.common import Part
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.stamps import utc
@@ -58,7 +58,7 @@ class _Span(NamedTuple):
     value: float
 
 
-def needs_of(event: OpenAdrEvent, confidence: float, now: float) -> dict[str, Need]:
+def requests_of(event: OpenAdrEvent, confidence: float, now: float) -> dict[str, DispatchRequest]:
     """A need for each run of intervals that ask the same and have not begun, by our id for it."""
     runs: list[_Span] = []
     for span in _spans(event, now):
@@ -66,12 +66,12 @@ def needs_of(event: OpenAdrEvent, confidence: float, now: float) -> dict[str, Ne
             runs[-1] = runs[-1]._replace(end=span.end)
         else:
             runs.append(span)
-    needs = {}
+    requests = {}
     for number, run in enumerate((run for run in runs if run.value), 1):
         if run.end - run.start > DAY_S:
             raise OpenAdrError("it lasts more than a day, which no site offers. Shorten it.")
         if run.start >= now - 60:
-            needs[f"{_safe(event.id)}.{number}"] = Need(
+            requests[f"{_safe(event.id)}.{number}"] = DispatchRequest(
                 kw=abs(run.value) if run.kind == _CHANGE else None,
                 step_c=run.value if run.kind == _LEVEL else None,
                 start=utc(run.start),
@@ -79,7 +79,7 @@ def needs_of(event: OpenAdrEvent, confidence: float, now: float) -> dict[str, Ne
                 confidence=confidence,
                 direction="absorb" if run.kind == _CHANGE and run.value > 0 else "shed",
             )
-    return needs
+    return requests
 
 
 def _spans(event: OpenAdrEvent, now: float) -> list[_Span]:

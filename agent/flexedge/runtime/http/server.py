@@ -45,20 +45,20 @@ _CURES = {
 }
 
 
-class Response(NamedTuple):
+class HttpResponse(NamedTuple):
     status: HTTPStatus
     body: bytes
     headers: Mapping[str, str] = {}
 
 
-def plain(status: HTTPStatus, text: str) -> Response:
-    return Response(status, f"{text}\n".encode())
+def plain(status: HTTPStatus, text: str) -> HttpResponse:
+    return HttpResponse(status, f"{text}\n".encode())
 
 
 class Server:
     """Listens while it is entered. `answer` is given the path and query, on the server's thread."""
 
-    def __init__(self, address: tuple[str, int], answer: Callable[[str], Response]) -> None:
+    def __init__(self, address: tuple[str, int], answer: Callable[[str], HttpResponse]) -> None:
         self._address = address
         self._answer = answer
         #: Oldest first.
@@ -146,7 +146,7 @@ class Server:
         writer.close()
         await writer.wait_closed()
 
-    def _respond(self, head: bytes) -> Response:
+    def _respond(self, head: bytes) -> HttpResponse:
         request = _REQUEST.match(head)
         if request is None:
             return plain(HTTPStatus.BAD_REQUEST, "This is not an HTTP request.")

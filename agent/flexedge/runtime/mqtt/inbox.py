@@ -68,7 +68,7 @@ class Inbox:
             self.lift_bound()
 
 
-class Held:
+class HeldMessages:
     """The newest messages that came while the clock was wrong."""
 
     def __init__(self) -> None:

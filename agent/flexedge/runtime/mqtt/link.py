@@ -16,8 +16,13 @@ from paho.mqtt.enums import MQTTProtocolVersion
 from flexedge.messages.topics import Incoming
 from flexedge.runtime.mqtt.connection import describe_failure, speaks_mqtt_5
 from flexedge.runtime.mqtt.inbox import InboxClosedError
-from flexedge.runtime.mqtt.session import ProtocolRefusedError, RefusedError, Session, Terms
-from flexedge.runtime.storage.store import Parcel
+from flexedge.runtime.mqtt.session import (
+    ConnectionContext,
+    ProtocolRefusedError,
+    RefusedError,
+    Session,
+)
+from flexedge.runtime.storage.store import QueuedMessage
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +42,9 @@ _PATIENT_S = 20
 
 
 class Link:
-    def __init__(self, name: LinkName, terms: Terms) -> None:
+    def __init__(self, name: LinkName, context: ConnectionContext) -> None:
         self.name = name
-        self.terms = terms
+        self.context = context
         #: Whether it has been subscribed at any time.
         self.has_listened = False
         self._session: Session | None = None
@@ -68,42 +73,42 @@ class Link:
         self, deliver: Callable[[Incoming], None], wake: Callable[[], None], away_s: float
     ) -> None:
         """`wake` is called at each change of state; `away_s` is how long nobody has listened."""
-        if self.terms.settings.tls and not self.terms.settings.verify:
+        if self.context.settings.tls and not self.context.settings.verify:
             log.warning("%s: verify is false, so anyone on the way can pose as it", self.name)
         self._deliver, self._wake = deliver, wake
         self._left = time.monotonic() - away_s
-        self._bell, self._rope = socket.socketpair()
-        self._rope.setblocking(False)
+        self._wakeup_reader, self._wakeup_writer = socket.socketpair()
+        self._wakeup_writer.setblocking(False)
         self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
         self._thread.start()
 
-    def send(self, parcels: list[Parcel]) -> None:
-        for parcel in parcels:
-            self.terms.outbox.put(parcel)
-        self._ring()
+    def send(self, queued_messages: list[QueuedMessage]) -> None:
+        for queued in queued_messages:
+            self.context.outbox.put(queued)
+        self._wake_thread()
 
     def stop(self, withdraw: bool) -> None:
         """Send what waits, then disconnect. `withdraw` clears offers that would never expire."""
         session = self._session
         if withdraw and session and not session.expires_messages:
-            self.terms.outbox.withdraw(math.inf)
+            self.context.outbox.withdraw(math.inf)
         self._flush_by = time.monotonic() + _FLUSH_S
         self._stopping.set()
-        self._ring()
+        self._wake_thread()
 
     def join(self) -> None:
         # A thread that waits for a name server or a handshake is left to end by itself.
         session = self._session
         self._thread.join(_FLUSH_S + 2 if session and session.accepted else 0.2)
-        self._rope.close()
+        self._wakeup_writer.close()
 
-    def _ring(self) -> None:
+    def _wake_thread(self) -> None:
         with contextlib.suppress(OSError):
-            self._rope.send(b"!")
+            self._wakeup_writer.send(b"!")
 
     def _run(self) -> None:
         delay_s = _FIRST_DELAY_S
-        with self._bell, contextlib.suppress(InboxClosedError):
+        with self._wakeup_reader, contextlib.suppress(InboxClosedError):
             while not self._stopping.is_set():
                 began = time.monotonic()
                 try:
@@ -128,7 +133,7 @@ class Link:
                 if self._stopping.is_set() or not self._went_unanswered():
                     raise
         self._session = None
-        self._speaks_5 = speaks_mqtt_5(self.terms.settings, self.terms.credentials)
+        self._speaks_5 = speaks_mqtt_5(self.context.settings, self.context.credentials)
         if not self._stopping.is_set():
             self._hold(mqtt.MQTTv5 if self._speaks_5 else mqtt.MQTTv311, _PATIENT_S)
         return None
@@ -138,12 +143,12 @@ class Link:
 
     def _hold(self, protocol: MQTTProtocolVersion, answer_s: float) -> None:
         backlog_is_old = time.monotonic() - self._left > _LONG_OUTAGE_S
-        session = self._session = Session(self.terms, protocol, self._deliver, backlog_is_old)
+        session = self._session = Session(self.context, protocol, self._deliver, backlog_is_old)
         done = announced = False
         try:
             session.open(answer_s)
             while not done and time.monotonic() < self._flush_by:
-                session.turn(self._bell)
+                session.turn(self._wakeup_reader)
                 if session.subscribed and not announced:
                     announced = True
                     self._announce(session)
@@ -155,7 +160,7 @@ class Link:
 
     def _announce(self, session: Session) -> None:
         version = "5" if session.expires_messages else "3.1.1, which expires no offer by itself"
-        log.info("%s: connected to %s (MQTT %s)", self.name, self.terms.settings.url, version)
+        log.info("%s: connected to %s (MQTT %s)", self.name, self.context.settings.url, version)
         self._fault, self.has_listened = None, True
         self._wake()
 
@@ -169,6 +174,6 @@ class Link:
         else:
             fault = f"it sent something that is not MQTT ({type(error).__name__}). Check the port."
         if fault != self._fault and not self._stopping.is_set():
-            log.warning("%s: %s: %s Trying again.", self.name, self.terms.settings.url, fault)
+            log.warning("%s: %s: %s Trying again.", self.name, self.context.settings.url, fault)
             self._fault = fault
             self._wake()

@@ -10,9 +10,9 @@ from flexedge.runtime.core import Core
 from flexedge.runtime.mqtt.connection import Credentials
 from flexedge.runtime.mqtt.filters import Filters
 from flexedge.runtime.mqtt.link import Link, LinkName
-from flexedge.runtime.mqtt.session import Terms
-from flexedge.runtime.storage.checkpointer import Keeper
-from flexedge.runtime.storage.store import Parcel
+from flexedge.runtime.mqtt.session import ConnectionContext
+from flexedge.runtime.storage.checkpointer import Checkpointer
+from flexedge.runtime.storage.store import QueuedMessage
 
 
 class Links:
@@ -24,8 +24,10 @@ class Links:
         def link(name: LinkName, settings: BrokerSettings, topics: list[str]) -> Link:
             role = "local" if name == "broker" else name
             client_id = settings.client_id or f"flexedge-{role}-{core.id}"
-            terms = Terms(settings, Credentials(settings), client_id, Filters(topics), clock)
-            return Link(name, terms)
+            context = ConnectionContext(
+                settings, Credentials(settings), client_id, Filters(topics), clock
+            )
+            return Link(name, context)
 
         if uplink is None or _login(uplink) == _login(broker):
             self.local = link("broker", broker, core.local_topics() + core.uplink_topics())
@@ -36,21 +38,21 @@ class Links:
             self._uplink = link("uplink", uplink, core.uplink_topics())
             self.all = [self.local, self._uplink]
         #: Equal for two sets of links that speak for the same id on the same brokers.
-        self.identity = (core.id, [one.terms.settings.address for one in self.all])
+        self.identity = (core.id, [one.context.settings.address for one in self.all])
 
     def start(
         self,
-        keeper: Keeper,
+        checkpointer: Checkpointer,
         deliver: Callable[[Incoming], None],
         wake: Callable[[], None],
         away_s: float,
     ) -> None:
-        for name, parcel in keeper.parcels:
-            (self.local if name == "broker" else self._uplink).terms.outbox.put(parcel)
-        keeper.parcels = []
+        for name, queued in checkpointer.queued_messages:
+            (self.local if name == "broker" else self._uplink).context.outbox.put(queued)
+        checkpointer.queued_messages = []
         for link in self.all:
-            held = json.loads(keeper.meta.get(f"{link.name}_filters", "[]"))
-            link.terms.stale_filters = sorted({*held} - {*link.terms.filters.subscriptions})
+            held = json.loads(checkpointer.meta.get(f"{link.name}_filters", "[]"))
+            link.context.stale_filters = sorted({*held} - {*link.context.filters.subscriptions})
             link.start(deliver, wake, away_s)
 
     def set_will(self, status: Outgoing) -> None:
@@ -58,13 +60,15 @@ class Links:
         # No more than this would still be true when it is published, and a will must be small.
         fields = {key: getattr(status.payload, key) for key in ("site", "issued", "version")}
         payload = type(status.payload)(online=False, **fields)
-        will = Parcel(status.topic, Outgoing(status.topic, payload).body().encode())
+        will = QueuedMessage(status.topic, Outgoing(status.topic, payload).body().encode())
         for link in self.all:
-            link.terms.will = will
+            link.context.will = will
 
-    def pack(self, messages: Iterable[Outgoing], keeper: Keeper) -> dict[Link, list[Parcel]]:
+    def pack(
+        self, messages: Iterable[Outgoing], checkpointer: Checkpointer
+    ) -> dict[Link, list[QueuedMessage]]:
         """Each link's share. What is not retained is handed to `keeper` until it is delivered."""
-        shares: dict[Link, list[Parcel]] = {link: [] for link in self.all}
+        shares: dict[Link, list[QueuedMessage]] = {link: [] for link in self.all}
         routes = {"both": self.all, "local": [self.local]}
         for message in messages:
             body = message.body().encode()
@@ -74,18 +78,20 @@ class Links:
                 # With one broker, a result is still meant for an uplink that may be added.
                 upward = link is self._uplink and message.route != "local"
                 shares[link].append(
-                    Parcel(message.topic, body, expires)
+                    QueuedMessage(message.topic, body, expires)
                     if message.retain
-                    else keeper.keep("uplink" if upward else "broker", message.topic, body, expires)
+                    else checkpointer.keep(
+                        "uplink" if upward else "broker", message.topic, body, expires
+                    )
                 )
         return shares
 
-    def report_to(self, keeper: Keeper) -> None:
+    def report_to(self, checkpointer: Checkpointer) -> None:
         """Tell it what was delivered, and what the brokers' sessions are subscribed to."""
         for link in self.all:
-            keeper.forget(link.terms.outbox.finished())
-            held = link.terms.filters.subscriptions + link.terms.stale_filters
-            keeper.note(**{f"{link.name}_filters": json.dumps(held)})
+            checkpointer.forget(link.context.outbox.finished())
+            held = link.context.filters.subscriptions + link.context.stale_filters
+            checkpointer.note(**{f"{link.name}_filters": json.dumps(held)})
 
     def stop(self, withdraw: bool) -> None:
         for link in self.all:

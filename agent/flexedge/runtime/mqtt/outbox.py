@@ -4,7 +4,7 @@ import threading
 from collections.abc import Collection
 from dataclasses import replace
 
-from flexedge.runtime.storage.store import Key, Parcel
+from flexedge.runtime.storage.store import Key, QueuedMessage
 
 #: Of messages that are not retained: decades of results, or five events for 10,000 sites.
 KEPT_LIMIT = 50_000
@@ -18,35 +18,35 @@ class Outbox:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._retained: dict[Key, Parcel] = {}
-        self._unconfirmed: dict[Key, Parcel] = {}
-        self._due: dict[Key, Parcel] = {}
+        self._retained: dict[Key, QueuedMessage] = {}
+        self._unconfirmed: dict[Key, QueuedMessage] = {}
+        self._due: dict[Key, QueuedMessage] = {}
         self._finished: list[int] = []
 
     @property
     def idle(self) -> bool:
         return not self._due
 
-    def put(self, parcel: Parcel) -> None:
+    def put(self, queued: QueuedMessage) -> None:
         with self._lock:
-            self._add(parcel)
+            self._add(queued)
             if len(self._unconfirmed) > KEPT_LIMIT:
                 self._finish(next(p for p in self._unconfirmed.values() if p.number is not None))
 
-    def take(self, now: float, busy: Collection[Key]) -> Parcel | None:
+    def take(self, now: float, busy: Collection[Key]) -> QueuedMessage | None:
         """The next one to send. A topic in `busy` waits, so a slow link gets only its newest."""
         with self._lock:
-            while parcel := next((p for key, p in self._due.items() if key not in busy), None):
-                del self._due[parcel.key]
-                if parcel.expires is None or parcel.expires > now:
-                    return parcel
-                self._finish(parcel)
+            while queued := next((p for key, p in self._due.items() if key not in busy), None):
+                del self._due[queued.key]
+                if queued.expires is None or queued.expires > now:
+                    return queued
+                self._finish(queued)
         return None
 
-    def confirm(self, parcel: Parcel) -> None:
+    def confirm(self, queued: QueuedMessage) -> None:
         with self._lock:
-            if self._unconfirmed.get(parcel.key) is parcel:
-                self._finish(parcel)
+            if self._unconfirmed.get(queued.key) is queued:
+                self._finish(queued)
 
     def resend(self, topics: Collection[str] | None) -> None:
         """Send again what was never confirmed, and these retained topics; None means all."""
@@ -58,9 +58,9 @@ class Outbox:
     def withdraw(self, expired_by: float) -> None:
         """Clear expired topics with an empty message, for a broker that expires nothing itself."""
         with self._lock:
-            for parcel in list(self._retained.values()):
-                if parcel.expires is not None and parcel.expires <= expired_by:
-                    self._add(replace(parcel, body=b"", expires=None))
+            for queued in list(self._retained.values()):
+                if queued.expires is not None and queued.expires <= expired_by:
+                    self._add(replace(queued, body=b"", expires=None))
 
     def finished(self) -> list[int]:
         """The numbers that need be kept no longer, since the last call."""
@@ -68,13 +68,13 @@ class Outbox:
             numbers, self._finished = self._finished, []
         return numbers
 
-    def _add(self, parcel: Parcel) -> None:
-        self._unconfirmed[parcel.key] = self._due[parcel.key] = parcel
-        if parcel.number is None:
-            self._retained[parcel.key] = parcel
+    def _add(self, queued: QueuedMessage) -> None:
+        self._unconfirmed[queued.key] = self._due[queued.key] = queued
+        if queued.number is None:
+            self._retained[queued.key] = queued
 
-    def _finish(self, parcel: Parcel) -> None:
-        self._unconfirmed.pop(parcel.key, None)
-        self._due.pop(parcel.key, None)
-        if parcel.number is not None:
-            self._finished.append(parcel.number)
+    def _finish(self, queued: QueuedMessage) -> None:
+        self._unconfirmed.pop(queued.key, None)
+        self._due.pop(queued.key, None)
+        if queued.number is not None:
+            self._finished.append(queued.number)

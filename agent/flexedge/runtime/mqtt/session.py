@@ -31,7 +31,7 @@ from flexedge.runtime.mqtt.connection import (
 )
 from flexedge.runtime.mqtt.filters import Filters
 from flexedge.runtime.mqtt.outbox import Outbox
-from flexedge.runtime.storage.store import Key, Parcel
+from flexedge.runtime.storage.store import Key, QueuedMessage
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class ProtocolRefusedError(RefusedError):
 
 
 @dataclass
-class Terms:
+class ConnectionContext:
     """What all the connections to one broker share."""
 
     settings: BrokerSettings
@@ -66,13 +66,13 @@ class Terms:
     outbox: Outbox = field(default_factory=Outbox)
     #: Filters of earlier settings, which the broker's session may still hold.
     stale_filters: list[str] = field(default_factory=list)
-    will: Parcel | None = None
+    will: QueuedMessage | None = None
 
 
 class Session:
     def __init__(
         self,
-        terms: Terms,
+        context: ConnectionContext,
         protocol: MQTTProtocolVersion,
         deliver: Callable[[Incoming], None],
         backlog_is_old: bool,
@@ -83,18 +83,18 @@ class Session:
         self.subscribed = False
         #: The topics and filters that the broker would not take.
         self.refused: set[str] = set()
-        self._terms = terms
+        self._context = context
         self._deliver = deliver
         self._backlog_is_old = backlog_is_old
         self._backlog_ends = self._backlog_limit = 0.0
         self._in_backlog = False
-        self._flying: dict[int, Parcel] = {}
+        self._in_flight: dict[int, QueuedMessage] = {}
         self._window = _IN_FLIGHT
         self._largest_bytes = math.inf
         self._received = 0
         self._answer_by = self._tended = self._retried = time.monotonic()
         self._error: Exception | None = None
-        client = self._client = terms.credentials.client(terms.client_id, protocol, True)
+        client = self._client = context.credentials.client(context.client_id, protocol, True)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
@@ -107,12 +107,12 @@ class Session:
 
     @property
     def flushed(self) -> bool:
-        return self._terms.outbox.idle and not self._flying
+        return self._context.outbox.idle and not self._in_flight
 
     def open(self, answer_s: float) -> None:
         """Send CONNECT, which the broker has `answer_s` to answer."""
-        client, settings = self._client, self._terms.settings
-        if will := self._terms.will:
+        client, settings = self._client, self._context.settings
+        if will := self._context.will:
             client.will_set(will.topic, will.body, 1, retain=True)
         client.connect_timeout = _CONNECT_S
         if self.expires_messages:
@@ -127,7 +127,7 @@ class Session:
         self.opened = True
         self._answer_by = time.monotonic() + answer_s
 
-    def turn(self, bell: socket.socket) -> None:
+    def turn(self, wakeup_reader: socket.socket) -> None:
         """Wait a second at most, then do what is due. Raises when the connection has ended."""
         client = self._client
         wire = client.socket()
@@ -136,9 +136,9 @@ class Session:
         buffered = isinstance(wire, ssl.SSLSocket) and wire.pending() > 0
         wait_s = 0 if buffered else _BACKLOG_PAUSE_S if self._in_backlog else 1
         writers = [wire] if client.want_write() else []
-        readable, writable, _ = select.select([wire, bell], writers, [], wait_s)
-        if bell in readable:
-            bell.recv(4096)
+        readable, writable, _ = select.select([wire, wakeup_reader], writers, [], wait_s)
+        if wakeup_reader in readable:
+            wakeup_reader.recv(4096)
         if buffered or wire in readable:
             self._read()
         if writable:
@@ -148,7 +148,7 @@ class Session:
             self._in_backlog = False
         if now - self._tended >= 0.5:
             self._tend(now)
-        if self.subscribed and not self._terms.outbox.idle:
+        if self.subscribed and not self._context.outbox.idle:
             self._send()
 
     def close(self, politely: bool) -> None:
@@ -180,31 +180,31 @@ class Session:
         if not self.subscribed and now > self._answer_by:
             raise TimeoutError
         if not self.expires_messages:
-            self._terms.outbox.withdraw(self._terms.clock.now())
+            self._context.outbox.withdraw(self._context.clock.now())
         if self.refused and now - self._retried > _RETRY_REFUSED_S:
             self._retried = now
-            self._terms.outbox.resend(())
+            self._context.outbox.resend(())
 
     def _send(self) -> None:
-        clock = self._terms.clock
-        while len(self._flying) < self._window:
+        clock = self._context.clock
+        while len(self._in_flight) < self._window:
             now = clock.now()
-            busy: set[Key] = {parcel.key for parcel in self._flying.values()}
-            if not (parcel := self._terms.outbox.take(now, busy)):
+            busy: set[Key] = {queued.key for queued in self._in_flight.values()}
+            if not (queued := self._context.outbox.take(now, busy)):
                 return
-            if len(parcel.topic) + len(parcel.body) + 20 > self._largest_bytes:
-                self._note_refusal(parcel.topic, f"{parcel.topic} is above its size limit.")
+            if len(queued.topic) + len(queued.body) + 20 > self._largest_bytes:
+                self._note_refusal(queued.topic, f"{queued.topic} is above its size limit.")
                 continue
             properties = None
-            if self.expires_messages and parcel.expires is not None:
+            if self.expires_messages and queued.expires is not None:
                 properties = _properties(PacketTypes.PUBLISH)
                 # Brokers count whole seconds, and may let the last one run out.
-                left_s = int((parcel.expires - now) / clock.speed) - 1
+                left_s = int((queued.expires - now) / clock.speed) - 1
                 properties.MessageExpiryInterval = min(max(left_s, 1), 2**32 - 1)
-            retain = parcel.number is None
-            sent = self._client.publish(parcel.topic, parcel.body, 1, retain, properties)
+            retain = queued.number is None
+            sent = self._client.publish(queued.topic, queued.body, 1, retain, properties)
             self._check(sent.rc)
-            self._flying[sent.mid] = parcel
+            self._in_flight[sent.mid] = queued
 
     def _on_connect(
         self,
@@ -218,7 +218,7 @@ class Session:
             kind = ProtocolRefusedError if reason == UNSUPPORTED_PROTOCOL else RefusedError
             self._error = kind(describe_refusal(reason))
             return
-        terms = self._terms
+        context = self._context
         self.accepted = True
         self._answer_by = time.monotonic() + _SUBSCRIBE_S
         self._window = min(_IN_FLIGHT, getattr(limits, "ReceiveMaximum", _IN_FLIGHT))
@@ -227,22 +227,22 @@ class Session:
         self._in_backlog = True
         self._backlog_ends = self._backlog_limit = time.monotonic() + _BACKLOG_LONGEST_S
         # The will has replaced the status; a broker without the session has lost the rest too.
-        lost = [terms.will.topic] if flags.session_present and terms.will else None
-        terms.outbox.resend(lost)
-        if terms.stale_filters:
-            client.unsubscribe(terms.stale_filters)
-        if terms.filters.subscriptions:
-            client.subscribe([(topic, 1) for topic in terms.filters.subscriptions])
+        lost = [context.will.topic] if flags.session_present and context.will else None
+        context.outbox.resend(lost)
+        if context.stale_filters:
+            client.unsubscribe(context.stale_filters)
+        if context.filters.subscriptions:
+            client.subscribe([(topic, 1) for topic in context.filters.subscriptions])
         else:
             self._on_subscribe(client, None, 0, [], None)
 
     def _on_subscribe(
         self, _: object, __: object, ___: int, reasons: list[ReasonCode], ____: object
     ) -> None:
-        for topic, reason in zip(self._terms.filters.subscriptions, reasons, strict=False):
+        for topic, reason in zip(self._context.filters.subscriptions, reasons, strict=False):
             if reason.is_failure:
                 self._note_refusal(topic, describe_denial(topic))
-        self._terms.stale_filters = []
+        self._context.stale_filters = []
         self._backlog_ends = time.monotonic() + _BACKLOG_PAUSE_S
         self.subscribed = True
 
@@ -257,17 +257,19 @@ class Session:
         if self._in_backlog:
             self._backlog_ends = time.monotonic() + _BACKLOG_PAUSE_S
             undated |= self._backlog_is_old
-        if self._terms.filters.match(topic):
-            self._deliver(Incoming(topic, bytes(message.payload), self._terms.clock.now(), undated))
+        if self._context.filters.match(topic):
+            self._deliver(
+                Incoming(topic, bytes(message.payload), self._context.clock.now(), undated)
+            )
 
     def _on_publish(self, _: object, __: object, mid: int, reason: ReasonCode, ___: object) -> None:
-        parcel = self._flying.pop(mid)
+        queued = self._in_flight.pop(mid)
         if reason.is_failure:
-            cause = f"it refused {parcel.topic} ({reason}). Check its access rules."
-            self._note_refusal(parcel.topic, cause)
+            cause = f"it refused {queued.topic} ({reason}). Check its access rules."
+            self._note_refusal(queued.topic, cause)
         else:
-            self.refused.discard(parcel.topic)
-            self._terms.outbox.confirm(parcel)
+            self.refused.discard(queued.topic)
+            self._context.outbox.confirm(queued)
 
     def _on_disconnect(
         self, _: object, __: object, flags: mqtt.DisconnectFlags, reason: ReasonCode, ___: object
@@ -282,7 +284,7 @@ class Session:
     def _note_refusal(self, topic: str, cause: str) -> None:
         if topic not in self.refused and len(self.refused) < 20:
             self.refused.add(topic)
-            log.warning("%s: %s", self._terms.settings.url, cause)
+            log.warning("%s: %s", self._context.settings.url, cause)
 
 
 def _properties(packet: int) -> Properties:

@@ -22,12 +22,12 @@ from flexedge.runtime.storage.recovery import copy_database, replace_damaged, se
 from flexedge.runtime.storage.steps import read_steps
 from flexedge.runtime.storage.store import (
     Changes,
-    Parcel,
+    QueuedMessage,
     Store,
     StoredPart,
     read_meta,
-    read_parcels,
     read_parts,
+    read_queued_messages,
 )
 from flexedge.state import State, Stateful, decode, encode
 from flexedge.timeline.grid import DAY_S
@@ -61,7 +61,7 @@ def locked(folder: Path) -> Iterator[None]:
         os.close(handle)
 
 
-class Keeper:
+class Checkpointer:
     """Made with the folder locked. Loads the core, or raises InputError with nothing changed."""
 
     def __init__(self, core: Core, folder: Path, keep_days: int) -> None:
@@ -83,12 +83,12 @@ class Keeper:
         with explained(self._path), self._reading() as db:
             self.meta = read_meta(db)
             #: The messages that were never delivered, each with the name of its link.
-            self.parcels = read_parcels(db)
+            self.queued_messages = read_queued_messages(db)
             self._restore(core.parts(), read_parts(db))
             #: The start of the newest step, or 0.
             self.newest_step = self._resume(db)
         self._checkpoint: int = self.meta.get("checkpoint", 0)
-        self._number = max((parcel.number or 0 for _, parcel in self.parcels), default=0)
+        self._number = max((queued.number or 0 for _, queued in self.queued_messages), default=0)
         self.journal = Journal(folder, self._checkpoint)
 
     def flags(self) -> list[str]:
@@ -106,16 +106,16 @@ class Keeper:
             return time.monotonic() >= self._tried_at + _RETRY_S
         return self.journal.size > _JOURNAL_BYTES
 
-    def keep(self, link: str, topic: str, body: bytes, expires: float | None) -> Parcel:
+    def keep(self, link: str, topic: str, body: bytes, expires: float | None) -> QueuedMessage:
         """Number a message that must be delivered. The next checkpoint writes it."""
         self._number += 1
-        parcel = Parcel(topic, body, expires, self._number)
-        self._changes.parcels[self._number] = (link, parcel)
-        return parcel
+        queued = QueuedMessage(topic, body, expires, self._number)
+        self._changes.queued_messages[self._number] = (link, queued)
+        return queued
 
     def forget(self, numbers: list[int]) -> None:
         for number in numbers:
-            if not self._changes.parcels.pop(number, None):
+            if not self._changes.queued_messages.pop(number, None):
                 self._changes.delivered.add(number)
         if self._store and self._changes.delivered and not self._write_failed:
             # If this fails, the next checkpoint does it.

@@ -21,7 +21,7 @@ _IMPORT_BATCH = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
+class QueuedMessage:
     """A message as bytes. One with a `number` is kept until delivered; the others are retained."""
 
     topic: str
@@ -47,7 +47,7 @@ class Changes:
     parts: dict[str, StoredPart] = field(default_factory=dict)
     meta: dict[str, float | str] = field(default_factory=dict)
     #: Messages to keep, by number, each with the name of its link.
-    parcels: dict[int, tuple[str, Parcel]] = field(default_factory=dict)
+    queued_messages: dict[int, tuple[str, QueuedMessage]] = field(default_factory=dict)
     delivered: set[int] = field(default_factory=set)
     keep_days: int | None = None
 
@@ -90,7 +90,10 @@ class Store:
             )
             many(
                 "insert or replace into outbox values (?, ?, ?, ?, ?)",
-                ((n, link, p.topic, p.body, p.expires) for n, (link, p) in changes.parcels.items()),
+                (
+                    (n, link, p.topic, p.body, p.expires)
+                    for n, (link, p) in changes.queued_messages.items()
+                ),
             )
             many("delete from outbox where id = ?", ((number,) for number in changes.delivered))
             if changes.keep_days:
@@ -115,9 +118,11 @@ def read_parts(db: Database) -> Mapping[str, StoredPart]:
     return {name: StoredPart(version, data) for name, version, data in rows}
 
 
-def read_parcels(db: Database) -> list[tuple[str, Parcel]]:
+def read_queued_messages(db: Database) -> list[tuple[str, QueuedMessage]]:
     rows = _rows(db, "outbox", "id, link, topic, body, expires")
-    return [(link, Parcel(topic, body, expires, n)) for n, link, topic, body, expires in rows]
+    return [
+        (link, QueuedMessage(topic, body, expires, n)) for n, link, topic, body, expires in rows
+    ]
 
 
 def _rows(db: Database, table: str, columns: str) -> Iterator[Any]:

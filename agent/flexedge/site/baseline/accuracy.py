@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.site.baseline.samples import Entries
+from flexedge.site.baseline.samples import SampledSteps
 from flexedge.state import State
 from flexedge.stats.quantiles import LEVELS, MEDIAN
 from flexedge.stats.running import RunningMeans
@@ -65,7 +65,7 @@ class DriftDetector:
         self._day, self._working, self._evidence = state["test"]
 
 
-class Watch:
+class AccuracyMonitor:
     def __init__(self) -> None:
         self._held = RunningMeans(len(LEVELS), _COVERAGE_MEMORY_H)
         self._errors = RunningMeans(3, _SKILL_MEMORY_H)
@@ -73,7 +73,9 @@ class Watch:
         self._drifted_at: int | None = None
         self._hour = 0
 
-    def learn(self, entries: Entries, load: Floats, hour: int, day: int, working: bool) -> None:
+    def learn(
+        self, entries: SampledSteps, load: Floats, hour: int, day: int, working: bool
+    ) -> None:
         weights = entries.weights / entries.weights.sum()
         published = entries.published_kw
         lows, highs = published[:, MEDIAN - 1 :: -1], published[:, MEDIAN + 1 :]

@@ -37,7 +37,7 @@ _MASSES = np.diff([0, *(QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
 
 
 @dataclass(frozen=True)
-class Draft:
+class UncorrectedForecast:
     """The model's forecast of some steps, with the terms that may correct it."""
 
     median_kw: Floats
@@ -57,7 +57,7 @@ class Corrector:
 
     def draft(
         self, made: HourlyForecast, history: History, start: int, times: Ints, hours: Ints
-    ) -> Draft:
+    ) -> UncorrectedForecast:
         """For the steps at `times` and local `hours`, knowing the steps before `start`."""
         step_s, first = history.grid.step_s, made.origin - HOUR_S
         rows, by_hour = (times - first) // HOUR_S, spreads(made.fan_kw)
@@ -78,9 +78,9 @@ class Corrector:
                 fades = calm * np.exp((first + known[-1] * step_s - times[:, None]) / _FADES_S)
                 terms[:, 3:] = fades * [errors[known[-1]], errors[known[-1]], so_far, so_far]
         medians = medians[(times - first) // step_s]
-        return Draft(medians, made.fan_kw[rows], spread, terms, fades[:, :2])
+        return UncorrectedForecast(medians, made.fan_kw[rows], spread, terms, fades[:, :2])
 
-    def predict(self, draft: Draft) -> Floats:
+    def predict(self, draft: UncorrectedForecast) -> Floats:
         """Corrected quantiles. What the latest step explains is no longer uncertain."""
         explained = (draft.carried @ self._gains[_LATEST]).clip(0, 0.9)
         median = draft.median_kw + draft.terms_kw @ self._gains

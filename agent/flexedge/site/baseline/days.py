@@ -29,7 +29,7 @@ _TELLING = 0.3
 
 
 @dataclass(frozen=True)
-class Hourly:
+class HourlyHistory:
     """Hourly means, NaN where unknown, with a calendar that runs on past their end."""
 
     load: Floats
@@ -44,7 +44,7 @@ class Hourly:
     @classmethod
     def of(
         cls, start: int, load: Floats, signals: Mapping[str, Floats], calendar: Calendar
-    ) -> "Hourly":
+    ) -> "HourlyHistory":
         local_hours = calendar.local(start + HOUR_S * np.arange(len(load) + HORIZON_H)) // HOUR_S
         days = np.arange(local_hours[0] // 24 - TODAY, local_hours[-1] // 24 + 5)
         kinds, working, closed = calendar.kinds(days), calendar.working(days), calendar.closed(days)
@@ -59,7 +59,7 @@ def _fading(chosen: Bools, *decays: float) -> Floats:
     return np.asarray(powers[:, counts] * chosen)
 
 
-class Kinship:
+class DayWeights:
     """For each day, which earlier days speak for it, and how loudly.
 
     `like` days are all worked or all off; `same` days also share their weekday.
@@ -78,14 +78,14 @@ class Kinship:
 
 
 @lru_cache(maxsize=1)
-def _kinship(kinds: tuple[int, ...], working: tuple[bool, ...]) -> Kinship:
-    return Kinship(np.array(kinds), np.array(working))
+def _day_weights(kinds: tuple[int, ...], working: tuple[bool, ...]) -> DayWeights:
+    return DayWeights(np.array(kinds), np.array(working))
 
 
-class Days:
+class DayWindow:
     """The window around one origin. A table is [..., DAYS, 24]; a cell indexes it flat."""
 
-    def __init__(self, hourly: Hourly, origin: int) -> None:
+    def __init__(self, hourly: HourlyHistory, origin: int) -> None:
         self.first = int(hourly.local_hours[origin]) // 24 - TODAY
         self._context = slice(max(0, origin - CONTEXT_H), origin)
         self._past = hourly.local_hours[self._context] - 24 * self.first
@@ -103,7 +103,7 @@ class Days:
         self.kinds = np.where(worked, (kinds[plain] + np.arange(DAYS) - plain) % 7, kinds)
         self.working = working | worked
         self.closed = self.closed & ~worked
-        self.kin = _kinship(tuple(self.kinds.tolist()), tuple(self.working.tolist()))
+        self.weights = _day_weights(tuple(self.kinds.tolist()), tuple(self.working.tolist()))
 
     def fold(self, series: Floats | None) -> Floats:
         table = np.full(DAYS * 24, np.nan)
@@ -190,12 +190,12 @@ def holidays_worked(
     return worked, precedents
 
 
-class Profiles:
-    def __init__(self, days: Days) -> None:
+class LikeDayProfiles:
+    def __init__(self, days: DayWindow) -> None:
         self.load = load = days.load
         known = load[~np.isnan(load)]
         self.size_kw = max(float(np.abs(known).mean()), 1e-3)
-        views = average(days.kin.views, load)
+        views = average(days.weights.views, load)
         views[1] = filled(views[1], views[0])
         self.usual = 0.7 * views[0] + 0.3 * views[1]
         #: Profiles with other memories: same weekday, quick, slow, any day, and unlike days.

@@ -18,9 +18,9 @@ from flexedge.site.baseline.days import (
     HORIZON_H,
     LEADS,
     TODAY,
-    Days,
-    Hourly,
-    Profiles,
+    DayWindow,
+    HourlyHistory,
+    LikeDayProfiles,
     average,
     flat,
     trailing_means,
@@ -35,7 +35,7 @@ __all__ = [
     "HORIZON_H",
     "SEQUENCE_H",
     "Features",
-    "Hourly",
+    "HourlyHistory",
     "build_features",
     "example_features",
 ]
@@ -66,10 +66,10 @@ class Features:
     local_hours: Ints
 
 
-def _lag_columns(days: Days, profiles: Profiles) -> Floats:
+def _lag_columns(days: DayWindow, profiles: LikeDayProfiles) -> Floats:
     """The same hour on earlier days, and the hours around it, relative to the reference."""
-    load, usual, anomaly, kin = profiles.load, profiles.usual, profiles.anomaly, days.kin
-    like, same = days.latest(load, kin.like, 7), days.latest(load, kin.same, 4)
+    load, usual, anomaly, weights = profiles.load, profiles.usual, profiles.anomaly, days.weights
+    like, same = days.latest(load, weights.like, 7), days.latest(load, weights.same, 4)
     count = (~np.isnan(like)).sum(axis=0)
     last = np.maximum(count - 1, 0)
     by_day = known_mean(np.array([usual, anomaly]), axis=2)
@@ -88,7 +88,7 @@ def _lag_columns(days: Days, profiles: Profiles) -> Floats:
     others = [
         by_day[1, days.day - 7],
         by_day[1, days.day - 14],
-        days.targets(average(kin.like_slow, unrest)),
+        days.targets(average(weights.like_slow, unrest)),
         known_mean(unrest[-19:], axis=0)[days.hour],
         3 * np.arcsinh(profiles.reference_kw / profiles.scale_kw / 3),
         3 * (np.abs(like) < 0.02 * profiles.size_kw).sum(axis=0) / (last + 1),
@@ -100,14 +100,14 @@ def _lag_columns(days: Days, profiles: Profiles) -> Floats:
     return np.concatenate(
         [
             (np.concatenate(loads) - profiles.reference_kw) / profiles.scale_kw,
-            days.latest(anomaly, kin.earlier, 3),
-            days.latest(anomaly, kin.same, 2),
+            days.latest(anomaly, weights.earlier, 3),
+            days.latest(anomaly, weights.same, 2),
             others,
         ]
     )
 
 
-def _state_values(days: Days, profiles: Profiles) -> Floats:
+def _state_values(days: DayWindow, profiles: LikeDayProfiles) -> Floats:
     """How the building has been departing from its profile, and how long departures last."""
     anomaly = days.recent(profiles.anomaly, 28 * 24)
     load = days.recent(profiles.load, 28 * 24) / profiles.scale_kw
@@ -134,7 +134,7 @@ def _state_values(days: Days, profiles: Profiles) -> Floats:
     )
 
 
-def _calendar_columns(days: Days) -> Floats:
+def _calendar_columns(days: DayWindow) -> Floats:
     dates = [date_of(days.first + day) for day in range(TODAY, DAYS)]
     year_end = np.array([not (1, 2) < (date.month, date.day) < (12, 24) for date in dates])
     last_day = days.behind[0] // 24
@@ -156,7 +156,7 @@ def _calendar_columns(days: Days) -> Floats:
     )
 
 
-def _sequence(days: Days, profiles: Profiles, others: Sequence[Floats]) -> Floats:
+def _sequence(days: DayWindow, profiles: LikeDayProfiles, others: Sequence[Floats]) -> Floats:
     """The last two weeks hour by hour, for the models that read a sequence."""
     cells = days.behind[:SEQUENCE_H][::-1]
     tables = flat(np.array([profiles.load, *others]))
@@ -176,7 +176,7 @@ def _as_input(values: Floats) -> Floats:
 
 
 def build_features(
-    hourly: Hourly,
+    hourly: HourlyHistory,
     origin: int,
     signals: Sequence[str] = (),
     temperature_forecast: Floats | None = None,
@@ -188,10 +188,10 @@ def build_features(
     channels that `past` carries beside the load. Forecasts hold HORIZON_H values, NaN where they
     do not reach; those of sun and humidity count where `hourly` has measured the signal too.
     """
-    days = Days(hourly, origin)
+    days = DayWindow(hourly, origin)
     if np.isnan(days.load).all():
         return None
-    profiles = Profiles(days)
+    profiles = LikeDayProfiles(days)
     forecasts = dict(other_forecasts or {})
     if temperature_forecast is not None:
         forecasts["outdoor_temp_c"] = temperature_forecast
@@ -214,7 +214,7 @@ def build_features(
 def example_features(signals: Sequence[str] = ()) -> Features:
     """Inputs of the right shapes and a usual size, on which to try a model."""
     load = 2 + np.sin(np.arange(CONTEXT_H) / 4)
-    hourly = Hourly.of(0, load, dict.fromkeys(signals, load), Calendar(ZoneInfo("UTC")))
+    hourly = HourlyHistory.of(0, load, dict.fromkeys(signals, load), Calendar(ZoneInfo("UTC")))
     features = build_features(hourly, CONTEXT_H, signals)
     assert features is not None
     return features

@@ -32,7 +32,7 @@ class Forecast:
         return self.quantiles[:, MEDIAN]
 
 
-class RankKeeper:
+class RankTracker:
     def __init__(self, levels: Sequence[float] = LEVELS) -> None:
         """`levels` are those at which the baseline is published, in ascending order."""
         self._levels = levels

@@ -7,13 +7,13 @@ import numpy as np
 from flexedge.arrays import Floats, Ints
 from flexedge.messages.common import level_key, number
 from flexedge.messages.status import ForecastHealth
-from flexedge.site.baseline.accuracy import Watch
+from flexedge.site.baseline.accuracy import AccuracyMonitor
 from flexedge.site.baseline.conformal import Calibrator, buckets_of
 from flexedge.site.baseline.correction import Corrector
 from flexedge.site.baseline.forecast import Forecast
 from flexedge.site.baseline.hourly import HourlyForecast, fingerprint, forecast_hours
 from flexedge.site.baseline.model import Model
-from flexedge.site.baseline.samples import Entries, Ledger, sample
+from flexedge.site.baseline.samples import PendingSamples, SampledSteps, sample
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import State, Stateful
 from flexedge.stats.quantiles import MEDIAN
@@ -85,15 +85,15 @@ class Forecaster:
         return self._forecast(made, history, hour) if made else None
 
     def health(self) -> ForecastHealth:
-        reason = self._watch.retrain_reason(self.model.card.trained_on is not None)
+        reason = self._accuracy.retrain_reason(self.model.card.trained_on is not None)
         if self._made and self._made.by_starter_instead:
             reason = _MODEL_FAULT
-        drift = self._watch.drift()
+        drift = self._accuracy.drift()
         return ForecastHealth(
             model=self.model.card.name,
             model_digest=self.model.digest,
-            coverage={level_key(k): number(held) for k, held in self._watch.coverage().items()},
-            skill=number(self._watch.skill()),
+            coverage={level_key(k): number(held) for k, held in self._accuracy.coverage().items()},
+            skill=number(self._accuracy.skill()),
             drift_detected=None if drift is None else utc(drift),
             retrain=reason is not None,
             retrain_reason=reason,
@@ -105,8 +105,8 @@ class Forecaster:
         self._made = None
         self._corrector = Corrector()
         self._calibrator = Calibrator(self.model.residuals)
-        self._ledger = Ledger()
-        self._watch = Watch()
+        self._samples = PendingSamples()
+        self._accuracy = AccuracyMonitor()
 
     def _forecast(self, made: HourlyForecast, history: History, start: int) -> Forecast:
         times = history.grid.starts(start, start + self._horizon_h * HOUR_S)
@@ -114,7 +114,7 @@ class Forecaster:
         flags = {
             "warming_up": made.known_h < _WARM_H,
             "no_weather": history.latest("outdoor_temp_c", start, 6 * HOUR_S) is None,
-            "drift": self._watch.drift() is not None,
+            "drift": self._accuracy.drift() is not None,
             "model_fault": made.by_starter_instead,
         }
         raised = tuple(flag for flag, up in flags.items() if up)
@@ -122,7 +122,7 @@ class Forecaster:
 
     def _issue(
         self, made: HourlyForecast, history: History, start: int, times: Ints, weights: Ints
-    ) -> Entries:
+    ) -> SampledSteps:
         """Every stage of the forecast that is issued at `start`, for the steps at `times`."""
         hours = history.calendar.hours(times)
         draft = self._corrector.draft(made, history, start, times, hours)
@@ -140,7 +140,7 @@ class Forecaster:
         if not made.exports:
             published = np.maximum(published, 0.0)
         unit = np.hypot(draft.spread_kw, 0.3 * made.scale_kw)
-        return Entries(
+        return SampledSteps(
             times, buckets, weights, draft.median_kw, draft.terms_kw, unit, corrected, published
         )
 
@@ -149,11 +149,11 @@ class Forecaster:
         stands_for_h = (now - made.origin) // HOUR_S
         start, times, weights = sample(history.grid, made.origin, self._horizon_h, stands_for_h)
         if len(times):
-            self._ledger.add(self._issue(made, history, start, times, weights))
+            self._samples.add(self._issue(made, history, start, times, weights))
 
     def _score(self, history: History, signal: str, now: int) -> None:
         span = self.model.card.trained_on
-        for hour, entries, load in self._ledger.settle(history, signal, now):
+        for hour, entries, load in self._samples.settle(history, signal, now):
             day, local_hour = divmod(history.calendar.local_s(hour) // HOUR_S, DAY_S // HOUR_S)
             unit = entries.unit_kw
             errors = (load - entries.model_kw) / unit
@@ -164,14 +164,14 @@ class Forecaster:
                 entries.corrected_kw, entries.published_kw, load, entries.buckets, local_hour
             )
             working = bool(history.calendar.working(np.array([day]))[0])
-            self._watch.learn(entries, load, hour, day, working)
+            self._accuracy.learn(entries, load, hour, day, working)
 
     def _parts(self) -> dict[str, Stateful]:
         return {
             "corrector": self._corrector,
             "calibrator": self._calibrator,
-            "ledger": self._ledger,
-            "watch": self._watch,
+            "ledger": self._samples,
+            "watch": self._accuracy,
         }
 
     def state(self) -> State:

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, filled, known_mean, ratio
-from flexedge.site.baseline.features import CONTEXT_H, HORIZON_H, Features, Hourly, build_features
+from flexedge.site.baseline.features import (
+    CONTEXT_H,
+    HORIZON_H,
+    Features,
+    HourlyHistory,
+    build_features,
+)
 from flexedge.site.baseline.model import Model
 from flexedge.site.baseline.weather_features import DRIVERS
 from flexedge.site.telemetry.weather import WeatherForecast
@@ -64,7 +70,7 @@ def forecast_hours(
         for s in DRIVERS
         if s in others or s == "outdoor_temp_c"
     }
-    hourly = Hourly.of(first, load, others, history.calendar)
+    hourly = HourlyHistory.of(first, load, others, history.calendar)
     features = build_features(hourly, CONTEXT_H, channels, other_forecasts=foreseen)
     if features is None:
         return None

@@ -15,7 +15,7 @@ from flexedge.timeline.history import History
 _PATIENCE_S = 2 * DAY_S
 
 
-class Entries(NamedTuple):
+class SampledSteps(NamedTuple):
     times: Ints
     buckets: Ints
     #: How many hours of the horizon each entry stands for.
@@ -27,8 +27,8 @@ class Entries(NamedTuple):
     corrected_kw: Floats
     published_kw: Floats
 
-    def where(self, chosen: Bools) -> "Entries":
-        return Entries._make(column[chosen] for column in self)
+    def where(self, chosen: Bools) -> "SampledSteps":
+        return SampledSteps._make(column[chosen] for column in self)
 
 
 def _drawn(hours: Ints, count: Ints | int, stride: float) -> Ints:
@@ -52,18 +52,20 @@ def sample(grid: Grid, origin: int, horizon_h: int, stands_for_h: int) -> tuple[
     return start, times[kept], sizes[kept]
 
 
-class Ledger:
+class PendingSamples:
     def __init__(self) -> None:
-        self._entries: Entries | None = None
+        self._entries: SampledSteps | None = None
 
-    def add(self, entries: Entries) -> None:
+    def add(self, entries: SampledSteps) -> None:
         if self._entries is not None:
-            entries = Entries._make(map(np.concatenate, zip(self._entries, entries, strict=True)))
+            entries = SampledSteps._make(
+                map(np.concatenate, zip(self._entries, entries, strict=True))
+            )
         self._entries = entries
 
     def settle(
         self, history: History, signal: str, now: int
-    ) -> Iterator[tuple[int, Entries, Floats]]:
+    ) -> Iterator[tuple[int, SampledSteps, Floats]]:
         """Hour by hour, the entries whose load has become known, with that load.
 
         Steps that an event moved are dropped unscored.
@@ -83,4 +85,4 @@ class Ledger:
         return self._entries._asdict() if self._entries else {}
 
     def restore(self, state: State) -> None:
-        self._entries = Entries(**state) if state else None
+        self._entries = SampledSteps(**state) if state else None

@@ -9,8 +9,8 @@ from flexedge.site.baseline.days import (
     DAYS,
     HORIZON_H,
     LEADS,
-    Days,
-    Profiles,
+    DayWindow,
+    LikeDayProfiles,
     average,
     flat,
     trailing_means,
@@ -36,8 +36,8 @@ _LAST_SIX = np.tri(HORIZON_H) - np.tri(HORIZON_H, k=-6)
 class _Outlook:
     """One signal as measured, and after the origin as forecast or else as it has been lately."""
 
-    def __init__(self, days: Days, measured: Floats, forecast: Floats, fade_h: float) -> None:
-        daily = average(days.kin.recent, measured)
+    def __init__(self, days: DayWindow, measured: Floats, forecast: Floats, fade_h: float) -> None:
+        daily = average(days.weights.recent, measured)
         self.departures = trailing_means(days.recent(measured - daily, 24), (1, 3, 6, 24))
         departure = next((value for value in self.departures if not np.isnan(value)), 0.0)
         self.persisted = days.targets(daily) + departure * np.exp(-LEADS / fade_h)
@@ -47,7 +47,10 @@ class _Outlook:
 
 
 def weather_columns(
-    days: Days, profiles: Profiles, measured: Mapping[str, Floats], forecasts: Mapping[str, Floats]
+    days: DayWindow,
+    profiles: LikeDayProfiles,
+    measured: Mapping[str, Floats],
+    forecasts: Mapping[str, Floats],
 ) -> tuple[list[Floats], list[Floats]]:
     """Columns with a value for each hour to forecast, and values that all those hours share."""
     outlooks = {}
@@ -69,7 +72,7 @@ def weather_columns(
         ]
     )
     # Unusual against the very days that the load's profile rests on.
-    surprises = drivers - average(days.kin.usual, drivers + 0 * profiles.load)
+    surprises = drivers - average(days.weights.usual, drivers + 0 * profiles.load)
     effect, explained = _fitted_effect(profiles, filled(surprises))
     unexplained = profiles.anomaly - effect
     slope = _slope_by_hour(days, profiles, surprises[0])
@@ -86,7 +89,7 @@ def weather_columns(
         slope * news,
         days.targets(effect),
         flat(effect)[days.ahead - 1],
-        *days.latest(unexplained, days.kin.earlier, 1),
+        *days.latest(unexplained, days.weights.earlier, 1),
         *_on_days_as_warm(days, profiles, outdoor),
         3.0 * ~np.isnan(forecasts.get("outdoor_temp_c", _NO_FORECAST)),
         3.0 * np.isnan(outdoor.expected),
@@ -102,7 +105,7 @@ def weather_columns(
     return columns, shared
 
 
-def _fitted_effect(profiles: Profiles, surprises: Floats) -> tuple[Floats, float]:
+def _fitted_effect(profiles: LikeDayProfiles, surprises: Floats) -> tuple[Floats, float]:
     """Ridge regression of the load's anomaly on the weather's, and the share that it explains.
 
     Each driver acts at once and through the building's mass, evenly and where the load is high.
@@ -124,20 +127,20 @@ def _fitted_effect(profiles: Profiles, surprises: Floats) -> tuple[Floats, float
     return (slopes @ terms).reshape(DAYS, 24), float(explained)
 
 
-def _slope_by_hour(days: Days, profiles: Profiles, warmer: Floats) -> Floats:
+def _slope_by_hour(days: DayWindow, profiles: LikeDayProfiles, warmer: Floats) -> Floats:
     """The load's answer to warmth around each target's hour, on like days."""
-    sums = days.kin.like_slow @ filled(
+    sums = days.weights.like_slow @ filled(
         warmer * np.array([profiles.anomaly, warmer + 0 * profiles.anomaly])
     )
     covariance, variance = days.targets(sums @ _NEIGHBOURS)
     return np.asarray(covariance / (variance + 8))
 
 
-def _on_days_as_warm(days: Days, profiles: Profiles, outdoor: _Outlook) -> list[Floats]:
+def _on_days_as_warm(days: DayWindow, profiles: LikeDayProfiles, outdoor: _Outlook) -> list[Floats]:
     """The load at each target's hour on like days of like temperature, and how many there were."""
     loads = profiles.load.T[days.hour]
     apart = (outdoor.table.T[days.hour] - outdoor.expected[:, None]) / 1.5
-    weights = filled(days.kin.like_slow[days.day] / (1 + apart**2 / 2) ** 2 + 0 * loads)
+    weights = filled(days.weights.like_slow[days.day] / (1 + apart**2 / 2) ** 2 + 0 * loads)
     support = weights.sum(axis=1)
     above = filled(loads - profiles.reference_kw[:, None]) / profiles.scale_kw
     return [(weights * above).sum(axis=1) / (support + 1e-3), np.log(support + 0.05)]

@@ -17,7 +17,7 @@ SLOTS = 48
 
 
 @dataclass(frozen=True)
-class Conditions:
+class NominalInputs:
     times: Ints
     #: [steps, features], in units of the kernel's length scale; NaN where not known.
     features: Floats
@@ -26,7 +26,7 @@ class Conditions:
 
 def conditions(
     history: History, start: int, end: int, outlook: Outlook | None = None
-) -> Conditions:
+) -> NominalInputs:
     """For the steps from `start` to `end`, and then those of an outlook that begins at `end`.
 
     Events do not show in them: a set point that an event moved is replaced by the usual one.
@@ -59,7 +59,7 @@ def conditions(
         np.cos(turn),
         working,
     )
-    return Conditions(times, np.column_stack(features), 24 * working + local % DAY_S // HOUR_S)
+    return NominalInputs(times, np.column_stack(features), 24 * working + local % DAY_S // HOUR_S)
 
 
 def _trailing_mean(values: Floats, width: int) -> Floats:

@@ -22,7 +22,7 @@ def rise(hours: Floats, leak_per_h: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Response:
+class TemperatureResponse:
     #: Samples of a⁻ and a⁺: the degrees that each kW moves the building in the first hour.
     shed_c_per_kw: Floats
     absorb_c_per_kw: Floats
@@ -35,7 +35,7 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Room:
+class Headroom:
     """What one direction has to work with. Arrays are [cases, steps]; a case is a risk level."""
 
     #: Degrees from the nominal temperature to the comfort limit.
@@ -61,7 +61,7 @@ def round_requests(most_kw: float) -> Floats:
 
 
 def steps_held(
-    room: Room, sizes_kw: Floats, step_h: float, leak_per_h: float, tested_h: float
+    room: Headroom, sizes_kw: Floats, step_h: float, leak_per_h: float, tested_h: float
 ) -> Ints:
     """[cases, sizes, starts]: whole steps until comfort, the plant or the horizon ends a request.
 

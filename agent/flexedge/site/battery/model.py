@@ -14,12 +14,12 @@ from flexedge.messages.common import level_key, number, numbers
 from flexedge.messages.envelope import Envelope
 from flexedge.site.battery.charge import Band, charging_sign, state_of_charge
 from flexedge.site.battery.conditions import conditions
-from flexedge.site.battery.envelope import Response, Room, round_requests, steps_held
+from flexedge.site.battery.envelope import Headroom, TemperatureResponse, round_requests, steps_held
 from flexedge.site.battery.nominal import Nominal, fit_nominal
 from flexedge.site.battery.samples import Samples, fit_recovery_per_h
 from flexedge.site.battery.storage import fit_c_per_kw, usual_c_per_kw
-from flexedge.site.battery.trajectory import Course, plot_course, threshold_c
-from flexedge.site.context import Situation
+from flexedge.site.battery.trajectory import Trajectory, project_trajectory, threshold_c
+from flexedge.site.context import ForecastContext
 from flexedge.site.events.outcome import Outcome
 from flexedge.site.thermal.model import Thermal
 from flexedge.state import State
@@ -42,7 +42,7 @@ class Battery:
         self._working_c: float | None = None
         self._peak_kw = 0.0
         self._samples = {"cooling": Samples(), "heating": Samples()}
-        self._plotted: tuple[Situation, Response, Course | None] | None = None
+        self._plotted: tuple[ForecastContext, TemperatureResponse, Trajectory | None] | None = None
 
     def learn(self, history: History, now: int, thermal: Thermal) -> None:
         """Called once a day, and on the first start."""
@@ -80,43 +80,43 @@ class Battery:
             outcome.sheds, moved_c, outcome.change_kw, during, step_h, recovery_per_h
         )
 
-    def response(self, thermal: Thermal) -> Response:
+    def response(self, thermal: Thermal) -> TemperatureResponse:
         """What is known, or else assumed, of how requests move the building in this mode."""
         rc_c_per_kw = self._rc_c_per_kw or usual_c_per_kw(thermal)
         return self._samples_of(thermal.cooling).response(rc_c_per_kw)
 
-    def readiness(self, situation: Situation) -> tuple[Floats, Floats]:
+    def readiness(self, context: ForecastContext) -> tuple[Floats, Floats]:
         """For each start, how much of the usual shed and absorb is there: 1 at the usual state."""
-        _, course = self._plot(situation)
-        if course is None or self._nominal is None:
-            full = np.ones(len(situation.forecast.times))
+        _, trajectory = self._plot(context)
+        if trajectory is None or self._nominal is None:
+            full = np.ones(len(context.forecast.times))
             return full, full
-        return course.readiness()
+        return trajectory.readiness()
 
-    def predict(self, situation: Situation) -> Envelope:
-        response, course = self._plot(situation)
+    def predict(self, context: ForecastContext) -> Envelope:
+        response, trajectory = self._plot(context)
         risks = self._config.battery.risk
-        if course is None:
+        if trajectory is None:
             nothing: dict[str, list[list[int]]] = {level_key(risk): [] for risk in risks}
-            return Envelope(**situation.head("no_indoor_temp"), state=None, duration_s=nothing)
-        band, step_s = course.band, situation.forecast.step_s
-        hvac_kw = _hvac_kw(situation, 0.5)
+            return Envelope(**context.head("no_indoor_temp"), state=None, duration_s=nothing)
+        band, step_s = trajectory.band, context.forecast.step_s
+        hvac_kw = _hvac_kw(context, 0.5)
         max_kw = max(self._peak_kw, float(hvac_kw.max()))
         request_kw: list[float] = []
         held = []
         for sheds, most_kw in ((True, hvac_kw.max()), (False, max_kw - hvac_kw.min())):
             sizes_kw = round_requests(most_kw)[:: -1 if sheds else 1]
             request_kw += (-sizes_kw if sheds else sizes_kw).tolist()
-            room = _room(situation, course, response, sheds, max_kw)
+            room = _room(context, trajectory, response, sheds, max_kw)
             held.append(
                 steps_held(room, sizes_kw, step_s / HOUR_S, response.leak_per_h, response.tested_h)
             )
         duration_s = (step_s * np.concatenate(held, axis=1)).tolist()
-        state = state_of_charge(band, np.array(course.indoor_c), hvac_kw[0], max_kw)
+        state = state_of_charge(band, np.array(trajectory.indoor_c), hvac_kw[0], max_kw)
         return Envelope(
-            **situation.head(*self._flags(situation)),
+            **context.head(*self._flags(context)),
             state=number(float(state)),
-            nominal_state=numbers(state_of_charge(band, course.nominal_c, hvac_kw, max_kw)),
+            nominal_state=numbers(state_of_charge(band, trajectory.nominal_c, hvac_kw, max_kw)),
             request_kw=request_kw,
             duration_s=dict(zip(map(level_key, risks), duration_s, strict=True)),
         )
@@ -142,26 +142,26 @@ class Battery:
     def _samples_of(self, cooling: bool) -> Samples:
         return self._samples["cooling" if cooling else "heating"]
 
-    def _plot(self, situation: Situation) -> tuple[Response, Course | None]:
+    def _plot(self, context: ForecastContext) -> tuple[TemperatureResponse, Trajectory | None]:
         """Worked out once for the offers and the envelope."""
-        if self._plotted is None or self._plotted[0] is not situation:
-            response = self.response(situation.thermal)
-            band = self._band(situation)
-            course = plot_course(situation, band, self._nominal, response.recovery_per_h)
-            self._plotted = situation, response, course
+        if self._plotted is None or self._plotted[0] is not context:
+            response = self.response(context.thermal)
+            band = self._band(context)
+            trajectory = project_trajectory(context, band, self._nominal, response.recovery_per_h)
+            self._plotted = context, response, trajectory
         return self._plotted[1:]
 
-    def _band(self, situation: Situation) -> Band:
+    def _band(self, context: ForecastContext) -> Band:
         """With none set, it is as far from the working set point as the offers go."""
-        cooling = situation.thermal.cooling
+        cooling = context.thermal.cooling
         if self._config.site.comfort_c:
             return Band(*self._config.site.comfort_c, cooling)
-        centre_c = self._working_c or float(situation.outlook.setpoint_c[0])
+        centre_c = self._working_c or float(context.outlook.setpoint_c[0])
         reach_c = self._config.offer.step_c[-1]
         return Band(centre_c - reach_c, centre_c + reach_c, cooling)
 
-    def _flags(self, situation: Situation) -> list[str]:
-        samples = self._samples_of(situation.thermal.cooling)
+    def _flags(self, context: ForecastContext) -> list[str]:
+        samples = self._samples_of(context.thermal.cooling)
         raised = {
             "no_events": not len(samples),
             "few_events": len(samples) and not samples.enough,
@@ -172,30 +172,34 @@ class Battery:
 
 
 def _room(
-    situation: Situation, course: Course, response: Response, sheds: bool, max_kw: float
-) -> Room:
+    context: ForecastContext,
+    trajectory: Trajectory,
+    response: TemperatureResponse,
+    sheds: bool,
+    max_kw: float,
+) -> Headroom:
     """At each risk level: the worst case of a, of the nominal temperature and of the baseline."""
-    risks = situation.config.battery.risk
+    risks = context.config.battery.risk
     sigmas = [worst_sigmas(risk) for risk in risks]
-    stored_c = course.band.stored_c(course.nominal_c)
+    stored_c = trajectory.band.stored_c(trajectory.nominal_c)
     if sheds:
-        room_c, used_c, samples = stored_c, -course.displaced_c, response.shed_c_per_kw
-        power_kw = [_hvac_kw(situation, NormalDist().cdf(-sigma)) for sigma in sigmas]
+        room_c, used_c, samples = stored_c, -trajectory.displaced_c, response.shed_c_per_kw
+        power_kw = [_hvac_kw(context, NormalDist().cdf(-sigma)) for sigma in sigmas]
     else:
-        room_c, used_c = course.band.width_c - stored_c, course.displaced_c
+        room_c, used_c = trajectory.band.width_c - stored_c, trajectory.displaced_c
         samples = response.absorb_c_per_kw
-        power_kw = [max_kw - _hvac_kw(situation, NormalDist().cdf(sigma)) for sigma in sigmas]
-    return Room(
-        room_c - np.outer(sigmas, course.error_c),
+        power_kw = [max_kw - _hvac_kw(context, NormalDist().cdf(sigma)) for sigma in sigmas]
+    return Headroom(
+        room_c - np.outer(sigmas, trajectory.error_c),
         used_c[None],
         np.array(power_kw),
         np.array([worst_case(samples, risk) for risk in risks]),
     )
 
 
-def _hvac_kw(situation: Situation, probability: float) -> Floats:
-    load_kw = quantile_at(situation.forecast.quantiles, probability)
-    return np.asarray(np.maximum(filled(load_kw) * situation.thermal.hvac_share, 0))
+def _hvac_kw(context: ForecastContext, probability: float) -> Floats:
+    load_kw = quantile_at(context.forecast.quantiles, probability)
+    return np.asarray(np.maximum(filled(load_kw) * context.thermal.hvac_share, 0))
 
 
 def peak_kw(history: History, now: int) -> float:

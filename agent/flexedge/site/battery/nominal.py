@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, filled, known_mean
-from flexedge.site.battery.conditions import SLOTS, Conditions, conditions
+from flexedge.site.battery.conditions import SLOTS, NominalInputs, conditions
 from flexedge.state import State
 from flexedge.stats.kernel_ridge import KernelRidge, fit_kernel_ridge
 from flexedge.timeline.grid import DAY_S
@@ -28,14 +28,14 @@ class Nominal:
     #: The error on days that the fit had not seen, as a standard deviation for each slot.
     errors_c: Floats
 
-    def indoor_c(self, when: Conditions) -> Floats:
+    def indoor_c(self, when: NominalInputs) -> Floats:
         times = when.times
         stride = max(_FINEST_S // int(times[1] - times[0]), 1) if len(times) > 1 else 1
         picked = np.append(np.arange(0, len(times) - 1, stride), len(times) - 1)
         values = self.regression(filled(when.features[picked] - self.usual))
         return np.asarray(np.interp(times, times[picked], values))
 
-    def error_c(self, when: Conditions) -> Floats:
+    def error_c(self, when: NominalInputs) -> Floats:
         return self.errors_c[when.slots]
 
     def state(self) -> State:

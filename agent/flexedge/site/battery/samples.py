@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from flexedge.arrays import Floats, filled
-from flexedge.site.battery.envelope import Response, rise
+from flexedge.site.battery.envelope import TemperatureResponse, rise
 from flexedge.state import State
 
 #: Each event is fitted under all of these; the site's leak is the one that suits them best.
@@ -92,15 +92,17 @@ class Samples:
         alike = np.flatnonzero(table[:, _SHEDS] == sheds)
         self._table = np.delete(table, alike[:-_KEPT_EACH_WAY], axis=0)
 
-    def response(self, rc_c_per_kw: float) -> Response:
+    def response(self, rc_c_per_kw: float) -> TemperatureResponse:
         table = self._table
         if not len(table):
             assumed = rc_c_per_kw * _lognormal(ENOUGH, _RC_SPREAD)
-            return Response(assumed, assumed, _USUAL_LEAK_PER_H, 1.0, _USUAL_RECOVERY_PER_H)
+            return TemperatureResponse(
+                assumed, assumed, _USUAL_LEAK_PER_H, 1.0, _USUAL_RECOVERY_PER_H
+            )
         leak = int(table[:, _MISFITS].sum(axis=0).round(6).argmin())
         paces, sheds = table[:, _PACES][:, leak], table[:, _SHEDS] == 1
         recoveries = table[~np.isnan(table[:, _RECOVERY]), _RECOVERY]
-        return Response(
+        return TemperatureResponse(
             _made_up_to_enough(paces[sheds], paces),
             _made_up_to_enough(paces[~sheds], paces),
             LEAKS_PER_H[leak],

@@ -10,7 +10,7 @@ from flexedge.messages.event import Event
 from flexedge.site.battery.charge import Band, charging_sign
 from flexedge.site.battery.conditions import conditions
 from flexedge.site.battery.nominal import Nominal
-from flexedge.site.context import Situation
+from flexedge.site.context import ForecastContext
 from flexedge.timeline.grid import HOUR_S
 
 #: δ of eq. 8: a displacement within this, or within twice the nominal's error, is no displacement.
@@ -27,7 +27,7 @@ def threshold_c(error_c: float) -> float:
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """Arrays have a value for each step of the forecast."""
 
     band: Band
@@ -47,11 +47,11 @@ class Course:
         return np.clip(shed, 0, 1), np.clip(absorb, 0, 1)
 
 
-def plot_course(
-    situation: Situation, band: Band, nominal: Nominal | None, recovery_per_h: float
-) -> Course | None:
+def project_trajectory(
+    context: ForecastContext, band: Band, nominal: Nominal | None, recovery_per_h: float
+) -> Trajectory | None:
     """None with no indoor temperature from the last hour."""
-    history, forecast = situation.history, situation.forecast
+    history, forecast = context.history, context.forecast
     recent_c = history.series("indoor_temp_c", forecast.start - HOUR_S, forecast.start)
     known = np.flatnonzero(~np.isnan(recent_c))
     if not len(known):
@@ -62,17 +62,19 @@ def plot_course(
     if nominal is None:
         nominal_c, error_c = np.full(steps, indoor_c), np.full(steps, _UNLEARNED_ERROR_C)
     else:
-        when = conditions(history, measured, forecast.start, situation.outlook)
+        when = conditions(history, measured, forecast.start, context.outlook)
         nominal_c, error_c = nominal.indoor_c(when), nominal.error_c(when)
     # Eq. 5 without requests: what is displaced now fades, and events displace it anew.
     times, sign = forecast.times, charging_sign(band.cooling)
     found_c = sign * (indoor_c - nominal_c[0]) * _left(times, forecast.start, recovery_per_h)
-    booked_c = sign * _moved_by(situation.events.events(), times, recovery_per_h)
+    booked_c = sign * _moved_by(context.events.events(), times, recovery_per_h)
     # With no event to explain a displacement, it takes more to believe in it.
     doubt = 1.0 if history.disturbed(np.array([measured]))[0] else _UNEXPLAINED_DOUBT
     sure_c = _beyond(found_c, doubt * threshold_c(float(error_c[0])))
     sure_c += _beyond(booked_c, _LEAST_THRESHOLD_C)
-    return Course(band, indoor_c, nominal_c[-steps:], error_c[-steps:], found_c + booked_c, sure_c)
+    return Trajectory(
+        band, indoor_c, nominal_c[-steps:], error_c[-steps:], found_c + booked_c, sure_c
+    )
 
 
 def _left(times: Ints, since: int, recovery_per_h: float) -> Floats:

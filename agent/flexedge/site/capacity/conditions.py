@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints, sliding_mean
-from flexedge.site.context import Situation
+from flexedge.site.context import ForecastContext
 from flexedge.stats import draws
 from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
 
 @dataclass(frozen=True)
-class Conditions:
+class EventConditions:
     """One row for each start, averaged over the event that would follow."""
 
     #: The baseline, as [starts, QUANTILES].
@@ -41,27 +41,27 @@ class Conditions:
         return np.asarray(np.maximum(quartiles_kw / (2 * NORMAL_SCORES[MEDIAN + 1]), 1e-6))
 
 
-def over_events(values: Floats, situation: Situation, duration_s: int) -> Floats:
+def over_events(values: Floats, context: ForecastContext, duration_s: int) -> Floats:
     """The mean over an event from each start whose event ends inside the horizon."""
-    return sliding_mean(values, -(-duration_s // situation.forecast.step_s))
+    return sliding_mean(values, -(-duration_s // context.forecast.step_s))
 
 
-def conditions_at(situation: Situation, duration_s: int, starts: Ints) -> Conditions:
+def conditions_at(context: ForecastContext, duration_s: int, starts: Ints) -> EventConditions:
     """For events that start at these steps of the forecast."""
-    thermal, outlook, calendar = situation.thermal, situation.outlook, situation.history.calendar
+    thermal, outlook, calendar = context.thermal, context.outlook, context.history.calendar
     # Averaging quantiles takes the errors within an event to move together, which errs wide.
-    load_kw = over_events(situation.forecast.quantiles, situation, duration_s)[starts]
+    load_kw = over_events(context.forecast.quantiles, context, duration_s)[starts]
     drive_c = thermal.drive_c(
         outlook.outdoor_temp_c, outlook.setpoint_c, outlook.solar_wm2, outlook.occupancy
     )
-    times = situation.forecast.times[starts]
+    times = context.forecast.times[starts]
     middles = calendar.local(times + duration_s // 2)
     recovering = np.zeros(len(times), dtype=bool)
-    for event in situation.events.unverified():
-        recovering |= (times >= event.end_s) & (times < event.end_s + situation.events.rebound_s)
-    return Conditions(
+    for event in context.events.unverified():
+        recovering |= (times >= event.end_s) & (times < event.end_s + context.events.rebound_s)
+    return EventConditions(
         quantiles_kw=load_kw + thermal.export_kw,
-        drive_c=over_events(drive_c, situation, duration_s)[starts],
+        drive_c=over_events(drive_c, context, duration_s)[starts],
         hour=middles % DAY_S / HOUR_S,
         working=calendar.working(middles // DAY_S),
         recovering=recovering,

@@ -6,16 +6,20 @@ from flexedge.messages.capacity import Product, direction_of
 from flexedge.site.capacity.conditions import conditions_at, over_events
 from flexedge.site.capacity.posterior import Evidence
 from flexedge.site.capacity.prior import Prior
-from flexedge.site.capacity.response import Regime, Response
-from flexedge.site.context import Situation
+from flexedge.site.capacity.response import Regime, ResponseModel
+from flexedge.site.context import ForecastContext
 from flexedge.site.events.outcome import Outcome
 from flexedge.site.thermal.comfort import allowed_offset_c
 
 _LEAST_STEP_C = 0.1
 
 
-def teach(
-    response: Response, prior: Prior, before: Situation, outcome: Outcome, baseline_kw: float
+def learn_from_event(
+    response: ResponseModel,
+    prior: Prior,
+    before: ForecastContext,
+    outcome: Outcome,
+    baseline_kw: float,
 ) -> None:
     """Judge the offer that was made `before` the event, then learn from the event.
 

@@ -9,8 +9,8 @@ from flexedge.messages.event import Event
 from flexedge.messages.result import Promise
 from flexedge.site.capacity.conditions import conditions_at, over_events
 from flexedge.site.capacity.prior import Prior
-from flexedge.site.capacity.response import Regime, Response
-from flexedge.site.context import Situation
+from flexedge.site.capacity.response import Regime, ResponseModel
+from flexedge.site.context import ForecastContext
 from flexedge.site.thermal.comfort import allowed_offset_c
 from flexedge.stats.quantiles import MEDIAN
 from flexedge.timeline.stamps import utc
@@ -24,24 +24,24 @@ class Offers:
 
     def __init__(
         self,
-        situation: Situation,
-        response: Response,
+        context: ForecastContext,
+        response: ResponseModel,
         prior: Prior,
         readiness: tuple[Floats, Floats],
     ) -> None:
         """`readiness` is the battery's: how much of the usual shed, and absorb, is there."""
-        self._situation = situation
-        regime = Regime(situation.forecast.signal, situation.thermal.cooling)
-        settings = situation.config.offer
+        self._context = context
+        regime = Regime(context.forecast.signal, context.thermal.cooling)
+        settings = context.config.offer
         self._basis: dict[bool, Basis] = {
             s: response.basis(regime, s, prior) for s in (True, False)
         }
         self._tables: dict[Product, Floats] = {}
         for duration_s in (60 * minutes for minutes in settings.duration_min):
-            count = len(over_events(situation.forecast.median, situation, duration_s))
-            stride = max(1, _RESOLUTION_S // situation.forecast.step_s)
+            count = len(over_events(context.forecast.median, context, duration_s))
+            stride = max(1, _RESOLUTION_S // context.forecast.step_s)
             starts = np.unique(np.append(np.arange(0, count, stride), count - 1))
-            conditions = conditions_at(situation, duration_s, starts)
+            conditions = conditions_at(context, duration_s, starts)
             for sheds, ready in zip((True, False), readiness, strict=True):
                 for step_c in settings.step_c:
                     product = Product(direction_of(sheds), step_c, duration_s)
@@ -52,7 +52,7 @@ class Offers:
                     self._tables[product] = table * self._comfortable(product)[:, None]
 
     def capacity(self) -> Capacity:
-        situation, thermal = self._situation, self._situation.thermal
+        context, thermal = self._context, self._context.thermal
         products = sorted(self._tables, key=lambda c: (not c.sheds, c.step_c, c.duration_s))
         booked = {
             duration_s: self._booked(duration_s) for duration_s in {c.duration_s for c in products}
@@ -60,7 +60,7 @@ class Offers:
         offers = []
         for product in products:
             table = self._tables[product] * ~booked[product.duration_s][:, None]
-            least, most = bounds_by_level(table, situation.config.offer.confidence)
+            least, most = bounds_by_level(table, context.config.offer.confidence)
             offers.append(
                 Offer(
                     direction=product.direction,
@@ -72,7 +72,7 @@ class Offers:
                     max_kw=most,
                 )
             )
-        head = situation.head()
+        head = context.head()
         if self._basis[True] == "events":
             head["flags"] = [flag for flag in head["flags"] if flag != "estimated_hvac_share"]
         if any(starts.any() for starts in booked.values()):
@@ -81,17 +81,17 @@ class Offers:
 
     def promise(self, event: Event) -> Promise | None:
         """What is offered for this very event, if anything."""
-        situation, forecast = self._situation, self._situation.forecast
-        sheds = event.sheds(situation.thermal.cooling)
+        context, forecast = self._context, self._context.forecast
+        sheds = event.sheds(context.thermal.cooling)
         table = self._tables.get(
             Product(direction_of(sheds), abs(event.setpoint_change_c), event.duration_s)
         )
         index = (event.start_s - forecast.start) // forecast.step_s
         if table is None or not 0 <= index < len(table):
             return None
-        least, most = bounds_by_level(table[[index]], situation.config.offer.confidence)
+        least, most = bounds_by_level(table[[index]], context.config.offer.confidence)
         return Promise(
-            issued=utc(situation.now),
+            issued=utc(context.now),
             basis=self._basis[sheds],
             median_kw=round(float(table[index, MEDIAN]), 3),
             min_kw={level: values[0] for level, values in least.items()},
@@ -100,21 +100,21 @@ class Offers:
 
     def _comfortable(self, product: Product) -> Bools:
         """The starts from which the whole step stays inside the comfort band throughout."""
-        situation = self._situation
-        change_c = product.step_c if product.sheds == situation.thermal.cooling else -product.step_c
-        band_c = situation.config.site.comfort_c
+        context = self._context
+        change_c = product.step_c if product.sheds == context.thermal.cooling else -product.step_c
+        band_c = context.config.site.comfort_c
         if band_c is None:
             return np.ones(1, dtype=bool)
         lacking_c = np.abs(
-            change_c - allowed_offset_c(change_c, situation.outlook.setpoint_c, band_c)
+            change_c - allowed_offset_c(change_c, context.outlook.setpoint_c, band_c)
         )
-        return np.asarray(over_events(1.0 * (lacking_c > 0.01), situation, product.duration_s) == 0)
+        return np.asarray(over_events(1.0 * (lacking_c > 0.01), context, product.duration_s) == 0)
 
     def _booked(self, duration_s: int) -> Bools:
         """The starts whose event would overlap one that the site has already accepted."""
-        forecast = self._situation.forecast
-        times = forecast.times[: len(over_events(forecast.median, self._situation, duration_s))]
+        forecast = self._context.forecast
+        times = forecast.times[: len(over_events(forecast.median, self._context, duration_s))]
         booked = np.zeros(len(times), dtype=bool)
-        for event in self._situation.events.unverified():
+        for event in self._context.events.unverified():
             booked |= (times < event.end_s) & (times + duration_s > event.start_s)
         return booked

@@ -17,7 +17,7 @@ import numpy as np
 
 from flexedge.arrays import Bools, Floats
 from flexedge.messages.capacity import Product
-from flexedge.site.capacity.conditions import Conditions
+from flexedge.site.capacity.conditions import EventConditions
 from flexedge.site.capacity.prior import Prior
 from flexedge.state import State
 from flexedge.stats import draws
@@ -82,7 +82,7 @@ def _logistic(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Learned:
+class ResponsePosterior:
     sheds: bool
     #: One row of `Evidence` for each event, oldest first.
     evidence: Floats
@@ -92,7 +92,7 @@ class Learned:
     points: Floats
 
     @classmethod
-    def fit(cls, sheds: bool, events: Sequence[Evidence], prior: Prior) -> "Learned":
+    def fit(cls, sheds: bool, events: Sequence[Evidence], prior: Prior) -> "ResponsePosterior":
         evidence = np.array(events[-_MOST_EVENTS:])
         drive_c = evidence[:, Evidence._fields.index("drive_c")]
         share = float(prior.share(_REFERENCE, drive_c).mean())
@@ -103,7 +103,7 @@ class Learned:
     def state(self) -> State:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def draw(self, product: Product, conditions: Conditions, load_kw: Floats) -> Floats:
+    def draw(self, product: Product, conditions: EventConditions, load_kw: Floats) -> Floats:
         """Delivered kW for each draw of the baseline, as [starts, draws]."""
         parameters = self._posterior
         load_kw = np.maximum(load_kw, 0)
@@ -111,12 +111,12 @@ class Learned:
             v.astype(np.float32)[:, None] for v in (conditions.drive_c, conditions.hour)
         )
         mean = self._mean(parameters, product.step_c, product.duration_s, load_kw, drive_c, hour)
-        mean = mean * ~draws.happen(_logistic(parameters.logit_ignored))
+        mean = mean * ~draws.outcome_mask(_logistic(parameters.logit_ignored))
         variance = _variance(parameters, mean, load_kw, draws.SCATTER > 0)
         delivered: Floats = mean + np.sqrt(variance) * draws.SCATTER
         return np.minimum(delivered, load_kw) if self.sheds else delivered
 
-    def familiarity(self, conditions: Conditions) -> Floats:
+    def familiarity(self, conditions: EventConditions) -> Floats:
         """For each start, about how many of the events took place in conditions like it."""
         hours = (conditions.hour[:, None] - self._column("hour") + 12) % 24 - 12
         margin_kw = 0.1 * self._usual.load_kw

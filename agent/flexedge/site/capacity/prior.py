@@ -7,7 +7,7 @@ import numpy as np
 from flexedge.arrays import Floats
 from flexedge.messages.capacity import Basis, Product
 from flexedge.messages.guidance import Effect
-from flexedge.site.capacity.conditions import Conditions
+from flexedge.site.capacity.conditions import EventConditions
 from flexedge.site.thermal.model import Thermal, mass_factor, steady_share
 from flexedge.stats import draws
 
@@ -20,7 +20,7 @@ _PEER_DOUBT = 0.5
 _SHARE_DOUBT = 0.4
 # Until it has answered once, nothing shows that the controls act on a signal at all.
 _UNPROVEN = 0.2
-_IGNORED = draws.happen(np.full(draws.COUNT, _UNPROVEN))
+_IGNORED = draws.outcome_mask(np.full(draws.COUNT, _UNPROVEN))
 _STRAY_SHARE = 0.02
 _MOST_SHED = 0.9
 
@@ -51,7 +51,7 @@ class Prior:
         moved = steady_share(drive_c, product.step_c) * mass_factor(product.duration_s)
         return np.asarray(self.correction * self.hvac_share * moved)
 
-    def draw(self, product: Product, conditions: Conditions) -> Floats:
+    def draw(self, product: Product, conditions: EventConditions) -> Floats:
         """Delivered kW, as [starts, draws]."""
         share = self.share(product, conditions.drive_c).astype(np.float32)[:, None]
         share = share * np.exp(np.float32(self.doubt) * draws.SIZE)

@@ -9,8 +9,8 @@ import numpy as np
 from flexedge.arrays import Floats
 from flexedge.messages.capacity import Basis, Product
 from flexedge.messages.guidance import Effect
-from flexedge.site.capacity.conditions import Conditions
-from flexedge.site.capacity.posterior import Evidence, Learned
+from flexedge.site.capacity.conditions import EventConditions
+from flexedge.site.capacity.posterior import Evidence, ResponsePosterior
 from flexedge.site.capacity.prior import PEER_STEP_C, Prior
 from flexedge.state import State
 from flexedge.stats import draws
@@ -42,11 +42,11 @@ class Regime(NamedTuple):
         return f"{self.signal}/{mode}/{'shed' if sheds else 'absorb'}"
 
 
-class Response:
+class ResponseModel:
     """Shed and absorb are learned apart in each regime, and lend each other only their size."""
 
     def __init__(self) -> None:
-        self._learned: dict[str, Learned] = {}
+        self._learned: dict[str, ResponsePosterior] = {}
         #: How far into the lower and the upper tail each response's offers reach.
         self._stretch: dict[str, Floats] = {}
         #: The baseline's error in each event, by the signal that was forecast.
@@ -56,14 +56,19 @@ class Response:
         return "events" if regime.key(sheds) in self._learned else prior.basis
 
     def predict(
-        self, regime: Regime, product: Product, conditions: Conditions, prior: Prior
+        self, regime: Regime, product: Product, conditions: EventConditions, prior: Prior
     ) -> Floats:
         """Delivered kW, as [starts, QUANTILES]."""
         stretch = self._stretches(regime.key(product.sheds))
         return draws.to_quantiles(self._draw(regime, product, conditions, prior), stretch)
 
     def learn(
-        self, regime: Regime, product: Product, expected: Conditions, prior: Prior, seen: Evidence
+        self,
+        regime: Regime,
+        product: Product,
+        expected: EventConditions,
+        prior: Prior,
+        seen: Evidence,
     ) -> None:
         """Steer each tail by where a delivery fell in the offer for it, then fit anew."""
         key = regime.key(product.sheds)
@@ -79,7 +84,7 @@ class Response:
             self._stretch[key] = np.clip(stretch, *_STRETCH_LIMITS)
         errors = [*self._load_errors.get(regime.signal, ()), error_of(expected, seen.load_kw)]
         self._load_errors[regime.signal] = errors[-MOST_ERRORS:]
-        self._learned[key] = Learned.fit(product.sheds, [*earlier, seen], prior)
+        self._learned[key] = ResponsePosterior.fit(product.sheds, [*earlier, seen], prior)
 
     def effect(self, regime: Regime, hvac_share: float) -> Effect | None:
         """The site's own effect as peers borrow it, once several events have shown it."""
@@ -95,7 +100,7 @@ class Response:
         return np.asarray(np.where(NORMAL_SCORES < 0, lower, upper))
 
     def _draw(
-        self, regime: Regime, product: Product, conditions: Conditions, prior: Prior
+        self, regime: Regime, product: Product, conditions: EventConditions, prior: Prior
     ) -> Floats:
         learned = self._learned.get(regime.key(product.sheds))
         if known := learned or self._learned.get(regime.key(not product.sheds)):
@@ -119,17 +124,19 @@ class Response:
         }
 
     def restore(self, state: State) -> None:
-        self._learned = {key: Learned(**fields) for key, fields in state["learned"].items()}
+        self._learned = {
+            key: ResponsePosterior(**fields) for key, fields in state["learned"].items()
+        }
         self._stretch, self._load_errors = state["stretch"], state["load_errors"]
 
 
-def error_of(expected: Conditions, load_kw: float) -> float:
+def error_of(expected: EventConditions, load_kw: float) -> float:
     """How far the load lay above the first start's forecast, in spreads."""
     error = (load_kw - expected.median_kw[0]) / expected.spread_kw[0]
     return float(np.clip(error, -_LARGEST_SPREADS, _LARGEST_SPREADS))
 
 
-def load_when_called(conditions: Conditions, errors: Sequence[float]) -> Floats:
+def load_when_called(conditions: EventConditions, errors: Sequence[float]) -> Floats:
     """Draws of the baseline, as [starts, draws]."""
     past = np.array(errors)
     below, above = (

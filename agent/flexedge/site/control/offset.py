@@ -12,7 +12,7 @@ from flexedge.site.thermal.comfort import allowed_offset_c
 from flexedge.timeline.stamps import utc
 
 
-class Controller:
+class OffsetController:
     def __init__(
         self, config: SiteConfig, events: EventLog, normal_setpoint_c: Callable[[Event, int], float]
     ) -> None:

@@ -6,7 +6,7 @@ from flexedge.config.profile import BuildingSettings
 from flexedge.messages.common import number, numbers
 from flexedge.messages.guidance import Effect, Guidance
 from flexedge.messages.profile import BasicTags, Profile, Scored
-from flexedge.site.context import Situation
+from flexedge.site.context import ForecastContext
 from flexedge.site.profile.coming_day import ComingDay, coming_day, cplrp
 from flexedge.site.profile.hplrb import hplrb
 from flexedge.site.profile.sensitivity import sensitivity
@@ -18,13 +18,15 @@ _DECIMALS = 3
 _MEDIUM_M2, _LARGE_M2 = 2_500, 10_000
 
 
-def make_profile(situation: Situation, guidance: Guidance | None, effect: Effect | None) -> Profile:
+def make_profile(
+    context: ForecastContext, guidance: Guidance | None, effect: Effect | None
+) -> Profile:
     """`effect` is the site's own, once events have measured it."""
-    settings, building = situation.config.profile, situation.config.building
-    history, forecast, log = situation.history, situation.forecast, situation.events
-    day = coming_day(history, forecast, situation.thermal.hvac_share)
+    settings, building = context.config.profile, context.config.building
+    history, forecast, log = context.history, context.forecast, context.events
+    day = coming_day(history, forecast, context.thermal.hvac_share)
     record = _scored(
-        hplrb(log.events(), log.outcomes(), situation.now, history.calendar, settings),
+        hplrb(log.events(), log.outcomes(), context.now, history.calendar, settings),
         _cuts(guidance.hplrb_cuts if guidance else None, settings.hplrb_cuts),
     )
     share = _scored(
@@ -39,7 +41,7 @@ def make_profile(situation: Situation, guidance: Guidance | None, effect: Effect
     follows = sensitivity(history, forecast.signal, day.start)
     temperature = number(follows.temperature, _DECIMALS)
 
-    head = situation.head(*(["no_total_load"] if day.total_kw is None else []))
+    head = context.head(*(["no_total_load"] if day.total_kw is None else []))
     head["start"], head["step_s"] = utc(day.start), HOUR_S
     return Profile(
         **head,
@@ -48,7 +50,7 @@ def make_profile(situation: Situation, guidance: Guidance | None, effect: Effect
         load_score=numbers(scores, _DECIMALS),
         load_level=levels,
         clcrp=[clcrp(level, *others) if level else None for level in levels],
-        basic=_basic_tags(building, day, situation.thermal.cooling),
+        basic=_basic_tags(building, day, context.thermal.cooling),
         temperature_sensitivity=Scored(
             score=temperature,
             tag=tag_of(temperature and abs(temperature), settings.temperature_cuts),

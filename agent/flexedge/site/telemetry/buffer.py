@@ -14,7 +14,7 @@ _KEPT_WHOLE = 256
 _THIN_EVERY = 1024
 
 
-class Track:
+class ReadingBuffer:
     """Dense readings are thinned to two a minute in a way that keeps every step's mean.
 
     Of a level, the first reading in the minute takes the mean up to the last one. Of a register,

@@ -48,7 +48,7 @@ class Channel:
         gone = (now - KEPT_S) // PAGE_S * PAGE_S
         for feed in self.feeds:
             for name, device in list(feed.devices.items()):
-                device.track.forget(before, keep=CONTEXT_READINGS)
+                device.buffer.forget(before, keep=CONTEXT_READINGS)
                 if device.newest < gone:
                     del feed.devices[name]
 

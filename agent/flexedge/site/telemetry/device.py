@@ -9,9 +9,9 @@ import numpy as np
 from flexedge.arrays import Floats, Ints
 from flexedge.config.inputs import InputSettings
 from flexedge.signals import POWER_SIGNALS
-from flexedge.site.telemetry.buffer import Track
+from flexedge.site.telemetry.buffer import ReadingBuffer
 from flexedge.site.telemetry.holds import STANDING_S, hold_s, least_hold_s, step_means
-from flexedge.site.telemetry.plausibility import Level
+from flexedge.site.telemetry.plausibility import PlausibilityFilter
 from flexedge.site.telemetry.register import register_power
 from flexedge.site.telemetry.skips import SkipError
 from flexedge.timeline.grid import HOUR_S
@@ -29,26 +29,26 @@ _FROZEN_FACTOR = 4
 class Device:
     def __init__(self, settings: InputSettings) -> None:
         self.is_register = settings.is_register
-        self.track = Track(self.is_register)
+        self.buffer = ReadingBuffer(self.is_register)
         #: The time of its oldest reading ever.
         self.since = math.inf
         self._settings = settings
         self._least_hold_s = least_hold_s(settings)
-        self._level = Level()
+        self._plausibility = PlausibilityFilter()
         self._is_power = settings.signal in POWER_SIGNALS and not self.is_register
         self._changed_at = 0.0
         self._longest_flat_s = 0.0
 
     @property
     def newest(self) -> float:
-        return self.track.times[-1] if self.track.times else -math.inf
+        return self.buffer.times[-1] if self.buffer.times else -math.inf
 
     def add(self, time: float, value: float, closed_until: int) -> tuple[float, float] | None:
         """File a reading, and return the span of closed time that it may change."""
-        level = self._level
-        if self._is_power and not level.admits(value, self._settings):
-            reason = level.cause()
-            raise SkipError("wrong_unit" if level.has_shifted else "out_of_range", reason)
+        plausibility = self._plausibility
+        if self._is_power and not plausibility.admits(value, self._settings):
+            reason = plausibility.cause()
+            raise SkipError("wrong_unit" if plausibility.has_shifted else "out_of_range", reason)
         return self._file(time, value, closed_until)
 
     def end(self, time: float, closed_until: int) -> tuple[float, float] | None:
@@ -58,10 +58,10 @@ class Device:
         return self._file(time, math.nan, closed_until)
 
     def _file(self, time: float, value: float, closed_until: int) -> tuple[float, float] | None:
-        place = self.track.add(time, value)
+        place = self.buffer.add(time, value)
         if place < 0:
             raise SkipError("duplicate", "a reading with this stamp was already taken")
-        times, values = self.track.times, self.track.values
+        times, values = self.buffer.times, self.buffer.values
         last = len(times) - 1
         if not place:
             self.since = min(self.since, time)
@@ -84,7 +84,7 @@ class Device:
     def means(self, edges: Ints) -> Floats:
         """Its mean in each step between the edges."""
         start, end = edges[0] - CONTEXT_S, edges[-1] + CONTEXT_S
-        times, values = self.track.around(start, end, CONTEXT_READINGS)
+        times, values = self.buffer.around(start, end, CONTEXT_READINGS)
         if not len(times):
             return np.full(len(edges) - 1, np.nan)
         hold, gaps = hold_s(self._settings, times), np.diff(times)
@@ -97,24 +97,24 @@ class Device:
         power[times[1:] - back_at < _QUEUE_DRAIN_S] = np.nan
         means = sign * step_means(times[:-1], gaps, power, edges)
         for place in np.flatnonzero(~np.isnan(means)):
-            if not self._level.admits(float(means[place]), self._settings):
+            if not self._plausibility.admits(float(means[place]), self._settings):
                 means[place] = np.nan
         return means
 
     def is_silent(self, now: float) -> bool:
-        if self.track.values and math.isnan(self.track.values[-1]):
+        if self.buffer.values and math.isnan(self.buffer.values[-1]):
             return True
         if now - self.newest <= self._least_hold_s:
             return False
-        times, _ = self.track.around(now - CONTEXT_S, now, CONTEXT_READINGS)
+        times, _ = self.buffer.around(now - CONTEXT_S, now, CONTEXT_READINGS)
         return now - self.newest > hold_s(self._settings, times)
 
     def wrong_unit(self) -> str | None:
-        return self._level.cause() if self._level.has_shifted else None
+        return self._plausibility.cause() if self._plausibility.has_shifted else None
 
     def frozen_s(self) -> float | None:
         """For how long it has sent one value, if that is far longer than it ever did."""
-        idle = not self.track.values or (self.track.values[-1] == 0 or self.is_register)
+        idle = not self.buffer.values or (self.buffer.values[-1] == 0 or self.is_register)
         if idle or self._settings.signal in STANDING_S:
             return None
         flat_s = self.newest - self._changed_at
@@ -124,14 +124,14 @@ class Device:
     def state(self) -> dict[str, Any]:
         """All but the readings."""
         return {
-            "since": self.since if self.track.times else None,
-            "added": self.track.added,
-            "level": asdict(self._level),
+            "since": self.since if self.buffer.times else None,
+            "added": self.buffer.added,
+            "level": asdict(self._plausibility),
             "flat": [self._changed_at, self._longest_flat_s],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.since = math.inf if state["since"] is None else state["since"]
-        self.track.added = state["added"]
-        self._level = Level(**state["level"])
+        self.buffer.added = state["added"]
+        self._plausibility = PlausibilityFilter(**state["level"])
         self._changed_at, self._longest_flat_s = state["flat"]

@@ -44,11 +44,13 @@ class Skipped(NamedTuple):
 
 
 #: Is told how each message was understood.
-Witness = Callable[[Reading | Skipped], None]
+ReadingListener = Callable[[Reading | Skipped], None]
 
 
 class Feed:
-    def __init__(self, settings: InputSettings, zone: tzinfo, witness: Witness | None) -> None:
+    def __init__(
+        self, settings: InputSettings, zone: tzinfo, listener: ReadingListener | None
+    ) -> None:
         self.settings = settings
         #: Names its stored readings. It changes with any setting that changes their meaning.
         self.key = _key_of(settings)
@@ -60,7 +62,7 @@ class Feed:
         self.skipped: Counter[str] = Counter()
         self._convert = Converter(settings).convert
         self._zone = zone
-        self._witness = witness
+        self._listener = listener
 
     def take(self, message: Incoming, closed_until: int) -> None:
         for sample in self._samples(message):
@@ -71,12 +73,12 @@ class Feed:
 
     def skip(self, message: Incoming, skip: SkipError) -> None:
         self.skipped[skip.reason] += 1
-        if self._witness:
-            self._witness(Skipped(message.topic, self.settings.signal, skip.reason, skip.detail))
+        if self._listener:
+            self._listener(Skipped(message.topic, self.settings.signal, skip.reason, skip.detail))
 
     def newest(self) -> float | None:
         """The time of its last reading."""
-        return max((d.newest for d in self.devices.values() if d.track.times), default=None)
+        return max((d.newest for d in self.devices.values() if d.buffer.times), default=None)
 
     def device(self, name: str) -> Device:
         if name not in self.devices:
@@ -112,8 +114,8 @@ class Feed:
         if span := (device or self.device(name)).add(time, value, closed_until):
             self._touch(span)
         self.taken += 1
-        if self._witness:
-            self._witness(Reading(message.topic, self.settings.signal, time, value))
+        if self._listener:
+            self._listener(Reading(message.topic, self.settings.signal, time, value))
 
     def _arrival_time(self, message: Incoming, device: Device | None, closed_until: int) -> float:
         if message.retained and self.settings.signal in POWER_SIGNALS:
@@ -145,10 +147,10 @@ class ForecastFeed(Feed):
         self,
         settings: InputSettings,
         zone: tzinfo,
-        witness: Witness | None,
+        listener: ReadingListener | None,
         weather: WeatherForecast,
     ) -> None:
-        super().__init__(settings, zone, witness)
+        super().__init__(settings, zone, listener)
         self._weather = weather
         self._arrived: float | None = None
 
@@ -175,9 +177,9 @@ class ForecastFeed(Feed):
         self._weather.put(signal, np.array(list(series)), np.array(list(series.values())))
         self._arrived = message.arrival
         self.taken += 1
-        if self._witness:
+        if self._listener:
             for time, value in series.items():
-                self._witness(Reading(message.topic, signal, time, value, is_forecast=True))
+                self._listener(Reading(message.topic, signal, time, value, is_forecast=True))
 
 
 def _clock_behind() -> SkipError:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexedge.arrays import Floats
-from flexedge.site.telemetry.buffer import Track
+from flexedge.site.telemetry.buffer import ReadingBuffer
 from flexedge.site.telemetry.channel import KEPT_S, PAGE_S
 from flexedge.site.telemetry.feed import Feed
 from flexedge.state import State
@@ -15,7 +15,7 @@ from flexedge.state import State
 PAGES = KEPT_S // PAGE_S + 3
 
 
-class Page:
+class ReadingsPage:
     """The readings of every `PAGES`-th stretch of time. Nearly always that is just one."""
 
     def __init__(self, feeds: Sequence[Feed], slot: int) -> None:
@@ -27,17 +27,17 @@ class Page:
     def state(self) -> State:
         """The same object as last time if nothing has changed, so it need not be encoded again."""
         stretches = [
-            (feed.key, name, device.track, start)
+            (feed.key, name, device.buffer, start)
             for feed in self._feeds
             for name, device in feed.devices.items()
-            for start in self._starts(device.track)
+            for start in self._starts(device.buffer)
         ]
-        marks = [(key, name, track.checksum(t, t + PAGE_S)) for key, name, track, t in stretches]
+        marks = [(key, name, buffer.checksum(t, t + PAGE_S)) for key, name, buffer, t in stretches]
         if marks != self._marks:
             packed = [
                 [key, name, _packed(rows)]
-                for key, name, track, start in stretches
-                if (rows := track.rows(start, start + PAGE_S)).size
+                for key, name, buffer, start in stretches
+                if (rows := buffer.rows(start, start + PAGE_S)).size
             ]
             self._marks, self._state = marks, {"version": 1, "stretches": packed}
         return self._state
@@ -46,14 +46,14 @@ class Page:
         for key, name, packed in state["stretches"]:
             for feed in self._feeds:
                 if feed.key == key:
-                    feed.device(name).track.insert_rows(_unpacked(packed))
+                    feed.device(name).buffer.insert_rows(_unpacked(packed))
 
-    def _starts(self, track: Track) -> range:
-        if not track.times:
+    def _starts(self, buffer: ReadingBuffer) -> range:
+        if not buffer.times:
             return range(0)
-        first = int(track.times[0] // PAGE_S)
+        first = int(buffer.times[0] // PAGE_S)
         first += (self._slot - first) % PAGES
-        return range(first * PAGE_S, math.floor(track.times[-1]) + 1, PAGES * PAGE_S)
+        return range(first * PAGE_S, math.floor(buffer.times[-1]) + 1, PAGES * PAGE_S)
 
 
 def _packed(rows: Floats) -> list[NDArray[np.uint8]]:

@@ -14,7 +14,7 @@ _LASTING = 3
 
 
 @dataclass(slots=True)
-class Level:
+class PlausibilityFilter:
     """What one meter has read so far, in kW and without its sign."""
 
     peak: float = 0.0

@@ -10,9 +10,9 @@ from flexedge.messages.topics import Incoming, covers
 from flexedge.signals import SIGNALS, Step
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.channel import Channel
-from flexedge.site.telemetry.feed import Feed, ForecastFeed, Skipped, Witness
+from flexedge.site.telemetry.feed import Feed, ForecastFeed, ReadingListener, Skipped
 from flexedge.site.telemetry.health import flags_of, health_of
-from flexedge.site.telemetry.pages import PAGES, Page
+from flexedge.site.telemetry.pages import PAGES, ReadingsPage
 from flexedge.site.telemetry.skips import SkipError
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import State, Stateful
@@ -31,19 +31,19 @@ class _Route:
     due: float = -math.inf
 
 
-class Intake:
+class Telemetry:
     """Store all of `parts()`: its own `state()` leaves out the readings."""
 
     def __init__(
-        self, config: SiteConfig, weather: WeatherForecast, witness: Witness | None = None
+        self, config: SiteConfig, weather: WeatherForecast, listener: ReadingListener | None = None
     ) -> None:
         """`weather` is where inputs that carry a weather forecast put it."""
         self._grid = config.grid
-        self._witness = witness
+        self._listener = listener
         self._feeds = [
-            ForecastFeed(settings, config.zone, witness, weather)
+            ForecastFeed(settings, config.zone, listener, weather)
             if settings.forecast
-            else Feed(settings, config.zone, witness)
+            else Feed(settings, config.zone, listener)
             for settings in config.input
         ]
         measuring = [feed for feed in self._feeds if not feed.settings.forecast]
@@ -52,7 +52,9 @@ class Intake:
             for signal in SIGNALS
             if (feeds := [feed for feed in measuring if feed.settings.signal == signal])
         ]
-        self._pages = {f"readings-{slot:02}": Page(measuring, slot) for slot in range(PAGES)}
+        self._pages = {
+            f"readings-{slot:02}": ReadingsPage(measuring, slot) for slot in range(PAGES)
+        }
         self._routes: dict[str, _Route] = {}
         self._closed_until = 0
         self._mended_at = 0.0
@@ -80,8 +82,8 @@ class Intake:
             return
         for feed in route.feeds:
             feed.take(message, self._closed_until)
-        if self._witness and not route.feeds:
-            self._witness(Skipped(message.topic, None, "no_input", "no input has this topic"))
+        if self._listener and not route.feeds:
+            self._listener(Skipped(message.topic, None, "no_input", "no input has this topic"))
 
     def close(self, now: float) -> list[Step]:
         """The steps that ended by `now` and are new or mended, oldest first. Cheap to call often.

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints, filled, known_mean, ratio
-from flexedge.stats.gaussian_process import Process
+from flexedge.stats.gaussian_process import GaussianProcess
 from flexedge.timeline.grid import DAY_S, HOUR_S, MINUTE_S
 from flexedge.timeline.history import History
 
@@ -117,7 +117,7 @@ def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]
     day, block = day[used], block[used]
     kernels = [k.astype(np.float32) for k in _kernels(blocks, signal, day, block)]
     # The usual load was taken from these same days, so it stays free to be wrong.
-    process = Process.fit(
+    process = GaussianProcess.fit(
         kernels, 4.0 * (block[:, None] == block), ((load - usual) / scale).ravel()[used]
     )
     mean, covariance = process.predict(wanted[used])

@@ -14,7 +14,7 @@ from flexedge.stats.quantiles import MEDIAN, interval
 from flexedge.timeline.grid import HOUR_S, MINUTE_S
 from flexedge.ui import words
 from flexedge.ui.latest import Range, place_of
-from flexedge.ui.page.record import Verdict
+from flexedge.ui.page.record import EventVerdict
 from flexedge.ui.page.svg import Chart
 from flexedge.ui.snapshot import Snapshot
 
@@ -46,18 +46,18 @@ def offers(snapshot: Snapshot, offered: Mapping[int, Range], step_s: int) -> Mar
 
 
 def load(snapshot: Snapshot, level: float) -> Markup | None:
-    trail = snapshot.trail
-    known = np.flatnonzero(np.isfinite(trail.quantiles[:, MEDIAN]) | np.isfinite(trail.load_kw))
+    trace = snapshot.trace
+    known = np.flatnonzero(np.isfinite(trace.quantiles[:, MEDIAN]) | np.isfinite(trace.load_kw))
     if not len(known):
         return None
     shown = slice(known[0], known[-1] + 1)
-    starts = trail.start + trail.step_s * np.arange(len(trail.load_kw))[shown]
-    quantiles, load_kw = trail.quantiles[shown], trail.load_kw[shown]
-    outer, span = interval(quantiles, level), (starts[0], starts[-1] + trail.step_s)
+    starts = trace.start + trace.step_s * np.arange(len(trace.load_kw))[shown]
+    quantiles, load_kw = trace.quantiles[shown], trace.load_kw[shown]
+    outer, span = interval(quantiles, level), (starts[0], starts[-1] + trace.step_s)
     chart = Chart.of_kw(span, np.concatenate([*outer, load_kw]))
     chart.time_axis(snapshot.zone)
     _mark_events(chart, snapshot, *span)
-    middles = starts + trail.step_s / 2
+    middles = starts + trace.step_s / 2
     chart.band(middles, *outer, "range")
     if level > _INNER_LEVEL:
         chart.band(middles, *interval(quantiles, _INNER_LEVEL), "range")
@@ -69,7 +69,7 @@ def load(snapshot: Snapshot, level: float) -> Markup | None:
     return chart.svg("The measured load and its forecast, in kW")
 
 
-def record(snapshot: Snapshot, verdicts: Sequence[Verdict]) -> Markup | None:
+def record(snapshot: Snapshot, verdicts: Sequence[EventVerdict]) -> Markup | None:
     """Oldest first, evenly spaced."""
     pairs = [
         (v, v.promised, v.event.delivered_kw)

@@ -8,7 +8,7 @@ from flexedge.ui.latest import Range
 from flexedge.ui.snapshot import EventRow
 
 
-class Verdict(NamedTuple):
+class EventVerdict(NamedTuple):
     event: EventRow
     promised: Range | None
     text: str
@@ -26,27 +26,27 @@ class Score(NamedTuple):
     share_of_likely: float | None
 
 
-def judge(event: EventRow, level: float, now: float) -> Verdict:
+def judge(event: EventRow, level: float, now: float) -> EventVerdict:
     promised, delivered_kw = (
         event.promised.at(level) if event.promised else None,
         event.delivered_kw,
     )
     if not event.is_verified:
         stage = "Booked" if now < event.start else "Running" if now < event.end else "Measuring"
-        return Verdict(event, promised, stage)
+        return EventVerdict(event, promised, stage)
     if delivered_kw is None:
-        return Verdict(event, promised, "The meter missed it")
+        return EventVerdict(event, promised, "The meter missed it")
     if promised is None:
-        return Verdict(event, None, "No offer matched it")
+        return EventVerdict(event, None, "No offer matched it")
     if delivered_kw < promised.least_kw:
         text = f"{words.figure(promised.least_kw - delivered_kw)} kW short"
-        return Verdict(event, promised, text, is_judged=True, fell_short=True)
+        return EventVerdict(event, promised, text, is_judged=True, fell_short=True)
     is_inside = delivered_kw <= promised.most_kw
     text = "As promised" if is_inside else "More than promised"
-    return Verdict(event, promised, text, is_judged=True, is_inside=is_inside)
+    return EventVerdict(event, promised, text, is_judged=True, is_inside=is_inside)
 
 
-def score(verdicts: Sequence[Verdict]) -> Score:
+def score(verdicts: Sequence[EventVerdict]) -> Score:
     judged = [verdict for verdict in verdicts if verdict.is_judged]
     reached = sum(not verdict.fell_short for verdict in judged)
     inside = sum(verdict.is_inside for verdict in judged)

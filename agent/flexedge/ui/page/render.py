@@ -72,11 +72,11 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
     past = [verdict for verdict in verdicts if verdict.event.end <= now]
     flags, status = latest.flags(), latest.status
     inputs = zip(snapshot.input_names, status.inputs if status else (), strict=True)
-    bid_kw = roster = None
+    bid_kw = listing = None
     if isinstance(offer, FleetOffer) and latest.capacity:
         bid_kw = element_at(latest.capacity, offer.bid_kw, now)
     if isinstance(status, FleetStatus):
-        roster = members.listing(snapshot, status, choice, int(_number(query, "page", 1)))
+        listing = members.listing(snapshot, status, choice, int(_number(query, "page", 1)))
     offered = latest.offered(offer, choice.level, now)
     return _TEMPLATES.get_template("page.html").render(
         vars(latest),
@@ -103,7 +103,7 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
         coming=[verdict for verdict in verdicts if verdict.event.end > now],
         score=record.score(past),
         battery=_battery(latest.envelope, now),
-        roster=roster,
+        listing=listing,
     )
 
 
@@ -158,7 +158,7 @@ def _pickers(latest: Latest, choice: Choice) -> dict[str, list[Option]]:
     return {name: options for name, options in pickers.items() if len(options) > 1}
 
 
-class Drawn(NamedTuple):
+class MeasuredStep(NamedTuple):
     """The newest measured step."""
 
     end: int
@@ -167,13 +167,13 @@ class Drawn(NamedTuple):
     place: str | None
 
 
-def _drawn(snapshot: Snapshot, level: float) -> Drawn | None:
-    if (measured := snapshot.trail.last_measured()) is None:
+def _drawn(snapshot: Snapshot, level: float) -> MeasuredStep | None:
+    if (measured := snapshot.trace.last_measured()) is None:
         return None
     start, kw, quantiles = measured
     low, high = (float(bound) for bound in interval(quantiles, level))
     place = "below" if kw < low - NOTHING_KW else "above" if kw > high + NOTHING_KW else "inside"
-    return Drawn(start + snapshot.trail.step_s, kw, None if math.isnan(low) else place)
+    return MeasuredStep(start + snapshot.trace.step_s, kw, None if math.isnan(low) else place)
 
 
 class Hold(NamedTuple):
@@ -183,14 +183,14 @@ class Hold(NamedTuple):
     durations: list[str]
 
 
-class Battery(NamedTuple):
+class BatteryView(NamedTuple):
     state: float
     usual_state: float | None
     risks: list[str]
     holds: list[Hold]
 
 
-def _battery(envelope: Envelope | None, now: float) -> Battery | None:
+def _battery(envelope: Envelope | None, now: float) -> BatteryView | None:
     if envelope is None or envelope.state is None:
         return None
 
@@ -207,4 +207,6 @@ def _battery(envelope: Envelope | None, now: float) -> Battery | None:
         Hold(request_kw, [lasting(envelope.duration_s[risk][row]) for risk in risks])
         for row, request_kw in enumerate(envelope.request_kw)
     ]
-    return Battery(envelope.state, element_at(envelope, envelope.nominal_state, now), risks, holds)
+    return BatteryView(
+        envelope.state, element_at(envelope, envelope.nominal_state, now), risks, holds
+    )

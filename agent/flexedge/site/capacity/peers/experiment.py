@@ -13,7 +13,7 @@ _LEAST_DAYS_EACH_WAY = 2
 
 
 @dataclass(frozen=True)
-class Days:
+class ExperimentDays:
     """One building's days. The load is positive, in any unit."""
 
     load: Floats
@@ -21,15 +21,15 @@ class Days:
     outdoor_temp_c: Floats
     weekend: Bools
 
-    def weekdays(self) -> "Days":
-        return Days(*(column[~self.weekend] for column in vars(self).values()))
+    def weekdays(self) -> "ExperimentDays":
+        return ExperimentDays(*(column[~self.weekend] for column in vars(self).values()))
 
 
 def reduction_pct(beta: Floats | float) -> Floats:
     return np.asarray(-100 * np.expm1(beta))
 
 
-def fit_effect(days: Days) -> tuple[float, float]:
+def fit_effect(days: ExperimentDays) -> tuple[float, float]:
     """β and its classical standard error, by least squares on the log of the load."""
     raised, usual = int(days.raised.sum()), int((~days.raised).sum())
     if min(raised, usual) < _LEAST_DAYS_EACH_WAY:

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from flexedge.arrays import Floats, known_mean, ratio
-from flexedge.config.profile import Features
+from flexedge.config.profile import BuildingFeatures
 
-FEATURES = tuple(Features.model_fields)
+FEATURES = tuple(BuildingFeatures.model_fields)
 #: The least and the most that each feature can be, as its setting says.
 LIMITS: dict[str, tuple[float, float]] = {
     name: (field.metadata[0].ge, field.metadata[1].le)
-    for name, field in Features.model_fields.items()
+    for name, field in BuildingFeatures.model_fields.items()
 }
 
 

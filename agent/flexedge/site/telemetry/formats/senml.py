@@ -13,7 +13,7 @@ _FIRST_ABSOLUTE_TIME = 2**28
 _LONGEST_NAME = 1024
 
 
-class Record(NamedTuple):
+class SenmlRecord(NamedTuple):
     name: str
     value: object
     total: object
@@ -21,7 +21,7 @@ class Record(NamedTuple):
     time: float
 
 
-def resolve(pack: Any) -> Iterator[Record]:
+def resolve(pack: Any) -> Iterator[SenmlRecord]:
     """The records with their base fields applied. A base holds until another replaces it."""
     if not isinstance(pack, list) or not all(isinstance(record, dict) for record in pack):
         raise SkipError("unreadable", "not SenML, which is a list of objects")
@@ -37,7 +37,7 @@ def resolve(pack: Any) -> Iterator[Record]:
             raise SkipError("unreadable", "a SenML field has the wrong type") from None
         unit = record.get("u", base["bu"])
         if isinstance(name, str):
-            yield Record(name, value, total, unit if isinstance(unit, str) else None, time)
+            yield SenmlRecord(name, value, total, unit if isinstance(unit, str) else None, time)
 
 
 def _plus(base: Any, value: Any) -> object:

@@ -10,7 +10,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from flexedge.messages.topics import Incoming
-from flexedge.site.telemetry.telemetry import Intake
+from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import encode
 from support.devices import sparkplug
@@ -36,18 +36,18 @@ def run(name, seconds):
     """One reading a second. Returns the intake, and CPU seconds in `take` and in `close`."""
     settings, write = FORMATS[name]
     meter = {"signal": "hvac_kw", "topic": TOPIC, "unit": "W"} | settings
-    intake = Intake(config(site={"step_min": 15}, input=[meter]), WeatherForecast())
+    telemetry = Telemetry(config(site={"step_min": 15}, input=[meter]), WeatherForecast())
     rng, taking, closing = random.Random(0), 0.0, 0.0
     for start in range(MONDAY, MONDAY + seconds, 900):
         times = range(start, start + 900)
         messages = [Incoming(TOPIC, write(t, round(rng.uniform(2e4, 3e4), 1)), t) for t in times]
         began = time.process_time()
         for message in messages:
-            intake.take(message)
+            telemetry.take(message)
         taken = time.process_time()
-        intake.close(start + 900)
+        telemetry.close(start + 900)
         taking, closing = taking + taken - began, closing + time.process_time() - taken
-    return intake, taking, closing
+    return telemetry, taking, closing
 
 
 def main():
@@ -57,8 +57,8 @@ def main():
     for name in FORMATS:
         print(f"{name:<10} {run(name, 45_000)[1] / 45_000 * 1e6:5.1f} µs a message")
     for count in days:
-        intake, taking, closing = run("json", count * DAY)
-        sizes = [len(encode(part.state())) for part in intake.parts().values()]
+        telemetry, taking, closing = run("json", count * DAY)
+        sizes = [len(encode(part.state())) for part in telemetry.parts().values()]
         print(
             f"{count:>3} days: {taking / count / DAY * 1e6:.1f} µs a message, "
             f"{closing / count / 96 * 1e3:.2f} ms a step, state {sum(sizes) / 1e3:.0f} kB "
