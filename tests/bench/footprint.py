@@ -1,6 +1,7 @@
 """The daemon's memory and CPU, each beside its floor, against a real broker on loopback.
 
 The floors are a process that only imports the libraries, and a paho client that only parses.
+Give --python an install with no extras, as a gateway has: sqlite-utils imports pandas if it can.
 """
 
 import argparse
@@ -24,9 +25,8 @@ from support.gateway import METER, newest
 from support.sites import DAY, HOUR, office, settings, write_toml
 
 ONLY_IMPORTS = """
-import os, signal, sys
+import os, signal
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-sys.modules["pandas"] = None
 import numpy, onnxruntime, pydantic, river.stats, sqlite_utils
 from paho.mqtt import client
 signal.pause()

@@ -3,13 +3,13 @@ import io
 import math
 import os
 import subprocess
-import sys
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
 from flexedge.site.capacity.peers.experiment import ExperimentDays, fit_effect
+from support.imports import flexedge_without
 from support.sites import flexedge
 
 HEADER = "date,building,cooling_kwh,outdoor_temp_c,setpoint_raised"
@@ -110,10 +110,8 @@ def test_bad_input_gets_one_message(effect, lines, options, message):
 
 def test_it_runs_in_an_ascii_locale_without_the_workstations_libraries(tmp_path):
     (tmp_path / "daily.csv").write_bytes("\n".join([HEADER, *experiment("Hörsaal")]).encode())
-    script = (
-        "import sys; sys.modules.update(dict.fromkeys(['pandas', 'scipy', 'matplotlib', 'torch']));"
-        "from flexedge.cli import main; main()"
+    command = flexedge_without(
+        ["pandas", "scipy", "matplotlib", "torch"], "effect", tmp_path / "daily.csv"
     )
-    command = [sys.executable, "-c", script, "effect", tmp_path / "daily.csv"]
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert "Hörsaal,-0.2," in printed.decode()

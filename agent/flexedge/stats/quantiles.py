@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from flexedge.arrays import Floats
+from flexedge.arrays import Floats, Ints
 
 LEVELS = (0.5, 0.7, 0.8, 0.9, 0.95)
 QUANTILES = np.array([0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 0.75, 0.85, 0.9, 0.95, 0.975])
@@ -37,3 +37,10 @@ def spread(table: Floats) -> Floats:
     """The standard deviation of a normal distribution with the same 80 % interval."""
     low, high = interval(table, 0.8)
     return np.asarray((high - low) / (2 * NormalDist().inv_cdf(0.9)))
+
+
+def conformal_ranks(count: int | Ints, probabilities: Floats) -> Ints:
+    """1-based ranks with the finite-sample guarantee: ⌈(n+1)p⌉, mirrored for the lower tail."""
+    above = np.ceil((count + 1) * probabilities - 1e-9)
+    below = np.floor((count + 1) * probabilities + 1e-9)
+    return np.asarray(np.where(QUANTILES >= 0.5, above, below), dtype=int)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from flexedge.fleet.dispatch.plan import DispatchPlan
 from flexedge.messages.capacity import Product
+from flexedge.ui.tables import table
 
 _HEADER = ("site", "set point", "tag", "basis", "least kW", "likely kW", "most kW")
 
@@ -69,9 +70,4 @@ def _table(plan: DispatchPlan) -> list[str]:
     ]
     totals = (f"{kw:,.1f}" for kw in (plan.min_kw, plan.median_kw, plan.max_kw))
     rows.append(("together", "", "", "", *totals))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    aligns = "<><<>>>"
-    return [
-        "  ".join(f"{cell:{a}{w}}" for cell, a, w in zip(row, aligns, widths, strict=True))
-        for row in rows
-    ]
+    return table(rows, "<><<>")

@@ -1,7 +1,7 @@
 """`flexedge status`: the newest messages as a screen of text."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -12,6 +12,7 @@ from flexedge.messages.fleet import FleetStatus
 from flexedge.messages.status import Status
 from flexedge.ui import words
 from flexedge.ui.latest import Choice, Latest, Range, best_of
+from flexedge.ui.tables import table
 
 #: A daemon sends `status` each step, so after this many without one it is not working.
 _MISSED_STEPS = 2
@@ -42,7 +43,7 @@ def describe(config: SiteConfig | FleetConfig, latest: Latest, level: float, now
         [f"{name} is online, and {verdict} (as of {words.age(age_s)})."],
         [line for f in problems for line in (f"! {f.meaning} ({f.name})", f"  {f.cure}")],
         _offers(latest, level, now, zone),
-        _table(list(_figures(latest, status, level, now, zone))),
+        table(list(_figures(latest, status, level, now, zone))),
         _inputs(config, status) if isinstance(config, SiteConfig) else [],
         _members(status) if isinstance(status, FleetStatus) else [],
         [f"- {flag.meaning} ({flag.name})" for flag in latest.flags() if not flag.problem],
@@ -66,7 +67,7 @@ def _offers(latest: Latest, level: float, now: float, zone: ZoneInfo) -> list[st
                 offer.basis,
             ]
         )
-    return _table(rows) if latest.offers() else ["No offer at present."]
+    return table(rows) if latest.offers() else ["No offer at present."]
 
 
 def _span(kw: Range | None) -> str:
@@ -107,7 +108,7 @@ def _inputs(config: SiteConfig, status: Status) -> list[str]:
         if trouble := words.input_trouble(report):
             by_cure.setdefault(trouble[1], []).append(f"! {name}: {trouble[0]}.")
     advice = [line for cure, faults in by_cure.items() for line in (*faults, f"  {cure}")]
-    return _table(rows) + advice if status.inputs else []
+    return table(rows) + advice if status.inputs else []
 
 
 def _members(status: FleetStatus) -> list[str]:
@@ -115,12 +116,7 @@ def _members(status: FleetStatus) -> list[str]:
     lines = [f"The total holds {members}, with {words.counted(status.sites, 'building')}."]
     absent = {name: words.ABSENCES[reason] for name, reason in status.absent.items()}
     troubles = absent | {source: f"Set aside: {why}" for source, why in status.set_aside.items()}
-    lines += _table([[*pair] for pair in itertools.islice(troubles.items(), _LISTED)])
+    lines += table([[*pair] for pair in itertools.islice(troubles.items(), _LISTED)])
     if len(troubles) > _LISTED:
         lines.append(f"… and {len(troubles) - _LISTED:,} more.")
     return lines
-
-
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -8,6 +8,7 @@ import numpy as np
 
 from flexedge.arrays import known_mean, ratio
 from flexedge.stats.quantiles import LEVELS
+from flexedge.ui.tables import table
 from flexedge_export.backtest.scoring import Backtest
 
 _YARDSTICK = "last week"
@@ -18,12 +19,7 @@ class ScoreTable(NamedTuple):
     rows: list[list[str]]
 
     def text(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
-            for line in lines
-        )
+        return "\n".join(table([self.header, *self.rows], "<>"))
 
 
 def _figure(value: float, form: str = ".3f") -> str:

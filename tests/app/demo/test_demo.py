@@ -3,7 +3,6 @@
 import os
 import re
 import subprocess
-import sys
 import urllib.request
 from urllib.parse import urlsplit
 
@@ -14,14 +13,13 @@ from flexedge.app.demo.building import SimulatedBuilding
 from flexedge.app.demo.simulation import temporary_simulation
 from flexedge.messages.topics import Incoming
 from support.brokers import listening
+from support.imports import flexedge_without
 from support.sites import new_agent
 
 
 def test_it_shows_offers_their_sum_an_event_and_its_settlement_then_ends(tmp_path):
-    # Importing torch would fail.
-    script = "import sys; sys.modules['torch'] = None; from flexedge.cli import main; main()"
     done = subprocess.run(
-        [sys.executable, "-c", script, "demo", "--speed", "1000000"],
+        flexedge_without(["torch"], "demo", "--speed", "1000000"),
         cwd=tmp_path,
         env=os.environ | {"TMPDIR": str(tmp_path)},
         capture_output=True,

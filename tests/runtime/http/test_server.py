@@ -64,7 +64,8 @@ def test_each_path_gives_its_own_and_nothing_can_be_changed():
 
 def test_head_gives_the_length_and_no_body(server):
     reply = all_of(connect(server, b"HEAD / HTTP/1.0\r\n\r\n"))
-    assert reply.endswith(b"Content-Length: 3\r\n\r\n")
+    assert b"Content-Length: 3\r\n" in reply
+    assert reply.endswith(b"\r\n\r\n")
 
 
 def test_a_large_answer_arrives_whole(server):

@@ -1,14 +1,8 @@
 import numpy as np
 import pytest
 
-from flexedge.site.baseline.conformal import (
-    AT_REST,
-    LEAD_BUCKETS_H,
-    Calibrator,
-    conformal_ranks,
-    starting_residuals,
-)
-from flexedge.stats.quantiles import LEVELS, NORMAL_SCORES, QUANTILES
+from flexedge.site.baseline.conformal import AT_REST, LEAD_BUCKETS_H, Calibrator, starting_residuals
+from flexedge.stats.quantiles import LEVELS, NORMAL_SCORES, QUANTILES, conformal_ranks
 from support.baselines import held
 
 RAW = NORMAL_SCORES[None]

@@ -10,6 +10,7 @@ from flexedge.messages.capacity import Capacity, Direction, Offer
 from flexedge.messages.common import Numbers, Series, level_key
 from flexedge.messages.envelope import Envelope
 from flexedge.timeline.grid import HOUR_S
+from flexedge.ui.tables import table
 
 CONFIDENCE = 0.9
 _LEVEL = level_key(CONFIDENCE)
@@ -21,13 +22,8 @@ def clock(time: float) -> str:
     return f"{datetime.fromtimestamp(time, ZONE):%H:%M}"
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """The first column to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "   ".join([f"  {row[0]:<{widths[0]}}", *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    )
+def _indented(rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"  {line}" for line in table(rows, "<>", gap=3))
 
 
 def offer_of(capacity: Capacity, direction: Direction, step_c: float) -> Offer:
@@ -52,7 +48,7 @@ def offers(capacities: Mapping[str, Capacity], start: int) -> str:
         bounds = (bounds_at(capacity, offer_of(capacity, *column), start) for column in _COLUMNS)
         cells = (f"{least:z.0f} to {most:.0f}" if most else "none" for least, _, most in bounds)
         rows.append([_name(site), *cells, offer_of(capacity, "shed", 2).basis])
-    return table(rows)
+    return _indented(rows)
 
 
 def day_ahead(capacity: Capacity) -> str:
@@ -82,7 +78,7 @@ def batteries(envelopes: Mapping[str, Envelope], start: int) -> str:
             rows.append(
                 [site, percent(envelope.state), f"{-envelope.request_kw[row]:g} kW", *spans]
             )
-    return table(rows)
+    return _indented(rows)
 
 
 def calls(plan: DispatchPlan) -> str:
@@ -91,7 +87,7 @@ def calls(plan: DispatchPlan) -> str:
 
     rows = [[c.site, f"{c.setpoint_change_c:+g} °C", *figures(c)] for c in plan.calls]
     header = ["kW", "set point", "at least", "likely", "at most"]
-    return table([header, *rows, [_name(FLEET), "", *figures(plan)]])
+    return _indented([header, *rows, [_name(FLEET), "", *figures(plan)]])
 
 
 def settlement(lines: Sequence[SettlementRow], true_kw: Mapping[str, float]) -> str:
@@ -105,7 +101,7 @@ def settlement(lines: Sequence[SettlementRow], true_kw: Mapping[str, float]) -> 
         rows.append(
             [_name(line.site), *promised, measured, f"{true_kw[line.site]:.1f}", line.status]
         )
-    return table(rows)
+    return _indented(rows)
 
 
 def percent(share: float | None) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from flexedge.arrays import Floats, Ints, filled, known_mean, ratio
 from flexedge.state import State
-from flexedge.stats.quantiles import LEVELS, MEDIAN, QUANTILES
+from flexedge.stats.quantiles import LEVELS, MEDIAN, QUANTILES, conformal_ranks
 
 _WINDOW = 28 * 24
 _FEWEST = 72
@@ -54,10 +54,7 @@ class FleetCalibrator:
         error, concentration = self._window.T
         shared = np.clip(self.mean_correlation, 0, 1)
         scores = np.sort(error / np.sqrt(concentration + shared * (1 - concentration)))
-        count = len(scores)
-        above = np.ceil((count + 1) * QUANTILES - 1e-9)
-        ranks = np.where(QUANTILES > 0.5, above, np.floor((count + 1) * QUANTILES + 1e-9))
-        table = scores[np.clip(ranks.astype(int), 1, count) - 1]
+        table = scores[np.clip(conformal_ranks(len(scores), QUANTILES), 1, len(scores)) - 1]
         table = table + self._steering[-1] + self._steering[hours * _DAY_PARTS // 24]
         table[:, :MEDIAN] = np.minimum(np.sort(table[:, :MEDIAN]), 0)
         table[:, MEDIAN:] = np.maximum(np.sort(table[:, MEDIAN:]), 0)

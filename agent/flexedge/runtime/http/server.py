@@ -8,13 +8,14 @@ import asyncio
 import contextlib
 import errno
 import logging
-import re
 import socket
 import threading
 import time
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from typing import NamedTuple, Self
+
+import h11
 
 from flexedge.errors import InputError
 
@@ -28,7 +29,6 @@ _DEADLINE_S = 20
 #: Python's threads share one lock, so the server rests three times as long as it has worked.
 _REST_PER_WORK = 3
 _LONGEST_REST_S = 1
-_REQUEST = re.compile(rb"([A-Z]+) (/[!-~]*) HTTP/1\.[01]\r\n")
 _HEADERS = {
     "Content-Type": "text/plain; charset=utf-8",
     "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
@@ -102,9 +102,7 @@ class Server:
             runner.run(self._listen(listener))
 
     async def _listen(self, listener: socket.socket) -> None:
-        server = await asyncio.start_server(
-            self._serve, sock=listener, limit=_LONGEST_HEAD, backlog=_BACKLOG
-        )
+        server = await asyncio.start_server(self._serve, sock=listener, backlog=_BACKLOG)
         await self._closing.wait()
         server.close()
         while others := asyncio.all_tasks() - {asyncio.current_task()}:
@@ -118,7 +116,7 @@ class Server:
         if len(self._clients) > MOST_CONNECTIONS:
             self._clients.pop(0).abort()
         try:
-            with contextlib.suppress(OSError, asyncio.IncompleteReadError):
+            with contextlib.suppress(OSError):
                 async with asyncio.timeout(_DEADLINE_S):
                     await self._exchange(reader, writer)
         finally:
@@ -128,32 +126,27 @@ class Server:
             self._rest()
 
     async def _exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        http = h11.Connection(h11.SERVER, max_incomplete_event_size=_LONGEST_HEAD)
+        method = None
         try:
-            head = await reader.readexactly(1)
-            # Anything else, such as a browser that tries TLS first, would wait in vain.
-            if head.isalpha():
-                head += await reader.readuntil(b"\r\n\r\n")
-            status, body, headers = self._respond(head)
-        except asyncio.LimitOverrunError:
-            head, too_long = b"", HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
-            status, body, headers = plain(too_long, "The request is too long.")
-        fields = {**_HEADERS, **headers, "Content-Length": len(body)}
-        lines = [f"HTTP/1.1 {status.value} {status.phrase}"]
-        lines += [f"{name}: {value}" for name, value in fields.items()]
-        writer.write("\r\n".join([*lines, "", ""]).encode())
-        if not head.startswith(b"HEAD "):
-            writer.write(body)
+            request = await _read_request(http, reader)
+            method = request.method
+            status, body, headers = self._respond(request)
+        except h11.RemoteProtocolError as error:
+            status, body, headers = _refusal(error)
+        fields = {**_HEADERS, **headers, "Content-Length": str(len(body))}
+        head = h11.Response(status_code=status, reason=status.phrase, headers=[*fields.items()])
+        writer.write(http.send(head))
+        if method != b"HEAD":
+            writer.write(http.send(h11.Data(body)))
         writer.close()
         await writer.wait_closed()
 
-    def _respond(self, head: bytes) -> HttpResponse:
-        request = _REQUEST.match(head)
-        if request is None:
-            return plain(HTTPStatus.BAD_REQUEST, "This is not an HTTP request.")
-        if request[1] not in (b"GET", b"HEAD"):
+    def _respond(self, request: h11.Request) -> HttpResponse:
+        if request.method not in (b"GET", b"HEAD"):
             return plain(HTTPStatus.METHOD_NOT_ALLOWED, "Nothing can be changed here.")
         try:
-            return self._answer(request[2].decode())
+            return self._answer(request.target.decode())
         except Exception:
             if not self._has_failed:
                 log.exception("answering a web request failed; please report this")
@@ -166,3 +159,19 @@ class Server:
         if not self._closing.is_set():
             time.sleep(min(_REST_PER_WORK * (worked_s - self._worked_s), _LONGEST_REST_S))
         self._worked_s = worked_s
+
+
+async def _read_request(http: h11.Connection, reader: asyncio.StreamReader) -> h11.Request:
+    while data := await reader.read(_LONGEST_HEAD):
+        # A health check made with netcat sends no Host, which only HTTP/1.1 demands. Nothing else
+        # differs between the versions for a server that closes every connection.
+        http.receive_data(data.replace(b" HTTP/1.1\r\n", b" HTTP/1.0\r\n", 1))
+        if isinstance(event := http.next_event(), h11.Request):
+            return event
+    raise ConnectionResetError
+
+
+def _refusal(error: h11.RemoteProtocolError) -> HttpResponse:
+    if error.error_status_hint == HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE:
+        return plain(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE, "The request is too long.")
+    return plain(HTTPStatus.BAD_REQUEST, "This is not an HTTP request.")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from flexedge.arrays import Bools, Floats, Ints
 from flexedge.state import State
-from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
+from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, conformal_ranks
 
 #: Lead times that share a window: each bucket starts at one of these hours.
 LEAD_BUCKETS_H = np.array([0, 1, 3, 8, 16, 25])
@@ -74,13 +74,6 @@ def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[li
         np.quantile(window.astype(float), ranks, axis=0).round(2).tolist() if len(window) else []
         for window in windows
     ]
-
-
-def conformal_ranks(count: int | Ints, probabilities: Floats) -> Ints:
-    """1-based ranks with the finite-sample guarantee: ⌈(n+1)p⌉, mirrored for the lower tail."""
-    above = np.ceil((count + 1) * probabilities - 1e-9)
-    below = np.floor((count + 1) * probabilities + 1e-9)
-    return np.asarray(np.where(QUANTILES >= 0.5, above, below), dtype=int)
 
 
 class Calibrator:
