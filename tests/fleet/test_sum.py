@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexedge.fleet.capacity.bid import best_bid, pay_kw
-from flexedge.stats.pooling import Pool, sigma, terms
-from flexedge.stats.quantiles import LEVELS, MEDIAN, NORMAL_SCORES, QUANTILES
+from flexedge.stats.pooling import Pool, terms
+from flexedge.stats.quantiles import LEVELS, MEDIAN, NORMAL_SCORES, QUANTILES, spread
 from flexedge.stats.ranks import as_published, completion, load_at_ranks, rank
 from support.fleets import Fleet, baseline, capacity, offer, profile, status
 from support.sites import HOUR, MONDAY
@@ -28,7 +28,7 @@ def test_one_correlation_for_each_part_gives_the_variance_of_any_matrix():
     spreads = rng.uniform(1, 30, 8)
     with_others = (matrix @ spreads - spreads) / (spreads.sum() - spreads)
     table = Pool(terms(spreads[:, None] * NORMAL_SCORES, with_others).sum(axis=0)).quantiles()
-    assert sigma(table) == pytest.approx(np.sqrt(spreads @ matrix @ spreads))
+    assert spread(table) == pytest.approx(np.sqrt(spreads @ matrix @ spreads))
 
 
 def test_skewed_independent_parts_sum_as_their_samples_do():
@@ -109,8 +109,8 @@ def test_a_level_between_a_sites_own_is_interpolated_and_one_beyond_them_errs_wi
 @given(st.lists(st.tuples(st.floats(0, 999), st.floats(0, 99), st.sampled_from([300, 900, 3600]))))
 def test_the_fleets_levels_nest_and_a_higher_tier_takes_its_message(sites):
     fleet = Fleet(fleet={"step_min": 15})
-    for number, (kw, spread, step_s) in enumerate(sites[:5]):
-        fleet.hear("capacity", capacity(f"s{number}", offers=[offer(kw, spread, 6)], step_s=step_s))
+    for number, (kw, sigma, step_s) in enumerate(sites[:5]):
+        fleet.hear("capacity", capacity(f"s{number}", offers=[offer(kw, sigma, 6)], step_s=step_s))
         fleet.hear("baseline", baseline(f"s{number}", kw=2 * kw, steps=6, step_s=step_s))
     said, region = fleet.advance(), Fleet(fleet={"id": "region"})
     for kind in ("baseline", "capacity", "status"):

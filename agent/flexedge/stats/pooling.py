@@ -8,10 +8,9 @@ number for each part instead of one for each pair.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from flexedge.arrays import Floats, filled, ratio
-from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
+from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, spread
 
 #: The columns of the 90 % interval, which sets a part's spread.
 LOW, HIGH = 1, len(QUANTILES) - 2
@@ -20,21 +19,16 @@ LOW, HIGH = 1, len(QUANTILES) - 2
 CHUNK = 64
 
 
-def sigma(table: Floats) -> Floats:
-    """The standard deviation of a normal distribution with the same 90 % interval."""
-    return np.maximum(table[..., HIGH] - table[..., LOW], 0) / float(2 * NORMAL_SCORES[HIGH])
-
-
-def terms(tables: Floats, correlation: ArrayLike, bias: ArrayLike = 0.0) -> Floats:
+def terms(tables: Floats, correlation: Floats | float, bias: float = 0.0) -> Floats:
     """What each part adds to a sum: its quantiles, then σ, σ², rσ, rσ², its shift, and 1.
 
     All of it is zero where the part is unknown. Add these up, and hand them to `Pool`.
     """
     known = ~np.isnan(tables[..., MEDIAN])
     tables = tables if known.all() else filled(tables)
-    spread = sigma(tables).astype(float)
-    shared = correlation * spread
-    extra = np.stack([spread, spread**2, shared, shared * spread, bias * spread, known], axis=-1)
+    sigma = spread(tables)
+    shared = correlation * sigma
+    extra = np.stack([sigma, sigma**2, shared, shared * sigma, bias * sigma, known], axis=-1)
     return np.concatenate([tables, extra], axis=-1)
 
 

@@ -33,10 +33,11 @@ def interval(table: Floats, level: float) -> tuple[Floats, Floats]:
     return quantile_at(table, (1 - level) / 2), quantile_at(table, (1 + level) / 2)
 
 
-def spread(table: Floats) -> Floats:
-    """The standard deviation of a normal distribution with the same 80 % interval."""
-    low, high = interval(table, 0.8)
-    return np.asarray((high - low) / (2 * NormalDist().inv_cdf(0.9)))
+def spread(table: Floats, level: float = 0.9) -> Floats:
+    """The standard deviation of a normal distribution with the same interval at one of LEVELS."""
+    columns = 1 + LEVELS.index(level)
+    width = table[..., MEDIAN + columns] - table[..., MEDIAN - columns]
+    return np.asarray(np.maximum(width, 0) / (2 * NORMAL_SCORES[MEDIAN + columns]))
 
 
 def conformal_ranks(count: int | Ints, probabilities: Floats) -> Ints:

@@ -15,8 +15,8 @@ from flexedge.fleet.members.regrid import means_on
 from flexedge.fleet.members.reports import BaselineReport
 from flexedge.messages.baseline import Ranks, ranks_message
 from flexedge.state import State
-from flexedge.stats.pooling import CHUNK, HIGH, LOW, NO_TERMS, Pool, sigma, terms
-from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
+from flexedge.stats.pooling import CHUNK, HIGH, LOW, NO_TERMS, Pool, terms
+from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, spread
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import HOUR_S, Grid
 
@@ -116,7 +116,7 @@ class FleetForecaster:
                 tables = np.pad(
                     moved, ((0, 0), (0, steps - moved.shape[1]), (0, 0)), constant_values=np.nan
                 )
-                parts[:, :, slots] = tables[..., MEDIAN].T, sigma(tables).T
+                parts[:, :, slots] = tables[..., MEDIAN].T, spread(tables).T
                 sizes = np.array([reports[name].peak_kw for name in chunk])
                 missing = np.isnan(tables[..., MEDIAN])
                 whole += sizes.sum()

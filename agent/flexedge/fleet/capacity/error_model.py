@@ -15,8 +15,8 @@ from flexedge.fleet.members.results import Delivery
 from flexedge.messages.capacity import Direction
 from flexedge.messages.fleet import Record
 from flexedge.state import State
-from flexedge.stats.pooling import Pool, sigma, terms
-from flexedge.stats.quantiles import MEDIAN
+from flexedge.stats.pooling import Pool, terms
+from flexedge.stats.quantiles import MEDIAN, spread
 from flexedge.timeline.grid import HOUR_S, WEEK_S
 
 #: Members differ in how long they watch the rebound, so an event's results are gathered this long.
@@ -59,15 +59,14 @@ class OfferErrorModel:
     ) -> None:
         """Note one member's result. Those of one direction and span are one event."""
         key = f"{direction} {span[0]} {span[1]}"
-        spread = float(sigma(delivery.promised))
         if key in self._closed or span[1] < now - WEEK_S:
             return
-        if not spread > 0 or np.isnan(delivery.measured[MEDIAN]):
+        if not spread(delivery.promised) > 0 or np.isnan(delivery.measured[MEDIAN]):
             return
         row = [
             float(delivery.basis == "events"),
             float(delivery.measured[MEDIAN]),
-            float(sigma(delivery.measured)),
+            float(spread(delivery.measured)),
             *delivery.promised.tolist(),
         ]
         self._open.setdefault(key, (now, {}))[1][site] = row
@@ -90,7 +89,7 @@ class OfferErrorModel:
     def _learn(
         self, kind: int, measured: Floats, noise: Floats, promised: Floats, noise_correlation: float
     ) -> None:
-        spreads, medians = sigma(promised), promised[:, MEDIAN]
+        spreads, medians = spread(promised), promised[:, MEDIAN]
         limit = _LARGEST_SURPRISE * np.hypot(spreads, noise)
         total = float((medians + np.clip(measured - medians, -limit, limit)).sum())
         apart, together = (terms(promised, correlation).sum(axis=0) for correlation in (0, 1))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from flexedge.arrays import Bools, Floats, Ints
 from flexedge.state import State
-from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, conformal_ranks
+from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, conformal_ranks, spread
 
 #: Lead times that share a window: each bucket starts at one of these hours.
 LEAD_BUCKETS_H = np.array([0, 1, 3, 8, 16, 25])
@@ -49,9 +49,8 @@ def buckets_of(leads_h: Ints, high: Bools, at_rest: Bools) -> Ints:
 
 
 def spreads(raw: Floats) -> Floats:
-    """The standard deviation of a normal distribution with the same 80 % interval; never zero."""
-    widths = raw[..., -3] - raw[..., 2]
-    return np.asarray(np.maximum(widths / (2 * NORMAL_SCORES[-3]), 1e-6))
+    """The unit in which a forecast's errors are counted; never zero."""
+    return np.maximum(spread(raw, 0.8), 1e-6)
 
 
 def scores(raw: Floats, load: Floats) -> Floats:

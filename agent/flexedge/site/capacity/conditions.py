@@ -8,7 +8,7 @@ import numpy as np
 from flexedge.arrays import Bools, Floats, Ints, sliding_mean
 from flexedge.site.context import ForecastContext
 from flexedge.stats import draws
-from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES
+from flexedge.stats.quantiles import MEDIAN, spread
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
 
@@ -36,9 +36,8 @@ class EventConditions:
 
     @cached_property
     def spread_kw(self) -> Floats:
-        """The standard deviation of a normal distribution with the same quartiles; never zero."""
-        quartiles_kw = self.quantiles_kw[:, MEDIAN + 1] - self.quantiles_kw[:, MEDIAN - 1]
-        return np.asarray(np.maximum(quartiles_kw / (2 * NORMAL_SCORES[MEDIAN + 1]), 1e-6))
+        """From the quartiles, since the tails are mostly unannounced days off. Never zero."""
+        return np.maximum(spread(self.quantiles_kw, 0.5), 1e-6)
 
 
 def over_events(values: Floats, context: ForecastContext, duration_s: int) -> Floats:
