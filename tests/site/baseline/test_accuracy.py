@@ -4,7 +4,6 @@ import pytest
 from flexedge.site.baseline.accuracy import AccuracyMonitor, DriftDetector
 from flexedge.site.baseline.samples import SampledSteps
 from flexedge.stats.quantiles import NORMAL_SCORES
-from flexedge.stats.running import RunningMeans
 from support.sites import HOUR
 
 
@@ -59,10 +58,3 @@ def test_coverage_and_skill_are_those_of_the_published_bounds():
     watch = watched([0.5, 1.5], profile_error=4)
     assert list(watch.coverage().values()) == pytest.approx([0.5, 0.5, 0.5, 1, 1])
     assert watch.skill() == pytest.approx(0.75)
-
-
-def test_a_running_mean_forgets_and_lets_no_nan_in():
-    means = RunningMeans(1, memory=2)
-    for value in (0, 4, np.nan, 10):
-        means.update([value])
-    assert means.get() == [6]

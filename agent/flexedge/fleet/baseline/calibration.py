@@ -5,6 +5,7 @@ import numpy as np
 from flexedge.arrays import Floats, Ints, filled, known_mean, ratio
 from flexedge.state import State
 from flexedge.stats.quantiles import LEVELS, MEDIAN, QUANTILES, conformal_ranks
+from flexedge.stats.running import RunningMean
 
 _WINDOW = 28 * 24
 _FEWEST = 72
@@ -22,14 +23,18 @@ class FleetCalibrator:
     """For one range of lead times. Members are known by their slots, which index its arrays."""
 
     def __init__(self) -> None:
-        self.hours = 0
-        self.mean_correlation = 1.0
+        self._hours = 0
+        self._mean_correlation = RunningMean(_WINDOW, 1.0, count=_PRIOR_HOURS)
         self._correlation = np.ones(0)
         self._seen = np.zeros(0)
         #: Each hour's total error over the summed spreads, and that hour's concentration.
         self._window = np.zeros((0, 2))
         self._held = np.zeros((0, len(LEVELS)), dtype=bool)
         self._steering = np.zeros((_DAY_PARTS + 1, len(QUANTILES)))
+
+    @property
+    def mean_correlation(self) -> float:
+        return self._mean_correlation.get()
 
     @property
     def calibrated(self) -> bool:
@@ -73,11 +78,8 @@ class FleetCalibrator:
         self._seen[slots] += 1
         gain = 1 / np.minimum(self._seen[slots] + _PRIOR_HOURS, _WINDOW)
         self._correlation[slots] += gain * (together - self._correlation[slots])
-        self.hours += 1
-        mean = float(known_mean(together * spreads) / spreads.mean())
-        self.mean_correlation += (mean - self.mean_correlation) / min(
-            self.hours + _PRIOR_HOURS, _WINDOW
-        )
+        self._hours += 1
+        self._mean_correlation.update(float(known_mean(together * spreads) / spreads.mean()))
 
     def learn_total(self, error: float, concentration: float, below: Floats, hour: int) -> None:
         """Learn from the total's error, and from which published quantiles it fell below."""
@@ -91,8 +93,20 @@ class FleetCalibrator:
         self._held = np.vstack([self._held[1 - _WINDOW :], held])
 
     def state(self) -> State:
-        return {name.lstrip("_"): value for name, value in vars(self).items()}
+        return {
+            "hours": self._hours,
+            "mean_correlation": self.mean_correlation,
+            "correlation": self._correlation,
+            "seen": self._seen,
+            "window": self._window,
+            "held": self._held,
+            "steering": self._steering,
+        }
 
     def restore(self, state: State) -> None:
-        for name in vars(self):
-            setattr(self, name, state[name.lstrip("_")])
+        self._hours = state["hours"]
+        count = self._hours + _PRIOR_HOURS
+        self._mean_correlation = RunningMean(_WINDOW, state["mean_correlation"], count)
+        self._correlation, self._seen = state["correlation"], state["seen"]
+        self._window, self._held = state["window"], state["held"]
+        self._steering = state["steering"]

@@ -9,7 +9,7 @@ from flexedge.site.baseline.conformal import spreads
 from flexedge.site.baseline.hourly import HourlyForecast
 from flexedge.state import State
 from flexedge.stats.quantiles import MEDIAN, QUANTILES
-from flexedge.stats.running import RunningMeans
+from flexedge.stats.running import RunningMean, RunningMeans
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
 
@@ -29,8 +29,8 @@ TERMS = len(_PRIOR)
 _LATEST = slice(3, 5)
 _FADES_S = HOUR_S * np.array([0.2, 1.0, 1.5, 8.0])
 _MEMORY_H = 60 * 24
-_HOUR_RATE = 0.1
-_DAY_RATE = 1 / 24
+_HOUR_BIAS_MEMORY_DAYS = 10
+_RECENT_BIAS_MEMORY_H = 24
 #: Under a skewed fan the centre leans to the mean, by at most this share of the way to a quartile.
 _LEAN = 0.25
 _MASSES = np.diff([0, *(QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
@@ -51,8 +51,7 @@ class UncorrectedForecast:
 class Corrector:
     def __init__(self) -> None:
         self._moments = RunningMeans(TERMS * (TERMS + 1), _MEMORY_H)
-        self._by_hour = np.zeros(24)
-        self._lately = 0.0
+        self._start_biases([0.0] * 24, 0.0)
         self._gains = _PRIOR
 
     def draft(
@@ -65,8 +64,8 @@ class Corrector:
         medians = made.median_kw.ravel().astype(float)
         terms, fades = np.zeros((len(times), TERMS)), np.zeros((len(times), len(_FADES_S)))
         terms[:, 0] = made.profile_kw[rows]
-        terms[:, 1] = spread * self._by_hour[hours]
-        terms[:, 2] = spread * self._lately
+        terms[:, 1] = spread * self._hour_biases()[hours]
+        terms[:, 2] = spread * self._recent_bias.get()
         if history.grid.per_hour > 1:  # The model itself has seen only whole hours.
             loads = history.normal(made.signal, first, start)
             errors = loads - medians[: len(loads)]
@@ -96,9 +95,18 @@ class Corrector:
         weights = 1 / np.maximum(1, np.abs(errors) / 2) / np.maximum(1, (terms**2).sum(axis=1) / 9)
         self._moments.update(((terms.T * weights) @ np.column_stack([terms, errors])).ravel())
         error = float(errors.clip(-2.5, 2.5).mean())
-        self._by_hour[hour] += _HOUR_RATE * (error - self._by_hour[hour])
-        self._lately += _DAY_RATE * (error - self._lately)
+        self._hour_bias[hour].update(error)
+        self._recent_bias.update(error)
         self._solve()
+
+    def _start_biases(self, by_hour: list[float], recent: float) -> None:
+        """Each starts with a full memory, so a site's first errors count no more than others."""
+        days, hours = _HOUR_BIAS_MEMORY_DAYS, _RECENT_BIAS_MEMORY_H
+        self._hour_bias = [RunningMean(days, bias, count=days) for bias in by_hour]
+        self._recent_bias = RunningMean(hours, recent, count=hours)
+
+    def _hour_biases(self) -> Floats:
+        return np.array([bias.get() for bias in self._hour_bias])
 
     def _solve(self) -> None:
         sums = self._moments.get().reshape(TERMS, TERMS + 1) * self._moments.count
@@ -107,10 +115,14 @@ class Corrector:
         )
 
     def state(self) -> State:
-        return {"moments": self._moments.state(), "by_hour": self._by_hour, "lately": self._lately}
+        return {
+            "moments": self._moments.state(),
+            "by_hour": self._hour_biases(),
+            "lately": self._recent_bias.get(),
+        }
 
     def restore(self, state: State) -> None:
         self._moments.restore(state["moments"])
-        self._by_hour, self._lately = state["by_hour"].copy(), state["lately"]
+        self._start_biases(state["by_hour"].tolist(), state["lately"])
         if self._moments.count:
             self._solve()
