@@ -6,6 +6,7 @@ import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints
 from flexedge.stats.quantiles import NORMAL_SCORES, QUANTILES
+from flexedge.stats.student import t_quantile
 
 COUNT = 400
 _NORMAL = NormalDist()
@@ -18,18 +19,13 @@ def _order(prime: int) -> Ints:
     return np.argsort(np.argsort((np.arange(COUNT) * np.sqrt(prime) + 0.3) % 1))
 
 
-def _student(scores: Floats, freedom: int) -> Floats:
-    """Student's t at normal scores, by the first terms of the Cornish-Fisher series."""
-    first = (scores**3 + scores) / (4 * freedom)
-    return scores + first + (5 * scores**5 + 16 * scores**3 + 3 * scores) / (96 * freedom**2)
-
-
 #: Degrees of freedom of an event's scatter: now and then one lands far from the rest.
 FREEDOM = 6
+_T_SCORES = t_quantile(_EVEN, FREEDOM).astype(np.float32)
 LOAD = _SCORES
 #: The same draws with heavier tails, and still of unit variance.
-LOAD_TAILED = _student(LOAD, FREEDOM) * np.sqrt(1 - 2 / FREEDOM)
-SCATTER = _student(_SCORES[_order(5)], FREEDOM)
+LOAD_TAILED = _T_SCORES * np.sqrt(1 - 2 / FREEDOM)
+SCATTER = _T_SCORES[_order(5)]
 SIZE = _SCORES[_order(2)]
 METERING = _SCORES[_order(3)]
 CHOICE = _EVEN[_order(7)]

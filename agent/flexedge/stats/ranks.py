@@ -12,6 +12,7 @@ import numpy as np
 
 from flexedge.arrays import Floats, filled
 from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, interval
+from flexedge.stats.student import t_quantile
 
 # Each rank stands for one of these normal scores. Past the outermost quantile the ranks fall off
 # by a power law, so that five decimals still tell a near miss from a building that is shut.
@@ -25,9 +26,8 @@ _RANKS = np.round(np.where(_SCORES < 0, _TAILS, 1 - np.array(_TAILS)), 5)
 
 
 def _heavy_tailed(level: float) -> float:
-    """The upper bound of Student's t with four degrees of freedom."""
-    root = np.sqrt(1 - level**2)
-    return float(2 * np.sqrt(np.cos(np.arccos(root) / 3) / root - 1))
+    """The upper bound of a central interval, for Student's t with four degrees of freedom."""
+    return float(t_quantile((1 + level) / 2, 4))
 
 
 @lru_cache(maxsize=256)

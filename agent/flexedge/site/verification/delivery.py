@@ -1,7 +1,5 @@
 """What an event delivered, and the `result` that says so."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, filled, known_mean
@@ -13,6 +11,7 @@ from flexedge.site.events.outcome import Outcome
 from flexedge.site.thermal.model import Thermal
 from flexedge.site.verification.counterfactual import counterfactual
 from flexedge.site.verification.market import high_x_of_y, mean_of_10
+from flexedge.stats.student import t_quantile
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
 from flexedge.timeline.stamps import utc
@@ -63,8 +62,10 @@ class Verification:
     def result(self, config: SiteConfig, promise: Promise | None, now: int) -> Result:
         event, outcome = self._event, self.outcome
         centre = np.nan if outcome.delivered_kw is None else outcome.delivered_kw
+        # The error's size was itself estimated from only so many days.
+        freedom, error_kw = max(self._days - 1, 3), outcome.error_kw or 0.0
         margins = {
-            level_key(level): _student((1 + level) / 2, self._days) * (outcome.error_kw or 0.0)
+            level_key(level): float(t_quantile((1 + level) / 2, freedom)) * error_kw
             for level in config.offer.confidence
         }
         rules = {
@@ -124,9 +125,3 @@ class Verification:
             energy_kwh=number(float(filled(back_kw, known_mean(back_kw)).sum()) * step_h),
             peak_kw=number(float(np.nanmax(back_kw))),
         )
-
-
-def _student(probability: float, days: int) -> float:
-    """Student's t, near enough: the error's size is itself estimated from only so many days."""
-    score = NormalDist().inv_cdf(probability)
-    return score + (score**3 + score) / (4 * max(days - 1, 3))
