@@ -1,4 +1,4 @@
-"""The tests of `flexedge check`. Each returns what it found, or raises InputError."""
+"""The checks of `flexedge check`. Each returns what it found, or raises InputError."""
 
 import contextlib
 import ctypes
@@ -22,12 +22,12 @@ from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.timeline.stamps import iso
 
-# No release is older than 2026.
+# The start of 2026. No release is older, so a clock that reads less is wrong.
 _RELEASED = 1_767_225_600
 _TIME_ERROR = 5
 _TIMEX_BYTES = 512
 _LAGGING_S = 1800
-# These say nothing against the settings: the device has not yet sent what is wanted.
+# These skips do not mean wrong settings: the device has not yet sent a usable reading.
 _HARMLESS_SKIPS = {"retained", "no_value", "unknown_alias", "duplicate"}
 
 
@@ -103,7 +103,7 @@ def _clock(config: SiteConfig, now: float) -> CheckResult:
 
 def _newest_step(config: SiteConfig) -> int:
     path = config.site.state_dir / FILE_NAME
-    with contextlib.suppress(InputError, OSError):  # The test of the state reports these.
+    with contextlib.suppress(InputError, OSError):  # The state check reports these.
         if path.exists():
             with reading(path) as db:
                 if db.table("steps").exists():

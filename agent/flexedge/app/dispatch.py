@@ -1,4 +1,4 @@
-"""What `dispatch` does with the broker and the book of sent events."""
+"""The work of `dispatch`: plan, send, cancel and settle events, keeping a file for each."""
 
 import hashlib
 import logging
@@ -34,7 +34,7 @@ class Dispatcher:
         self._planner = DispatchPlanner(config)
 
     def plan(self, request: DispatchRequest, id_: str | None) -> DispatchPlan:
-        """Show the plan for a need. For an event that was sent before, that is the plan sent."""
+        """Print the plan for a request. For an event already sent, that is the plan as sent."""
         id_ = id_ or event_id(self._config.fleet.id, request)
         entry = self._files.find(id_)
         if entry and not entry.cancelled:
@@ -105,7 +105,7 @@ class Dispatcher:
             client.publish((message.topic, message.body()) for message in messages)
 
     def _collect(self, entry: DispatchFile, wait: bool) -> None:
-        """Take an event's results from a session that holds them while no command is running."""
+        """Fetch an event's results from a persistent session, which queues them between runs."""
         planner, plan = self._planner, entry.plan
         planner.expect(plan)
 
@@ -129,7 +129,7 @@ class Dispatcher:
 
 
 def _session_id(event_id: str) -> str:
-    # Brokers need accept no more than 23 letters and digits.
+    # MQTT only guarantees client ids of up to 23 letters and digits.
     return "flexedge" + hashlib.sha256(event_id.encode()).hexdigest()[:15]
 
 

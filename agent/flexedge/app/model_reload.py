@@ -1,4 +1,4 @@
-"""Takes up a new model file while the daemon runs."""
+"""Loads a changed model file while the daemon runs."""
 
 import logging
 import time
@@ -11,12 +11,12 @@ from flexedge.site.baseline.model import Model
 
 log = logging.getLogger(__name__)
 
-# A file that is still being copied is not judged yet.
+# A file must be unchanged for this long before it is loaded, as it may still be being copied.
 _SETTLE_S = 1.5
 
 
 class ModelReloader:
-    """Make it before the model is first loaded, so that no change falls in between."""
+    """Create it before the model is first loaded, so that no change to the file is missed."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -39,7 +39,7 @@ def openadr_report(
     duration_min: int | None,
     confidence: float,
 ) -> dict[str, Any]:
-    """Of the offers that fit, the shortest one at the largest step."""
+    """An OpenADR report of the shortest shed offer that matches, at its largest set-point step."""
     fleet, url, latest = config.id, config.broker.url, latest_messages(config)
     capacity = latest.at(time.time()).capacity
     if capacity is None or not (latest.status and latest.status.online):

@@ -43,7 +43,7 @@ def send(config: SiteConfig, payloads: Sequence[str]) -> list[str]:
         if before is None or not before.online:
             raise InputError(f"{config.broker.url}: {site} is not online. Start `flexedge run`.")
         reasons: list[str] = []
-        # `status` lists only the last few refusals, so no more than that are sent unanswered.
+        # `status` lists only the last few refusals, so send batches no larger than that list.
         for first in range(0, len(payloads), LISTED):
             batch, status = payloads[first : first + LISTED], before
             client.publish((topic_of(site, "event"), payload) for payload in batch)

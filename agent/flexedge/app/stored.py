@@ -28,7 +28,7 @@ class ImportSummary(NamedTuple):
 def import_steps(path: Path, config: SiteConfig, options: FileOptions) -> ImportSummary:
     # Read to the end first, so that a bad file changes nothing.
     steps = [step for step in read_steps(path, config, options) if step.values]
-    # A stored step from the future would make the daemon distrust its clock until then.
+    # A stored step in the future would make the daemon treat its clock as behind until then.
     now = time.time()
     past = [step for step in steps if step.start <= now]
     if len(past) < len(steps):

@@ -1,4 +1,4 @@
-"""An aggregator as MQTT sees it: takes its members' messages, and returns the fleet's."""
+"""The aggregator's core: takes its members' MQTT messages, and returns the fleet's."""
 
 import math
 from collections import Counter
@@ -28,7 +28,7 @@ from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import utc
 
 MEMBER_TOPICS = ("status", "baseline", "capacity", "profile", "result")
-# A flag that this share of the buildings raise is the fleet's too.
+# The fleet raises a flag once this share of its buildings has raised it.
 _FLAG_SHARE = 0.25
 _EVENTS_TO_LEARN = 5
 
@@ -51,7 +51,7 @@ class Aggregator:
         self._outbox: list[Outgoing] = []
         self._step: int | None = None
         self._period: int | None = None
-        #: Who is in the published totals, and when the first of their messages expires.
+        #: The members in the published totals, and when the first of their messages expires.
         self._offering, self._forecasting = CountedMembers(), CountedMembers()
         self._first_expiry = math.inf
         self._guidance: Guidance | None = None
@@ -143,7 +143,7 @@ class Aggregator:
             self._scheduler.offered(site, message.arrival)
 
     def _standing(self, site: str, now: float) -> list[tuple[str, ...] | None]:
-        """The buildings that a member could bring to each total."""
+        """The buildings behind a member's capacity and baseline; None for one that is not valid."""
         member = self.registry.members.get(site)
         if member is None or not member.online:
             return [None, None]
@@ -178,7 +178,7 @@ class Aggregator:
             self._scheduler.begin_period(now, due)
 
     def _notice_expiries(self, now: float) -> None:
-        """Members renew their messages between totals, so an expiry may have come to nothing."""
+        """Republish if a counted member has dropped out. It may have renewed its messages since."""
         counts = self.registry.count_offers(now), self.registry.count_baselines(now)
         for published, current in zip((self._offering, self._forecasting), counts, strict=True):
             for gone in published.counted.keys() - current.counted.keys():
@@ -191,7 +191,7 @@ class Aggregator:
         self._error_model.learn(now, len(self.registry.members), self._noise_correlation())
 
     def _noise_correlation(self) -> float:
-        """A member measures its delivery against a forecast of its load, and errs as those do."""
+        """How members' errors in measured delivery correlate: like their short-lead forecasts'."""
         near = self._forecaster.near
         return min(max(near.mean_correlation, 0.0), 1.0) if near.calibrated else 0.0
 

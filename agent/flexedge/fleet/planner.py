@@ -48,7 +48,7 @@ class DispatchPlanner:
     def plan(
         self, request: DispatchRequest, now: float, id_: str = "", busy: Collection[str] = ()
     ) -> DispatchPlan:
-        """The plan for a need, leaving out the `busy` members."""
+        """The plan for a request, leaving out the `busy` members."""
         id_ = id_ or event_id(self._fleet.id, request)
         left_out = {*busy, *self._distrusted}
         return plan_event(id_, request, self.registry, self._records, self._fleet, now, left_out)
@@ -59,7 +59,7 @@ class DispatchPlanner:
         return {product for report in reports for product in report.offers}
 
     def expect(self, plan: DispatchPlan) -> None:
-        """Take up a plan made earlier, so that the results of large members are believed."""
+        """Register an earlier plan, so that large members' results are not rejected as too big."""
         self._expected_kw |= {call.site: call.max_kw for call in plan.calls}
 
     def awaited(self, plan: DispatchPlan) -> list[str]:
@@ -75,7 +75,7 @@ class DispatchPlanner:
         self.results[result.id][site] = result
 
     def _take_own(self, message: Incoming) -> None:
-        """The aggregator knows how offers have turned out, and whose are not to be believed."""
+        """From the aggregator's messages, read its error records and whose offers it rejected."""
         fleet = self._fleet.id
         if message.topic == topic_of(fleet, "capacity"):
             self._records = parse(FleetCapacity, fleet, message.payload).records

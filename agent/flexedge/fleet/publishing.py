@@ -30,7 +30,7 @@ class PublishScheduler:
             self.changed(member, now)
 
     def changed(self, member: str, now: float) -> None:
-        """Something has happened to a member that the published total does not show."""
+        """Note a change in a member that the published total does not yet show."""
         self._awaited.discard(member)
         self._last_news = now
         if self._stale_since is None:
@@ -48,5 +48,5 @@ class PublishScheduler:
         return now >= self._not_before and (overdue or not waiting)
 
     def published(self, now: float, members: int) -> None:
-        # A large fleet's sum takes a while, and some member of it is always coming or going.
+        # Rate-limit by size: a large fleet is slow to sum, and its members change all the time.
         self._stale_since, self._not_before = None, now + max(_QUIET_S, members / 200)

@@ -1,4 +1,4 @@
-"""The aggregator's own core on recorded messages, in recorded time."""
+"""Runs the aggregator on recorded messages, using their arrival times as the clock."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -9,11 +9,11 @@ from flexedge.messages.topics import Incoming, Outgoing
 
 
 def replay_fleet(aggregator: Aggregator, messages: Iterable[Incoming]) -> Iterator[Outgoing]:
-    """Messages come in order of arrival. What is issued at a time takes in all up to that time."""
+    """Messages must be in order of arrival. Each output reflects all messages up to its time."""
     grid, last = aggregator.grid, None
     for arrival, together in itertools.groupby(messages, lambda message: message.arrival):
         if last is not None:
-            # After a long silence every offer has expired, and there is nothing more to say.
+            # After a long gap every offer has expired, so the rest of the gap is skipped.
             silence = range(grid.ceil(last), grid.ceil(min(arrival, last + LONGEST_S)), grid.step_s)
             for boundary in silence:
                 yield from aggregator.advance(boundary, all_in=True)

@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 
 # The start of 2025. A gateway with no battery in its clock boots into some earlier year.
 _EARLIEST = 1_735_689_600
-# A time service's small corrections only make time stand still for a moment.
+# Smaller backward corrections, as from NTP, only pause the core's time and raise no flag.
 _SLACK_S = 5
 
 

@@ -37,4 +37,4 @@ class Core(Protocol):
         """Take in stored steps, oldest first."""
 
     def drain_steps(self) -> list[Step]:
-        """The steps that were closed or mended since the last call, for the store."""
+        """The steps that were closed or corrected since the last call, for the store."""

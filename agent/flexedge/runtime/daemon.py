@@ -36,7 +36,8 @@ _TICK_S = 0.5
 _SHORTEST_TICK_S = 0.005
 _CATCH_UP_S = 4
 _HUNG_S = 120
-# A clock that is wrong at boot is usually set within minutes, so a leap is not undone sooner.
+# How long the clock must stay back before the state from before a forward jump is restored. A clock
+# that is wrong at boot is usually set within minutes.
 _UNDO_LEAP_AFTER_S = 600
 
 
@@ -85,7 +86,7 @@ class Daemon:
 
     @property
     def healthy(self) -> bool:
-        """Whether the core's thread is turning. Safe from any thread."""
+        """Whether the core's loop has run recently. Safe from any thread."""
         return time.monotonic() - self._ticked < _HUNG_S
 
     @property
@@ -100,7 +101,8 @@ class Daemon:
     def stop(self, successor: "Daemon | None" = None) -> None:
         """Safe from any thread, and from a signal handler.
 
-        If a `successor` is about to speak for the same id, the status is left online.
+        If a `successor` will publish under the same id on the same brokers, the status stays
+        online.
         """
         self._goodbye = not successor or successor._links.identity != self._links.identity
         self._stopping = True
@@ -183,7 +185,7 @@ class Daemon:
         self._publish(messages, save=now is not None and (bool(messages) or self._checkpointer.due))
 
     def _take_in(self) -> float | None:
-        """Hand the core what has come, and return the time; or None while the clock is behind."""
+        """Pass queued messages to the core. Returns the time, or None while the clock is behind."""
         floor = self._guard.floor
         now = self._guard.read()
         if now is None:
@@ -194,7 +196,7 @@ class Daemon:
             self._checkpointer.mark_leap(self._ran_until, now)
         self._ran_until = now
         for message in self._held.release() + self._inbox.take():
-            # When such a message came is not known, so only a stamp of its own can place it.
+            # It arrived while the clock was wrong, so only a timestamp in its payload can date it.
             wrong = message.arrival < floor
             self._receive(message._replace(arrival=now, retained=True) if wrong else message)
         return now
@@ -261,7 +263,7 @@ class Daemon:
         flags += (flag for link in self._links.all for flag in link.flags())
         if self._guard.behind_since is not None:
             flags.append("clock_behind")
-        # Long enough for the next step to have met the same fault again.
+        # Keep the flag for two steps, so that a fault that recurs each step keeps it raised.
         lately = time.monotonic() - 2 * self._core.grid.step_s / self._clock.speed
         if any(when > lately for when in self._faults.values()):
             flags.append("internal_error")
@@ -275,7 +277,7 @@ class Daemon:
 
     @contextlib.contextmanager
     def _surviving(self, what: str) -> Iterator[None]:
-        """A restart would meet the same fault, while the readings can still be kept."""
+        """Log an exception and go on: a restart would not fix it, and readings still get saved."""
         try:
             yield
         except Exception:

@@ -21,5 +21,5 @@ def release_memory() -> None:
 
 
 def _call_glibc(function: str, *arguments: int) -> None:
-    with contextlib.suppress(AttributeError):  # Another C library does without.
+    with contextlib.suppress(AttributeError):  # Other C libraries lack these functions.
         getattr(ctypes.CDLL(None), function)(*arguments)

@@ -1,4 +1,4 @@
-"""What the service manager expects: notifications, a watchdog's pulse, and logs with a priority."""
+"""What systemd expects: notifications, watchdog pings, and log lines with a priority."""
 
 import contextlib
 import logging
@@ -20,7 +20,7 @@ def notify(state: str) -> None:
 
 
 class Watchdog:
-    """Fed from the core's own thread, so that a hung core starves it."""
+    """Pings systemd from the core's own thread, so that a hung core gets restarted."""
 
     def __init__(self) -> None:
         limit_us = os.environ.get("WATCHDOG_USEC", "")

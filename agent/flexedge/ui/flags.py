@@ -138,7 +138,7 @@ FLAGS = {
 
 
 def explained(names: Iterable[str]) -> list[Flag]:
-    """Problems first. A flag of a later release, or of a member's own making, is still shown."""
+    """The flags with their meanings, problems first. Unknown flags are still listed."""
     raised = set(names)
     unknown = sorted(raised - FLAGS.keys())
     return [flag for name, flag in FLAGS.items() if name in raised] + [

@@ -1,4 +1,4 @@
-"""The newest message on each retained topic, and the figures that people first ask for."""
+"""The newest message on each retained topic, and the headline figures read from them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -79,7 +79,7 @@ class Latest:
         return self.capacity.offers if self.capacity else []
 
     def nearest(self, wish: Choice) -> tuple[Choice, Offer | None]:
-        """What is on offer that comes closest to a wish."""
+        """The available offer and confidence level that are closest to `wish`."""
         level = min(self.levels(), key=lambda one: abs(one - wish.level), default=wish.level)
         offer = min(
             (offer for offer in self.offers() if offer.direction == wish.direction),
@@ -91,7 +91,7 @@ class Latest:
         return Choice(offer.direction, offer.step_c, offer.duration_s, level), offer
 
     def offered(self, offer: Offer | None, level: float, now: float) -> dict[int, Range]:
-        """By start, from the step that holds `now`."""
+        """An offer's kW range by start time, from the step that holds `now`."""
         if self.capacity is None or offer is None:
             return {}
         capacity, key = self.capacity, level_key(level)
@@ -117,7 +117,7 @@ class Latest:
 
 
 def best_of(offered: Mapping[int, Range]) -> tuple[int, Range] | None:
-    """The start with the most that is sure; where nothing is, with the most that is likely."""
+    """The start with the highest lower bound or, if none is above zero, the highest median."""
     worthwhile = [(start, kw) for start, kw in offered.items() if kw.likely_kw >= NOTHING_KW]
     return max(
         worthwhile,
@@ -127,7 +127,7 @@ def best_of(offered: Mapping[int, Range]) -> tuple[int, Range] | None:
 
 
 def place_of(series: Series, now: float) -> int:
-    """Where `now` falls in a series: past its first element, if series come less than each step."""
+    """The index of `now` in a series. It can be above 0 if series are not published every step."""
     return max(int(now - series.start.timestamp()) // series.step_s, 0)
 
 

@@ -1,4 +1,4 @@
-"""Keeps what was forecast for the steps that have passed, to lay the load over it."""
+"""Keeps the forecasts of past steps, to chart the measured load against them."""
 
 from dataclasses import replace
 

@@ -22,7 +22,7 @@ from flexedge.ui.load_trace import PAST_S, with_baseline, with_forecast, with_ra
 from flexedge.ui.snapshot import EventRow, LoadTrace, MemberRow, Promised, Snapshot
 from flexedge.ui.words import input_names
 
-#: `status` goes out once a step, but someone who has just mended a meter wants to see it now.
+#: `status` is published once a step; the page refreshes it this often, so a repair shows at once.
 _REFRESH_S = 5
 
 
@@ -41,7 +41,7 @@ class SnapshotObserver(ABC):
         return []
 
     def refresh(self) -> list[str]:
-        """A chore, which raises no flag."""
+        """A periodic task that keeps the snapshot's time and status current. It raises no flag."""
         old, now = self.snapshot, self._clock.now()
         if abs(now - old.now) >= _REFRESH_S * self._clock.speed:
             latest = old.latest.at(now)
@@ -52,7 +52,7 @@ class SnapshotObserver(ABC):
 
     @abstractmethod
     def _take(self, snapshot: Snapshot, before: Latest) -> Snapshot:
-        """Add what the messages do not tell."""
+        """Add what the published messages do not hold, read from the core itself."""
 
     def _status_at(self, status: Status, now: float) -> Status:
         return status

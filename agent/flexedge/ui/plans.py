@@ -39,7 +39,7 @@ def describe(plan: DispatchPlan, zone: ZoneInfo) -> str:
 def alternatives(
     lower: Iterable[DispatchPlan], products: Iterable[Product], plan: DispatchPlan
 ) -> list[str]:
-    """What else could be had, given the plans at lower levels and all that is offered."""
+    """Hints for an unmet request, from the plans at lower confidence and the products on offer."""
     request = plan.request
     lines = [
         f"At confidence {other.request.confidence:g}: "

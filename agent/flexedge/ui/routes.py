@@ -1,4 +1,4 @@
-"""Which path gives what."""
+"""The HTTP routes: the page, `/metrics` and `/healthz`."""
 
 from collections.abc import Callable
 from http import HTTPStatus

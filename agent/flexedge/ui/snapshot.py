@@ -49,7 +49,7 @@ class MemberRow(NamedTuple):
 
 @dataclass(frozen=True)
 class LoadTrace:
-    """Yesterday's steps up to the horizon's, each with its last forecast and its measured load."""
+    """The steps from a day ago to the horizon, each with its last forecast and measured load."""
 
     start: int = 0
     step_s: int = 1

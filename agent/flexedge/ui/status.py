@@ -48,7 +48,7 @@ def describe(config: SiteConfig | FleetConfig, latest: Latest, level: float, now
         _members(status) if isinstance(status, FleetStatus) else [],
         [f"- {flag.meaning} ({flag.name})" for flag in latest.flags() if not flag.problem],
     ]
-    # Names and reasons come from devices and members, so none may reach the terminal as codes.
+    # Names and reasons come from devices and members, so control characters are escaped.
     lines = ([printable(line.replace(words.TIE, " ")) for line in block] for block in blocks)
     return Report("\n\n".join("\n".join(block) for block in lines if block), not problems)
 

@@ -1,4 +1,4 @@
-"""Numbers, times and the payloads' short words, as people read them."""
+"""Numbers, times and the payloads' keywords, formatted for people."""
 
 from datetime import datetime
 from fractions import Fraction
@@ -42,7 +42,7 @@ ABSENCES = {
 
 
 def figure(value: float | None) -> str:
-    """About three digits, which is all that a forecast has."""
+    """About three significant digits, since a forecast is no more precise than that."""
     if value is None:
         return UNKNOWN
     decimals = 0 if abs(value) >= 99.95 else 2 if 0.005 <= abs(value) < 0.995 else 1
@@ -60,7 +60,7 @@ def percent(share: float | None) -> str:
 
 
 def odds(level: float) -> str:
-    """How often the least of a central interval is reached: at 0.9, "19 times in 20"."""
+    """How often a central interval's lower bound is reached: at 0.9, "19 times in 20"."""
     share = Fraction((1 + level) / 2).limit_denominator(200)
     return f"{share.numerator} times in {share.denominator}"
 
@@ -101,7 +101,7 @@ def moment(time: float, now: float, zone: ZoneInfo) -> str:
 
 
 def input_names(config: SiteConfig, status: Status) -> list[str]:
-    """For each input in `status`, which does not itself say which ones are weather forecasts."""
+    """A display name for each input in `status`. Only the settings say which are forecasts."""
     forecasts = {(source.signal, source.topic) for source in config.input if source.forecast}
     forecasts -= {(source.signal, source.topic) for source in config.input if not source.forecast}
     return [

@@ -45,7 +45,7 @@ class EmbeddedBroker:
         ready.result()
 
     def stop(self) -> None:
-        """Drop every client without a goodbye, as a broker that fails would."""
+        """Drop every connection abruptly, as a broker that crashes would."""
         if not self._stopping.done():
             self._stopping.set_result(None)
         self._thread.join(10)
@@ -106,7 +106,7 @@ class _Mqtt5Refuser(asyncio.StreamReaderProtocol):
 
 
 class _StrictBroker(Broker):  # type: ignore[misc]
-    """amqtt 0.12 greets a client with the retained messages of everyone else's subscriptions."""
+    """Fixes amqtt 0.12, which sends a new client the retained messages of others' subscriptions."""
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Any

@@ -63,7 +63,7 @@ class Drivers(NamedTuple):
 
 
 class Tick(NamedTuple):
-    """The truth about one tick. Temperatures are those at its start."""
+    """The true, noise-free values of one tick. Temperatures are those at its start."""
 
     start: int
     drivers: Drivers
@@ -78,7 +78,7 @@ class Tick(NamedTuple):
 def warm(
     design: Design, drivers: Drivers, air_c: _Value, structure_c: _Value, hvac_kw: _Value
 ) -> tuple[_Value, _Value]:
-    """Both temperatures one tick later. Arrays follow many futures at once."""
+    """Both temperatures one tick later. Pass arrays to simulate many scenarios at once."""
     to_structure_w = design.coupling_w_per_c * (air_c - structure_c)
     to_outdoors_w = design.envelope_w_per_c * (air_c - drivers.outdoor_c)
     net_w = drivers.gains_w + drivers.heat_w_per_kw * hvac_kw - to_structure_w - to_outdoors_w
@@ -151,7 +151,7 @@ class SimulatedBuilding:
         return Step(ticks[0].start, values)
 
     def step(self, step_s: int) -> tuple[Step, list[Tick]]:
-        """Live through a multiple of TICK_S: what was measured, and what was true."""
+        """Simulate a multiple of TICK_S. Returns the measured step and the true ticks."""
         ticks = [self._tick() for _ in range(step_s // TICK_S)]
         return self._measure(ticks), ticks
 

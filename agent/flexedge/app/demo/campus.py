@@ -1,4 +1,4 @@
-"""The demo's buildings, and the summer that they live in."""
+"""The demo's buildings, their settings, the summer weather and the past test events."""
 
 from datetime import datetime
 from pathlib import Path
@@ -30,7 +30,7 @@ class Drill(NamedTuple):
     change_c: float
 
 
-#: One on each weekday of the last two weeks, so that the campus has a record.
+#: One on each weekday of the last two weeks, so that the offers have events to learn from.
 DRILLS = tuple(
     Drill(OPENING - days_ago * DAY_S + hours_later * HOUR_S, change_c)
     for days_ago, hours_later, change_c in zip(

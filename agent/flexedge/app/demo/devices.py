@@ -18,7 +18,7 @@ _FORECAST_H = 48
 def inputs_of(site: str, step_min: int) -> list[dict[str, Any]]:
     """The [[input]] tables of a site.toml."""
     shelly, tasmota, thermostat, station, counter = _topics(site)
-    # The meters report once a step, which is less often than a meter is at first expected to.
+    # The meters report only once a step, so a reading must stay valid longer than by default.
     meter = {"unit": "W", "hold_min": 2 * step_min}
     measured: list[tuple[str, str, str | None, str | None, dict[str, Any]]] = [
         ("hvac_kw", shelly, 'params."em:0".total_act_power', "params.ts", meter),
@@ -65,7 +65,7 @@ def reports(site: str, step: Step, zone: ZoneInfo) -> dict[str, str]:
 
 
 def weather_forecast(weather: Weather, calendar: Calendar, now: int) -> str:
-    """In the shape of Open-Meteo, and more wrong the further it looks."""
+    """In the shape of Open-Meteo, with errors that grow with the lead time."""
     draw = random.Random(now)
     drift_c, haze = draw.gauss(0, 0.7), draw.gauss(0, 0.1)
     hourly: dict[str, list[float]] = {

@@ -35,7 +35,8 @@ _Heard = TypeVar("_Heard", bound=Payload)
 _PATIENCE_S = 120
 _SERIES = ("capacity", "baseline", "envelope", "profile")
 _FORECAST_EVERY_S = 3 * HOUR_S
-# The aggregator sums once its members have been quiet for a moment, so the clock creeps on.
+# The aggregator publishes only after a pause in its members' messages, so the clock is advanced a
+# few seconds at a time until it does.
 _NUDGE_S, _NUDGES = 3, 12
 
 
@@ -107,7 +108,7 @@ class Simulation:
             daemon_run.result()
 
     def step(self) -> None:
-        """The buildings live through a step, and the daemons answer for the next."""
+        """Simulate one step of the buildings, and wait for the daemons' messages for the next."""
         now = self.step_start
         forecast = {}
         if (now - campus.OPENING) % _FORECAST_EVERY_S == 0:
@@ -143,7 +144,7 @@ class Simulation:
         self._wake()
 
     def _wake(self) -> None:
-        """Left alone, a daemon looks at its inbox and its clock only twice a second."""
+        """Unless woken, a daemon checks its inbox and its clock only twice a second."""
         for daemon in self._daemons:
             daemon.wake()
 

@@ -47,16 +47,16 @@ class DemoSite:
         self.agent.receive(Incoming(devices.FORECAST_TOPIC, forecast.encode(), end))
 
     def offer_for(self, drill: Drill) -> list[Outgoing]:
-        """In the past the agent wakes only for drills, and catches up on the rest by itself."""
+        """The agent's messages at a drill's start. Over the past days it runs only for drills."""
         self.record_until(drill.start)
         return self.agent.advance(drill.start)
 
     def verified(self, drill: Drill) -> int:
-        """When its rebound is over."""
+        """The time at which the drill can be verified: the end of its rebound."""
         return drill.start + HOUR_S + self.agent.site.events.rebound_s
 
     def go_through(self, drill: Drill) -> list[Outgoing]:
-        """What the agent says once the drill is verified."""
+        """Simulate the drill, and return the agent's messages once it is verified."""
         design, site = self._building.design, self.agent.site
         low_c, high_c = (limit_c - design.setpoint_c for limit_c in design.comfort_c)
         event = Event(
@@ -80,6 +80,6 @@ class DemoSite:
         return devices.reports(self.id, step, self.config.zone)
 
     def true_shed_kw(self, start: int, end: int) -> float:
-        """What only a simulation can know: the load against that of a twin with no events."""
+        """The true mean shed, against a simulated twin of the building that had no events."""
         shed_kw = [t.baseline_kw - t.hvac_kw for t in self._ticks if start <= t.start < end]
         return sum(shed_kw) / len(shed_kw)

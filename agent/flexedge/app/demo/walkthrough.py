@@ -18,9 +18,9 @@ from flexedge.messages.topics import PREFIX
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.stamps import utc
 
-#: The grid asks for this share of what the campus is sure of at 2 °C, so that there is a choice.
+#: The request is this share of the campus's lower bound at 2 °C, so the planner has a choice.
 _ASKED_SHARE = 0.8
-#: After the story the clock slows to this, so that the pages can be read.
+#: After the walkthrough the clock slows to this speed, so that the pages can be read.
 _LINGERING_SPEED = 60
 
 
@@ -90,7 +90,7 @@ def _dispatch(simulation: Simulation) -> DispatchPlan:
 
 
 def _follow(simulation: Simulation, plan: DispatchPlan, speed: float) -> None:
-    """Until every result is in. It shows each step around the event, and else every other one."""
+    """Run until every result is in. Prints each step around the event, else every other one."""
     _heading("The afternoon")
     names = "".join(f"{member.id:>15}" for member in simulation.members)
     click.echo(f"  {'':5}{'HVAC kW':>19}{'indoors, and the charge':>{len(names)}}")

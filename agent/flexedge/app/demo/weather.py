@@ -1,4 +1,4 @@
-"""Made-up weather that can be asked for any time, so it can also be forecast."""
+"""Synthetic weather as a function of time, so that forecasts can be made from it too."""
 
 import math
 import random

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-#: No person gives a value a longer name.
+#: Names longer than this are taken for junk, and are skipped or cut short.
 LONGEST_NAME = 256
 
 Kind = Literal[
@@ -38,7 +38,7 @@ class Finding:
     part: str = ""
     #: The payload has the shape of a weather service's or a weather station's.
     is_weather: bool = False
-    #: A Home Assistant template that has no JMESPath here.
+    #: A Home Assistant template that could not be translated to JMESPath.
     template: str | None = None
 
 

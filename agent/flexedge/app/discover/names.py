@@ -29,7 +29,7 @@ _UNITS: dict[Kind, tuple[tuple[str, str], ...]] = {
     "humidity_pct": (("%", ""),),
     "solar_wm2": (("W/m2", ""),),
 }
-#: The units of families that name none, by the start of the topic.
+#: Units for device families whose messages state none, by the start of the topic.
 _FAMILY_UNITS: dict[Kind, tuple[tuple[str, str], ...]] = {
     "power": (("W", r"(shellies|zigbee2mqtt|tele|N)/"),),
     "energy": (

@@ -24,7 +24,7 @@ from flexedge.site.telemetry.values import split_number
 
 MOST_FINDINGS = 5000
 _DEEPEST = 6
-# Names that say nothing by themselves, so the level above them counts too.
+# Names too vague by themselves, so the topic level or key above them is added.
 _VAGUE = {"value", "val", "state", "present_value", "total", "tc", "tf", "speed"}
 _STAMP_KEYS = (
     *("time", "Time", "ts", "timestamp", "Timestamp", "timeStamp", "dt", "dateTime", "datetime"),
@@ -117,7 +117,7 @@ def _named(
     if kind != "occupancy":
         try:
             number, suffix = split_number(str(value))
-        except (SkipError, ValueError):  # Python refuses to spell an endless integer.
+        except (SkipError, ValueError):  # str() raises ValueError on a huge integer.
             return None
         stated = suffix or stated
     unit, is_guessed = unit_of(kind, name, topic, number)
@@ -129,7 +129,7 @@ def _named(
 def _stamp_path(
     keys: list[str], holders: list[dict[str, Any]], message: Incoming, zone: tzinfo
 ) -> str | None:
-    """The nearest stamp that agrees with the clock. An old one may be in another time zone."""
+    """The path of the nearest timestamp that fits our clock; others may be in a wrong time zone."""
     oldest_s = limits.LATE_S if message.retained else _FRESH_S
     for depth in reversed(range(len(holders))):
         for key in (key for key in _STAMP_KEYS if key in holders[depth]):

@@ -16,7 +16,7 @@ from flexedge.signals import LOAD_SIGNALS
 from flexedge.site.telemetry.feed import Feed, ForecastFeed, Reading, Skipped
 from flexedge.site.telemetry.weather import WeatherForecast
 
-# The first that a topic or a name matches.
+# The signal of a load is the first whose pattern matches its topic or name.
 _LOADS = {
     "hvac_kw": r"hvac|chillers?|ahu|rtu|vrf|vrv|heat ?pump|air ?con\w*|fan ?coil|cooling|heating",
     "ev_kw": r"ev|evse|wallbox|charger|charge ?point",
@@ -124,7 +124,10 @@ def _try(settings: InputSettings, message: Incoming, zone: tzinfo) -> Reading | 
 
 
 def _device_and_channel(finding: Finding) -> tuple[str, str]:
-    """A Shelly says the same on several topics; a device of bare values has a topic for each."""
+    """Which device and channel a finding is from, since one device may use several topics.
+
+    A Shelly repeats its values on several, and a device that sends bare values has one for each.
+    """
     if shelly := _SHELLY.fullmatch(finding.topic):
         return shelly[1] or shelly[3], shelly[2] or shelly[4] or finding.part
     if finding.format in ("sparkplug", "senml"):
@@ -141,7 +144,10 @@ def _device_and_channel(finding: Finding) -> tuple[str, str]:
 
 
 def _once_each(device: list[Proposal]) -> list[Proposal]:
-    """Of one device: power before a register, the total before its phases, one of each other."""
+    """Keep one input per signal and channel of a device, or all its phases if it has no total.
+
+    Power is preferred to an energy register.
+    """
     kinds = {p.finding.kind for p in device if not p.left_out}
     best: dict[object, list[Proposal]] = {}
     for proposal in device:
@@ -150,7 +156,7 @@ def _once_each(device: list[Proposal]) -> list[Proposal]:
             continue
         is_meter = kinds & {"power", "energy"} and "setpoint_c" not in kinds
         if proposal.settings.signal == "indoor_temp_c" and is_meter:
-            continue  # That of its own relay.
+            continue  # A meter reports its own temperature, not the room's.
         place = (proposal.settings.signal, finding.forecast, _device_and_channel(finding)[1])
         best.setdefault(place, []).append(proposal)
     kept = []

@@ -61,7 +61,7 @@ class Survey:
                 self._heard[_place(finding)] = (finding, message if is_small else None)
 
     def findings(self) -> list[tuple[Finding, Incoming | None]]:
-        """Each with a message that shows it. What a device says of itself goes before a guess."""
+        """Each finding with a sample message. A device's own announcement overrides a guess."""
         found = dict(self._heard)
         for place, finding in self._announced.items():
             heard, message = self._heard.get(place, (finding, None))

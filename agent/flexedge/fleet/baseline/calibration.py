@@ -1,4 +1,4 @@
-"""How the members' load errors move together, and where their total has lately fallen."""
+"""Calibrates the fleet's baseline from members' error correlations and the total's errors."""
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from flexedge.stats.running import RunningMean
 
 _WINDOW = 28 * 24
 _FEWEST = 72
-# A newcomer is taken to err with all the others, as if a day of such errors had been seen.
+# A new member starts as fully correlated with the others, with the weight of a day of data.
 _PRIOR_HOURS = 24
 _LARGEST_SCORE = 4.0
-# Faster steering chases errors that last for hours, and widens; slower lags behind a real change.
+# How fast the quantiles are adjusted to their misses. Faster follows errors that last only hours,
+# which widens the intervals; slower lags behind a real change.
 _RATE = 0.006
 _PART_RATE = 0.004
 _DAY_PARTS = 4
@@ -20,14 +21,14 @@ _TAIL_PACE = np.sqrt(0.05 / np.minimum(QUANTILES, 1 - QUANTILES))
 
 
 class FleetCalibrator:
-    """For one range of lead times. Members are known by their slots, which index its arrays."""
+    """Calibration for one range of lead times. A member's slot is its index in the arrays."""
 
     def __init__(self) -> None:
         self._hours = 0
         self._mean_correlation = RunningMean(_WINDOW, 1.0, count=_PRIOR_HOURS)
         self._correlation = np.ones(0)
         self._seen = np.zeros(0)
-        #: Each hour's total error over the summed spreads, and that hour's concentration.
+        #: By hour: the total's error over the summed spreads, and `Pool.concentration`.
         self._window = np.zeros((0, 2))
         self._held = np.zeros((0, len(LEVELS)), dtype=bool)
         self._steering = np.zeros((_DAY_PARTS + 1, len(QUANTILES)))

@@ -1,4 +1,7 @@
-"""Forecasts of the total that wait for their step to pass, and for the members to rank it."""
+"""Published forecasts of the total that cannot be scored until members report their load.
+
+Members send no readings. They send ranks: where the load fell within their own forecast.
+"""
 
 from dataclasses import dataclass
 
@@ -9,15 +12,15 @@ from flexedge.fleet.members.registry import PastLoads
 from flexedge.fleet.members.regrid import means_on
 from flexedge.state import State
 
-# With less of the spread than this accounted for, a step says too little about the total.
+# A step is scored only if the members that reported hold more than this share of the spread.
 _ENOUGH = 0.7
 
 
 @dataclass(frozen=True)
 class PendingForecast:
-    """One step as it was published. It keeps each member's part, as members come and go."""
+    """The published forecast of one step. It keeps each member's part, as members come and go."""
 
-    #: By slot, in kW; unknown for whoever was not in the total.
+    #: By member slot, in kW; NaN for a member that was not in the total.
     medians: Floats
     spreads: Floats
     #: The total's QUANTILES, and the members' summed spreads below and above their medians.
@@ -27,21 +30,21 @@ class PendingForecast:
 
 @dataclass(frozen=True)
 class ForecastErrors:
-    """A trial's errors, for the members that ranked its step."""
+    """A pending forecast's errors, for the members that reported their load in its step."""
 
     slots: Ints
     errors: Floats
     spreads: Floats
-    #: The total's error, scaled up for the members that did not.
+    #: The total's error, scaled up to allow for the members that did not report.
     total_kw: float
 
 
 class MemberLoads:
-    """What the members' ranks say of recent steps."""
+    """Each member's load in recent steps, as recovered from the ranks in its baselines."""
 
     def __init__(self, step_s: int, phase_s: int) -> None:
         self._step_s, self._phase_s = step_s, phase_s
-        #: By step, then by slot: the kW summed over the shares of the step, and those shares.
+        #: By step, as [2, slot]: the time-weighted sum of kW, and the share of the step reported.
         self._steps: dict[int, Floats] = {}
 
     def put(self, slot: int, loads: PastLoads) -> None:

@@ -20,7 +20,8 @@ from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, spread
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import HOUR_S, Grid
 
-#: Errors are more alike a day ahead, when the weather is in doubt, so these leads learn apart.
+#: Lead times under and over this many hours ("near" and "far") are calibrated separately: weather
+#: uncertainty makes members' errors more correlated a day ahead.
 NEAR_H = 3
 # Members with up to this share of the load may be missing from a step without ending the series.
 _GUESSED_SHARE = 0.05
@@ -42,7 +43,7 @@ class FleetForecaster:
         self._slots: dict[str, int] = {}
         self._free: list[int] = []
         self._loads_seen = MemberLoads(grid.step_s, grid.phase_s)
-        #: One step of each hour is tried at each range of leads: by step, and whether it is far.
+        #: Forecasts waiting to be scored, by (step, is far): one step an hour for each lead range.
         self._pending_steps: dict[tuple[int, bool], PendingForecast] = {}
         #: The first steps of the last two baselines, by their starts, for the fleet's own ranks.
         self._published: dict[int, list[PendingForecast]] = {}
@@ -51,7 +52,7 @@ class FleetForecaster:
         self._loads_seen.put(self._slot(member), loads)
 
     def learn(self, now: float, patience_s: float) -> None:
-        """Score each trial that all its members have ranked, or that has waited long enough."""
+        """Score each pending forecast once all its members have reported, or after `patience_s`."""
         for step, far in sorted(self._pending_steps):
             if step + self._grid.step_s > now:
                 break
@@ -71,7 +72,7 @@ class FleetForecaster:
                 pending.medians[slot : slot + 1] = np.nan
 
     def predict(self, reports: Mapping[str, BaselineReport], start: int) -> FleetForecast:
-        """The total from the step `start`, which is then held to account as published."""
+        """Forecast the total from the step `start`, and keep the forecast to score it later."""
         step_s = self._grid.step_s
         steps = max((_steps_left(r, start, step_s) for r in reports.values()), default=0)
         times = start + step_s * np.arange(steps)
@@ -98,7 +99,11 @@ class FleetForecaster:
     def _add_up(
         self, reports: Mapping[str, BaselineReport], start: int, far: Bools
     ) -> tuple[Pool, Floats, Floats]:
-        """The pool; [median or spread, step, slot]; and each step's guessed share of the load."""
+        """Sum the members' baselines.
+
+        Returns the pooled total; each member's part as [median or spread, step, slot]; and for each
+        step the share of the load that was guessed because a member's forecast is missing.
+        """
         alike: dict[tuple[int, int, int], list[str]] = defaultdict(list)
         for name, report in reports.items():
             self._slot(name)
@@ -152,7 +157,7 @@ class FleetForecaster:
             hour, within = divmod(time - self._grid.phase_s, HOUR_S)
             if within // self._grid.step_s != hour % per_hour or np.isnan(table[place, MEDIAN]):
                 continue
-            # Each hour is tried at a lead of its own, so that every lead meets every time of day.
+            # Vary the scored lead time by the hour, so that each is scored at all times of day.
             lead_h = (time - start) / HOUR_S
             far = lead_h >= NEAR_H
             wanted_h = NEAR_H + hour % 23 if far else hour % 5 * NEAR_H / 5
@@ -235,7 +240,7 @@ def _sides(pool: Pool) -> Floats:
 
 
 def _any_time(tables: Floats) -> Floats:
-    """For each member, QUANTILES that hold at any step of its series: a guess where it has none."""
+    """For each member, QUANTILES wide enough for its whole series, to fill in missing steps."""
     lowest = np.fmin.reduce(tables[..., :MEDIAN], axis=1, initial=np.nan)
     highest = np.fmax.reduce(tables[..., MEDIAN + 1 :], axis=1, initial=np.nan)
     return np.hstack([lowest, known_mean(tables[..., MEDIAN], axis=1)[:, None], highest])

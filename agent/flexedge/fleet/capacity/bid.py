@@ -1,4 +1,4 @@
-"""The bid that earns the most, on average, under a market's rule of pay."""
+"""The bid with the highest expected pay under a market's payment rule."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _CHANCES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
 
 def pay_kw(bid_kw: Floats, delivered_kw: Floats, pay_from: float, pay_up_to: float) -> Floats:
-    """The kW that are paid for: none below one share of the bid, and no more than another."""
+    """The kW paid for: none below `pay_from` times the bid, and at most `pay_up_to` times it."""
     reached = delivered_kw >= pay_from * bid_kw * (1 - 1e-12)
     return np.where(reached, np.minimum(delivered_kw, pay_up_to * bid_kw), 0.0)
 

@@ -1,4 +1,4 @@
-"""Learns from events how the members' offers err together, and whether they lean one way.
+"""Learns from events the correlation and the bias of the errors in the members' offers.
 
 A fleet sees a few events a week, too few for a window of residuals. So each kind of offer keeps a
 posterior over a grid of correlations and biases, and offers use its predictive mean and variance:
@@ -25,18 +25,19 @@ GATHER_S = 2 * HOUR_S
 _KINDS = [(direction, tested) for direction in get_args(Direction) for tested in (False, True)]
 _CORRELATIONS = np.geomspace(0.01, 50, 32)[:, None]
 _BIASES = np.sinh(np.linspace(-3.6, 3.6, 49)) / 2
-# Centred so that, with no events, the members' bounds about add up. Its tails are heavy, so that
-# a fleet that keeps falling short of its word is soon believed to.
+# Centred so that, with no events, the members' bounds roughly add up. Its tails are heavy, so that
+# the bias is learned quickly if the fleet keeps delivering less than it offered.
 _LOG_PRIOR = (
     -(np.log(_CORRELATIONS / 0.4) ** 2) / (2 * 1.3**2)
     - 3 * np.log1p((_BIASES / 0.2) ** 2 / 5)
     + np.log(np.gradient(_BIASES))
 )
-# No member's own events, real or made up, may set the record of a whole fleet.
+# Events with fewer members are ignored, so that one member's results, real or forged, cannot set
+# the error model of a whole fleet.
 _FEWEST_MEMBERS = 3
 _MEMORY = 0.97
 _FREEDOM = 12
-# One member's surprise counts for no more than this many of its own standard deviations.
+# A member's error is clipped at this many of its own standard deviations.
 _LARGEST_SURPRISE = 10
 
 

@@ -21,7 +21,7 @@ from flexedge.stats.quantiles import LEVELS, MEDIAN
 def offer_terms(
     tables: Floats, direction: Direction, basis: Basis, records: Sequence[Record]
 ) -> Floats:
-    """What offers add to a sum. With no record of their kind, their bounds simply add."""
+    """The offers' terms for a `Pool`. With no `Record` of their kind, their bounds simply add."""
     for record in records:
         if (record.direction, record.tested) == (direction, basis == "events"):
             return terms(tables, record.correlation, record.bias)
@@ -55,7 +55,7 @@ def sum_offers(
 
 
 def usual_mode(reports: Iterable[CapacityReport]) -> Mode | None:
-    """What most of the buildings do. It says which sign of event asks the fleet to shed."""
+    """The mode, heating or cooling, of most buildings. It decides which sign of event sheds."""
     sites: Counter[Mode] = Counter()
     for report in reports:
         if report.mode:
@@ -64,7 +64,7 @@ def usual_mode(reports: Iterable[CapacityReport]) -> Mode | None:
 
 
 def setpoint_sign(direction: Direction, mode: Mode) -> int:
-    """Which way the thermostat moves."""
+    """+1 if the set point must rise, -1 if it must fall."""
     return 1 if (direction == "shed") == (mode == "cooling") else -1
 
 

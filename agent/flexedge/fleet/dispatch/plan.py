@@ -1,4 +1,4 @@
-"""Plans an event: which members move their set points, and how far, to meet a need."""
+"""Plans an event: which members move their set points, and how far, to meet a request."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -26,12 +26,13 @@ from flexedge.stats.quantiles import LEVELS, MEDIAN, interval
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import utc
 
-# Each CLCRP tag below the best makes a building's discomfort count this much more.
+# A building's discomfort is multiplied by this for each level that its CLCRP tag (its regulation
+# potential in that hour) is below `highest`.
 _TAG_PENALTY = 1.25
 
 
 class DispatchRequest(Part):
-    """So many kW; or else whatever all members give at up to a set-point step."""
+    """A request for a number of kW, or for all that members can give up to a set-point step."""
 
     kw: float | None = Field(None, gt=0, description="The least that the event must deliver.")
     step_c: float | None = Field(None, gt=0, description="The furthest a set point may move.")
@@ -50,7 +51,7 @@ class DispatchRequest(Part):
 
 
 class Allocation(Part):
-    """One member's part in a plan, with its own offer at the need's confidence."""
+    """One member's part in a plan, with its own offer at the request's confidence."""
 
     site: str
     setpoint_change_c: float
@@ -63,7 +64,7 @@ class Allocation(Part):
 
 
 class DispatchPlan(Part):
-    """The calls that meet a need or, if `met` is false, those that come nearest."""
+    """The allocations that meet a request or, if `met` is false, those that come nearest."""
 
     id: str
     request: DispatchRequest = Field(

@@ -1,8 +1,9 @@
-"""Picks at most one option for each member, to reach a sure total at the least cost.
+"""Picks at most one option for each member, to reach the requested kW at the least cost.
 
-The sure total is no sum of parts, since errors average out. So options are ranked by several
-straight-line stand-ins for it, each ranking is cut where the true total is reached, and the
-cheapest cut is then trimmed.
+It is the total's lower bound (`sure_kw`) that must reach the request, and that is not the sum of
+the members' bounds, since errors average out. So options are ranked by several linear
+approximations of it, each ranking is cut off where the true bound is reached, each result is
+trimmed, and the cheapest wins.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from flexedge.arrays import Floats, Ints
 from flexedge.stats.pooling import Pool
 from flexedge.stats.quantiles import MEDIAN, interval
 
-#: Members are rows and their options columns. Column 0 leaves the member alone, and is all zero.
+#: The chosen option of each member. Option 0 leaves the member out, at no kW and no cost.
 Choice = Ints
 _CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _MOST_TRIMS = 50
@@ -32,7 +33,7 @@ class Selector:
         return np.nan_to_num(interval(Pool(sums).quantiles(), self._level)[0])
 
     def cheapest(self, need_kw: float) -> Choice:
-        """A choice that meets the need; failing that, the one that comes nearest."""
+        """The cheapest choice found that reaches `need_kw`; failing that, the nearest one."""
         cuts = [self._cut(caution, need_kw) for caution in _CAUTIONS]
         reached = [float(self.sure_kw(self.pool(choice).sums)) for choice in cuts]
         if max(reached) < need_kw:
@@ -41,12 +42,15 @@ class Selector:
         return min(met, key=lambda choice: float(self._costs[self._rows, choice].sum()))
 
     def dearest(self) -> Choice:
-        """Each member's furthest option among those that are likely to give anything."""
+        """Each member's costliest option among those with a positive median."""
         useful = np.isfinite(self._costs) & (self._terms[..., MEDIAN] > 0)
         return np.asarray(np.where(useful, self._costs, 0).argmax(axis=1))
 
     def _cut(self, caution: float, need_kw: float) -> Choice:
-        """Take steps up in order of value for cost until the need is met, or no more is gained."""
+        """Upgrade options in order of kW per cost, until `need_kw` is met or no more is gained.
+
+        `caution` weights an option's lower bound against its expected kW.
+        """
         alone = self.sure_kw(self._terms)
         values = caution * alone + (1 - caution) * (self._terms[..., MEDIAN] + self._terms[..., -2])
         members, old, new = self._steps_up(values)
@@ -59,7 +63,7 @@ class Selector:
         return choice
 
     def _steps_up(self, values: Floats) -> tuple[Ints, Ints, Ints]:
-        """Each member's moves along the upper hull of value over cost, the best bargains first."""
+        """Each member's moves along the upper hull of value over cost, steepest first."""
         rows, at, moves = self._rows, np.zeros(len(self._rows), dtype=int), []
         for _ in range(values.shape[1]):
             dearer = self._costs - self._costs[rows, at, None]
@@ -73,7 +77,7 @@ class Selector:
         return members, old, new
 
     def _trim(self, choice: Choice, need_kw: float) -> Choice:
-        """Make the change that saves the most and keeps the need met, until there is none."""
+        """Repeat the change that saves the most and still meets `need_kw`, until there is none."""
         for _ in range(_MOST_TRIMS):
             saved = self._costs[self._rows, choice, None] - self._costs
             better = self._best_change(choice, lambda kw, s=saved: np.where(kw >= need_kw, s, 0))
@@ -84,7 +88,7 @@ class Selector:
         return choice
 
     def _swap(self, choice: Choice, need_kw: float) -> Choice | None:
-        """Ease one of the dearest members off, and make up for it more cheaply elsewhere."""
+        """Give a costly member a cheaper option, and make up the kW elsewhere at a net saving."""
         spent = self._costs[self._rows, choice]
         for member in np.argsort(-spent, kind="stable")[: max(2000 // len(spent), 1)]:
             for option in np.flatnonzero(self._costs[member] < spent[member]):
@@ -98,7 +102,7 @@ class Selector:
         return None
 
     def _climb(self, choice: Choice, need_kw: float) -> Choice:
-        """Make the change that adds the most, for as long as one does and more is needed."""
+        """Repeat the change that adds the most kW, until `need_kw` is met or none adds any."""
         for _ in range(_MOST_TRIMS):
             now_kw = float(self.sure_kw(self.pool(choice).sums))
             if now_kw >= need_kw:
@@ -110,7 +114,7 @@ class Selector:
         return choice
 
     def _best_change(self, choice: Choice, merit: Callable[..., Floats]) -> Choice | None:
-        """The change to one member whose new sure total has the highest merit, if any has some."""
+        """The one-member change whose new lower bound has the highest `merit`, if that is > 0."""
         sums = self.pool(choice).sums + self._terms - self._terms[self._rows, choice][:, None]
         merits = np.where(np.isfinite(self._costs), merit(self.sure_kw(sums)), 0)
         member, option = np.unravel_index(merits.argmax(), merits.shape)

@@ -29,12 +29,12 @@ class EventTotal:
     direction: Direction
     start: int
     end: int
-    #: It is open to more results until this time, and knows who has reported only so long.
+    #: Results are accepted until this time. After it, `reported` may be cleared.
     closes: float
     reported: set[str] = field(default_factory=set)
     members: int = 0
     delivered_kw: float = 0.0
-    #: The summed terms of the members' promises, as the fleet added such offers at the time.
+    #: The members' promises as summed `Pool` terms, with the correlation and bias of that time.
     promised: Floats = field(default_factory=lambda: np.zeros(NO_TERMS.shape[1]))
 
 

@@ -30,7 +30,8 @@ from flexedge.timeline.stamps import utc
 log = logging.getLogger(__name__)
 
 _MOST_OPEN = 100
-# A call is kept this long after its end, so that the buyer's feedback still finds its members.
+# A relayed event is kept this long after its end, so that the buyer's feedback on it can still be
+# passed to its members.
 _KEEP_S = 7 * DAY_S
 
 
@@ -67,7 +68,7 @@ class Relay:
         records: Sequence[Record],
         now: float,
     ) -> list[Outgoing]:
-        """The members' events for an event sent to the fleet: all that offer it are called."""
+        """Turn an event sent to the fleet into one for each member that offers the product."""
         try:
             update = _Update.model_validate_json(body)
             old = self._calls.get(update.id)
@@ -131,7 +132,7 @@ class Relay:
         changes, parts = {}, []
         for site, report in reports.items():
             table = offered_at(report, product, max(event.start_s, report.head.start))
-            # A member offers nothing for a time that it has booked, be it for this very event.
+            # A member offers nothing for a booked time, even if this same event booked it.
             booked = old and site in old.changes and product in report.offers
             if report.mode and (booked or table is not None):
                 changes[site] = setpoint_sign(direction, report.mode) * product.step_c
@@ -203,7 +204,7 @@ def _promise(
 
 
 def _events(call: _RelayedEvent, sites: Sequence[str], cancelled: bool = False) -> list[Outgoing]:
-    # The fleet's commitment and load ratio are no member's own.
+    # The commitment and the load ratio apply to the whole fleet, so members do not get them.
     common = {"committed_kw": None, "load_ratio": None, "cancelled": cancelled}
     return [
         Outgoing(

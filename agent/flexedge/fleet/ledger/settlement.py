@@ -49,7 +49,7 @@ def settle(
     committed_kw = plan.committed_kw
     total = _blank(plan, fleet.id, None, committed_kw, plan.min_kw, plan.median_kw)
     if known:
-        # How the errors of measuring move together is not known here, so their bounds add.
+        # The correlation of the measurement errors is not known here, so their bounds add.
         table = total_measured([_toward_request(plan, results[line.site]) for line in known], 1.0)
         paid = pay_kw(np.array(committed_kw), table[MEDIAN], fleet.pay_from, fleet.pay_up_to)
         total = _measured(total, table, plan)._replace(
@@ -81,7 +81,7 @@ def _member_line(plan: DispatchPlan, call: Allocation, result: Result | None) ->
 
 
 def _toward_request(plan: DispatchPlan, result: Result) -> Floats:
-    """A building that turned from heating to cooling before the event has worked against it."""
+    """The measured kW, negated if the member went the wrong way, as after a change of mode."""
     table = delivery_of(result).measured
     return table if result.direction == plan.request.direction else -table[::-1]
 

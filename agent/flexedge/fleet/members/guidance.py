@@ -1,4 +1,4 @@
-"""What the fleet tells its sites: where the tags cut, and what its tested buildings showed."""
+"""The fleet's guidance to its sites: thresholds for profile tags, and measured event effects."""
 
 from collections.abc import Iterable, Mapping
 
@@ -9,7 +9,7 @@ from flexedge.fleet.members.registry import ProfileReport
 from flexedge.messages.guidance import Guidance, TestedBuilding
 from flexedge.timeline.stamps import utc
 
-# Percentiles of fewer sites than this would rank them against themselves.
+# With fewer sites than this, percentiles would mostly compare a site with itself.
 _FEWEST_SITES = 5
 _MOST_TESTED = 500
 

@@ -1,4 +1,4 @@
-"""Who is in the fleet, what each member last said, and who counts right now."""
+"""The fleet's members, their latest accepted messages, and which of them count in a total."""
 
 import fnmatch
 import logging
@@ -40,7 +40,8 @@ log = logging.getLogger(__name__)
 POTENTIALS: tuple[Potential, ...] = get_args(Potential)
 _FORGET_S = 30 * DAY_S
 _MOST_FAULTS = 1000
-# Watts sent as kilowatts are a jump of 1,000. A plant that wakes from standby may make one of 100.
+# A message is rejected if its kW jump by more than this factor. Watts sent as kilowatts are a
+# factor of 1,000; a plant that leaves standby may reach 100.
 _LARGEST_JUMP = 200
 _SMALL_SITE_KW = 5.0
 _SITE_ID = TypeAdapter(SiteId)
@@ -51,7 +52,7 @@ class _Presence(Payload):
 
 
 class PastLoads(NamedTuple):
-    """A member's past steps in kW, as far as its ranks tell them."""
+    """A member's past load in kW, recovered from its ranks within its previous baseline."""
 
     start: int
     step_s: int
@@ -77,13 +78,13 @@ class ProfileReport:
 
 @dataclass(slots=True)
 class _RecentPeak:
-    """The most kW per building that a member has lately been believed; it halves each week."""
+    """Highest accepted kW per building in a member's recent messages; it halves each week."""
 
     kw: float = 0.0
     time: float = 0.0
 
     def lately(self, now: float) -> float:
-        """Nothing after a week without a believable message, so that a true change gets through."""
+        """The decayed peak; 0 after a week with no accepted message, so a real change gets in."""
         weeks = max(now - self.time, 0) / WEEK_S
         return self.kw * math.pow(0.5, weeks) if weeks < 1 else 0.0
 
@@ -134,7 +135,7 @@ class MemberRegistry:
         self._fault_times: dict[str, float] = {}
 
     def sender(self, topic: str) -> tuple[str, str] | None:
-        """The member and the kind of a topic; None if it is the fleet's own or a stranger's."""
+        """The member and the kind of a topic; None for the fleet's own topics or a non-member's."""
         prefix, _, rest = topic.partition(f"{PREFIX}/")
         site, _, kind = rest.partition("/")
         if prefix or site == self._settings.id or not self._allowed.match(site):
@@ -142,7 +143,7 @@ class MemberRegistry:
         return site, kind
 
     def take(self, message: Incoming) -> PastLoads | None:
-        """Take a member's message or set it aside, and return any past load that it tells of."""
+        """Accept or reject a member's message, and return any past load that it reports."""
         site, kind = self.sender(message.topic) or ("", "")
         if kind not in ("capacity", "baseline", "profile", "status"):
             return None
@@ -176,7 +177,7 @@ class MemberRegistry:
         return {name: report for name in count.counted if (report := self.members[name].baseline)}
 
     def limit_kw(self, site: str) -> float:
-        """The most that a member can be believed to deliver."""
+        """The most kW that a member's result may report without being rejected."""
         member = self.members.get(site)
         sites = member.capacity.head.sites if member and member.capacity else 1
         return sites * self._settings.max_site_kw
@@ -189,7 +190,7 @@ class MemberRegistry:
     def _take(self, site: str, kind: str, message: Incoming) -> PastLoads | None:
         member = self.members.get(site)
         if not message.payload:
-            # An empty message withdraws a series. An empty status takes the member off the books.
+            # An empty message withdraws a series. An empty status removes the member.
             if kind == "status":
                 self.members.pop(site, None)
             elif member:
@@ -198,7 +199,7 @@ class MemberRegistry:
         member = member or _newcomer(site, message.arrival)
         body, now, loads = message.payload, message.arrival, None
         if kind == "status":
-            # A last will is written when its site connects, so here arrival gives the order.
+            # A last will is stamped at connect time, so statuses are ordered by arrival instead.
             member.online = parse(_Presence, site, body).online
         elif kind == "profile":
             member.profile = _read_profile(site, body, now)
@@ -222,7 +223,7 @@ class MemberRegistry:
         report: CapacityReport | BaselineReport,
         held: CapacityReport | BaselineReport | None,
     ) -> bool:
-        """Whether a report should replace the one held. Raises if its size cannot be true."""
+        """Whether a report should replace the one held. Raises if its kW are implausible."""
         issued, each_kw = report.head.issued, report.peak_kw / report.head.sites
         if held is not None and issued < held.head.issued:
             return False
@@ -252,8 +253,9 @@ class MemberRegistry:
             else:
                 live[name] = report.head
         taken: set[str] = set()
-        # The widest first, so that an overlap loses the fewest buildings. An aggregator whose
-        # buildings we all hear ourselves adds nothing, and may not yet know that one has left.
+        # Members with the most buildings first, so that an overlap loses the fewest. Skip an
+        # aggregator whose buildings all report to us directly: it adds nothing, and may not yet
+        # know that one has left.
         for name in sorted(live, key=lambda name: (-len(live[name].buildings), name)):
             buildings = live[name].buildings
             since = live[name].issued - live[name].period_s
@@ -299,7 +301,7 @@ def _newcomer(site: str, now: float) -> Member:
 
 
 def _check_against_load(capacity: CapacityReport, baseline: BaselineReport | None) -> None:
-    """No building sheds many times all that it draws; own generation can hide some of that."""
+    """Reject an offer to shed many times the baseline, with a margin for on-site generation."""
     if baseline is None or baseline.head.expires <= capacity.head.issued:
         return
     if baseline.head.sites < capacity.head.sites:

@@ -13,10 +13,10 @@ def means_on(tables: Floats, start: int, step_s: int, to_start: int, to_step_s: 
 
 
 def starts_on(tables: Floats, start: int, step_s: int, to_start: int, to_step_s: int) -> Floats:
-    """Series by an event's start, read at other starts: linear between the member's own.
+    """Series indexed by event start, linearly interpolated to other start times.
 
-    A site that is booked, or would leave its comfort band, offers exactly nothing, and so it does
-    for a start between that one and the next.
+    A site that is booked, or would leave its comfort band, offers exactly zero for that start. Any
+    start interpolated from such a zero is zero too.
     """
     frame = start - to_start, step_s, to_step_s, step_s
     moved = _moved(tables, *frame)

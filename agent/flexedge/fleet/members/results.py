@@ -54,7 +54,7 @@ def total_measured(measured: Sequence[Floats], correlation: float) -> Floats:
 
 
 def at_levels(table: Floats) -> tuple[AtLevel, AtLevel]:
-    """The least and the most, by level, of one row of QUANTILES."""
+    """The lower and upper bounds, by confidence level, of one row of QUANTILES."""
     least, most = bounds_by_level(table[None], LEVELS)
     return {key: kw[0] for key, kw in least.items()}, {key: kw[0] for key, kw in most.items()}
 

@@ -19,7 +19,7 @@ _NOW = ("0000-00-00", "0001-01-01")
 
 
 class OpenAdrError(Exception):
-    """The message names the place in the event, and the cure."""
+    """Its message names the faulty part of the event, and how to fix it."""
 
 
 class _Period(Part):
@@ -59,7 +59,7 @@ class _Span(NamedTuple):
 
 
 def requests_of(event: OpenAdrEvent, confidence: float, now: float) -> dict[str, DispatchRequest]:
-    """A need for each run of intervals that ask the same and have not begun, by our id for it."""
+    """A request, keyed by our event id, for each run of equal intervals that has not begun."""
     runs: list[_Span] = []
     for span in _spans(event, now):
         if runs and runs[-1][1:] == (span.start, span.kind, span.value):

@@ -16,10 +16,10 @@ def make_report(
     event_id: str,
     program_id: str | None,
 ) -> dict[str, Any]:
-    """One interval for each start that is on offer, holding the least that can then be shed.
+    """One interval for each start on offer, holding the lower bound of the shed.
 
-    OpenADR has one number where we have two, so it gets the lower bound, with the chance that this
-    is reached: 95 for our 0.9.
+    OpenADR takes one number, not a range, so it gets the lower bound and the percent chance of
+    reaching it: 95 for our central 0.9 interval.
     """
     descriptors = [
         _descriptor("LOAD_SHED_DELTA_AVAILABLE") | {"confidence": int(50.001 + 50 * level)}

@@ -1,7 +1,8 @@
 """A read-only HTTP server on one thread, with a bound on all that a client could use up.
 
-`http.server` spends a thread on each connection, so a few silent clients either grow the process
-or shut out the health check. Here a silent client costs a socket, and is the first to lose it.
+`http.server` spends a thread on each connection, so a few idle clients either grow the process or
+shut out the health check. Here an idle client costs only a socket, and the oldest connection is
+dropped when there are too many.
 """
 
 import asyncio
@@ -24,9 +25,9 @@ log = logging.getLogger(__name__)
 MOST_CONNECTIONS = 64
 _BACKLOG = 32
 _LONGEST_HEAD = 16_384
-#: For the whole exchange, however steadily a client trickles.
+#: For the whole exchange, so that a slow client cannot hold a connection open.
 _DEADLINE_S = 20
-#: Python's threads share one lock, so the server rests three times as long as it has worked.
+#: The server shares the GIL with the core, so it sleeps three times as long as it has worked.
 _REST_PER_WORK = 3
 _LONGEST_REST_S = 1
 _HEADERS = {
@@ -154,7 +155,7 @@ class Server:
             return plain(HTTPStatus.INTERNAL_SERVER_ERROR, "This failed; the log says how.")
 
     def _rest(self) -> None:
-        """It blocks the whole server on purpose."""
+        """Sleep in proportion to the CPU time used. This blocks the whole server on purpose."""
         worked_s = time.thread_time()
         if not self._closing.is_set():
             time.sleep(min(_REST_PER_WORK * (worked_s - self._worked_s), _LONGEST_REST_S))

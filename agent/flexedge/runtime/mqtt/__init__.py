@@ -1,1 +1,1 @@
-"""Connections to brokers: the daemon's lasting links, and one client for commands."""
+"""Connections to brokers: the daemon's long-lived links, and one client for commands."""

@@ -1,4 +1,4 @@
-"""The MQTT client of every command. The daemon has its own lasting links, in `link`."""
+"""The MQTT client of every command. The daemon has its own long-lived links, in `link`."""
 
 import contextlib
 import math
@@ -150,7 +150,7 @@ class Client:
 def listen(
     settings: BrokerSettings, topics: Sequence[str], seconds: float | None
 ) -> Iterator[Incoming]:
-    """The messages of the next `seconds`, or of all time, on a connection of its own."""
+    """Yield messages for `seconds`, or for ever if that is None, on a connection of its own."""
     with Client(settings) as client:
         client.subscribe(topics)
         deadline = time.monotonic() + (math.inf if seconds is None else seconds)

@@ -1,4 +1,4 @@
-"""A paho client set up from the settings: TLS, certificates and the login."""
+"""A paho client set up from the settings (TLS, login), an MQTT 5 probe, and error texts."""
 
 import os
 import socket
@@ -51,9 +51,9 @@ class Credentials:
 
 
 def speaks_mqtt_5(settings: BrokerSettings, credentials: Credentials) -> bool:
-    """Ask with a CONNECT so bare that an old broker cannot misread it. Raises OSError.
+    """Probe with a minimal CONNECT that an old broker cannot misread. Raises OSError.
 
-    It holds no login. A refusal serves as well as a welcome, since it shows the broker's version.
+    It holds no login: a refusal shows the broker's version as well as an acceptance does.
     """
     client = credentials.client(protocol=mqtt.MQTTv5)
     client.username_pw_set(None)

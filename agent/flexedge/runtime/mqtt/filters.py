@@ -9,7 +9,7 @@ from flexedge.messages.topics import covers
 class Filters:
     def __init__(self, filters: Iterable[str]) -> None:
         distinct = sorted(set(filters))
-        #: None is covered by another, since a broker may send a message once for each that matches.
+        #: No filter here covers another, since a broker may send a message once for each match.
         self.subscriptions = [
             one for one in distinct if not any(one != f and covers(f, one) for f in distinct)
         ]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from flexedge.messages.topics import PREFIX, Incoming
 from flexedge.runtime.storage.journal import Journal
 
-# A broker hands these over again at each subscription, so they need no journal.
+# These are retained: a broker resends them at each subscription, so they need no journal.
 _RETAINED_KINDS = {"baseline", "capacity", "envelope", "guidance", "profile", "status"}
 _OVERHEAD_BYTES = 250
 _WAKE_BYTES = 50_000
@@ -34,7 +34,7 @@ class Inbox:
         self._closed = False
 
     def put(self, message: Incoming) -> None:
-        """Once this returns, the message survives a kill."""
+        """Once this returns, the message is not lost if the process is killed."""
         kind = message.topic.rpartition("/")[2] if message.topic.startswith(PREFIX) else None
         with self.lock:
             while self._bytes > _FULL_BYTES and self._bounded:
@@ -42,7 +42,7 @@ class Inbox:
             if self._closed:
                 raise InboxClosedError
             if kind not in _RETAINED_KINDS:
-                # Events are rare, and each is a promise: it survives a power cut too.
+                # Events are rare and are commitments, so sync them to survive a power cut too.
                 self._journal.append(message, sync=kind == "event")
             self._messages.append(message)
             before = self._bytes
@@ -57,7 +57,7 @@ class Inbox:
         return messages
 
     def lift_bound(self) -> None:
-        """For the last seconds, in which nobody takes but the network threads must still run."""
+        """Stop blocking senders at shutdown, when nothing reads but network threads must go on."""
         with self.lock:
             self._bounded = False
             self._room.notify_all()

@@ -26,14 +26,15 @@ from flexedge.runtime.storage.store import QueuedMessage
 
 log = logging.getLogger(__name__)
 
-#: The tables of the settings, and the first word of each link's flags.
+#: A link's table in the settings, which is also the prefix of its flags.
 LinkName = Literal["broker", "uplink"]
 
 _FIRST_DELAY_S = 0.5
 _LONGEST_DELAY_S = {"broker": 10, "uplink": 120}
-# Only a connection that lasted resets the delay: two agents with one id throw each other out.
+# Only a connection that lasted this long resets the retry delay, since two agents with one client
+# id keep disconnecting each other.
 _STABLE_S = 30
-# After a shorter outage, the arrival of a queued message is near enough to its time.
+# After an outage shorter than this, a queued message can still be dated by its arrival.
 _LONG_OUTAGE_S = 60
 _FLUSH_S = 3
 # How long to wait for the answer to a CONNECT, before and after the broker's version is known.
@@ -59,7 +60,7 @@ class Link:
 
     @property
     def settled(self) -> bool:
-        """Whether it has taken in what the broker held for it, or knows that it cannot."""
+        """Whether it has received the broker's backlog, or has failed to connect."""
         session = self._session
         return self._fault is not None or (session is not None and session.caught_up)
 
@@ -72,7 +73,7 @@ class Link:
     def start(
         self, deliver: Callable[[Incoming], None], wake: Callable[[], None], away_s: float
     ) -> None:
-        """`wake` is called at each change of state; `away_s` is how long nobody has listened."""
+        """`wake` is called at each change of state; `away_s` is how long it has been offline."""
         if self.context.settings.tls and not self.context.settings.verify:
             log.warning("%s: verify is false, so anyone on the way can pose as it", self.name)
         self._deliver, self._wake = deliver, wake
@@ -125,7 +126,8 @@ class Link:
 
     def _connect(self) -> None:
         """MQTT 5 where the broker has it, since only that lets a message expire."""
-        # An old broker may refuse, hang up or just wait. So may a new one, for other reasons.
+        # An old broker may refuse MQTT 5, hang up or not answer. A new one may do the same for
+        # other reasons, so after such a failure probe for its version.
         if self._speaks_5:
             try:
                 return self._hold(mqtt.MQTTv5, _HASTY_S)

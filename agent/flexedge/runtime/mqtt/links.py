@@ -37,7 +37,7 @@ class Links:
             self.local = link("broker", broker, core.local_topics())
             self._uplink = link("uplink", uplink, core.uplink_topics())
             self.all = [self.local, self._uplink]
-        #: Equal for two sets of links that speak for the same id on the same brokers.
+        #: Equal for two sets of links that publish under the same id on the same brokers.
         self.identity = (core.id, [one.context.settings.address for one in self.all])
 
     def start(
@@ -56,8 +56,8 @@ class Links:
             link.start(deliver, wake, away_s)
 
     def set_will(self, status: Outgoing) -> None:
-        """For the connections to come."""
-        # No more than this would still be true when it is published, and a will must be small.
+        """Set the last will, an offline status, for future connections."""
+        # Only these fields will still be true when the will is published, and it must be small.
         fields = {key: getattr(status.payload, key) for key in ("site", "issued", "version")}
         payload = type(status.payload)(online=False, **fields)
         will = QueuedMessage(status.topic, Outgoing(status.topic, payload).body().encode())
@@ -67,7 +67,7 @@ class Links:
     def pack(
         self, messages: Iterable[Outgoing], checkpointer: Checkpointer
     ) -> dict[Link, list[QueuedMessage]]:
-        """Each link's share. What is not retained is handed to `keeper` until it is delivered."""
+        """The messages for each link. `checkpointer` keeps non-retained ones until delivered."""
         shares: dict[Link, list[QueuedMessage]] = {link: [] for link in self.all}
         routes = {"both": self.all, "local": [self.local]}
         for message in messages:

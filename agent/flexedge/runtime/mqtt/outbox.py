@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from flexedge.runtime.storage.store import Key, QueuedMessage
 
-#: Of messages that are not retained: decades of results, or five events for 10,000 sites.
+#: The most unconfirmed messages to keep: decades of results, or five events for 10,000 sites.
 KEPT_LIMIT = 50_000
 
 
@@ -63,7 +63,7 @@ class Outbox:
                     self._add(replace(queued, body=b"", expires=None))
 
     def finished(self) -> list[int]:
-        """The numbers that need be kept no longer, since the last call."""
+        """The numbers of the messages delivered, expired or dropped since the last call."""
         with self._lock:
             numbers, self._finished = self._finished, []
         return numbers

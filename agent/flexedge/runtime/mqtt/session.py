@@ -47,7 +47,7 @@ _BACKLOG_LONGEST_S = 3.0
 
 
 class RefusedError(Exception):
-    """The broker said no; the text says why, and what to do."""
+    """The broker refused or ended the connection; the text says why, and any fix."""
 
 
 class ProtocolRefusedError(RefusedError):
@@ -252,7 +252,7 @@ class Session:
             topic = message.topic
         except UnicodeDecodeError:
             return
-        # What waited long on the broker is like a retained message: its age is unknown.
+        # A message queued through a long outage is marked as retained, since its age is unknown.
         undated = bool(message.retain)
         if self._in_backlog:
             self._backlog_ends = time.monotonic() + _BACKLOG_PAUSE_S

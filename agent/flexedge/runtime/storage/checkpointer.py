@@ -1,4 +1,4 @@
-"""A core's state on disk, for a daemon: a fault of the disk is flagged and never stops it."""
+"""Saves and restores a core's state. A disk fault raises a flag and never stops the daemon."""
 
 import contextlib
 import fcntl
@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 10
 _JOURNAL_BYTES = 4_000_000
-# How long a leap of the clock can still be taken back.
+# How long the copy of the state from before a forward jump of the clock is kept.
 _LEAP_KEPT_S = 14 * DAY_S
 
 
@@ -124,7 +124,7 @@ class Checkpointer:
                 self._changes.delivered = set()
 
     def note(self, **meta: float | str) -> None:
-        """For the next checkpoint to write."""
+        """Set metadata for the next checkpoint to write."""
         self._changes.meta |= {key: v for key, v in meta.items() if self.meta.get(key) != v}
         self.meta |= meta
 
@@ -137,7 +137,7 @@ class Checkpointer:
                 del changes.steps[start]
         for name, part in self._core.parts().items():
             state = part.state()
-            # A large part hands over the very same object for as long as it is unchanged.
+            # A large part returns the same object while it is unchanged, which saves encoding it.
             if state is self._states.get(name):
                 continue
             self._states[name] = state
@@ -156,7 +156,7 @@ class Checkpointer:
 
     def take_imports(self) -> None:
         """Hand the core what `flexedge import` has added since it was loaded."""
-        # The next checkpoint meets the same fault, and deals with it.
+        # A database error is ignored here: the next checkpoint hits it too, and handles it.
         with contextlib.suppress(sqlite3.Error):
             if not self._store or self.failing:
                 return
@@ -169,7 +169,7 @@ class Checkpointer:
                 log.info("took in the imported steps")
 
     def mark_leap(self, before: float, after: float) -> None:
-        """Keep the state from before a leap of the clock, in case the clock comes back."""
+        """Copy the database when the clock jumps forward, in case the jump proves wrong."""
         if self._store:
             with contextlib.suppress(sqlite3.Error, OSError, CorruptError):
                 copy_database(self._store.db.conn, self._before_leap)
@@ -180,7 +180,7 @@ class Checkpointer:
         return bool(inside) and self._before_leap.exists()
 
     def undo_leap(self) -> None:
-        """Go back to the state that `mark_leap` kept. The core is then of no more use."""
+        """Restore the database that `mark_leap` copied. The core must then be rebuilt."""
         self.journal.restart(0)
         self.close()
         with explained(self._path):

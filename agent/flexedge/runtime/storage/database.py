@@ -95,7 +95,7 @@ def open_to_write(path: Path) -> Database:
 
 
 def create_for_owner(path: Path) -> None:
-    """An empty file of the folder's owner, so that a command run as root locks no daemon out."""
+    """Create an empty file owned by the folder's owner, so root cannot lock the daemon out."""
     path.touch(0o640)
     if os.geteuid() == 0:
         folder = path.parent.stat()
@@ -155,7 +155,7 @@ def _connect_to_read(path: Path) -> sqlite3.Connection:
         connection.close()
         if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL):
             raise
-        # On a full disk there is no room for the -shm file, which a sole user does without.
+        # A full disk has no room for the -shm file, which exclusive locking does not need.
         connection = sqlite3.connect(f"{address}?mode=rw", _BUSY_S, uri=True)
         connection.execute("pragma locking_mode = exclusive")
     return connection

@@ -20,7 +20,7 @@ _FRAME = struct.Struct("<II")
 #: The checkpoint that the message follows, its arrival, whether retained, and the topic's length.
 _HEAD = struct.Struct("<Qd?H")
 _LIMIT_BYTES = 64_000_000
-#: Shows whether there is room again. A replay stops at zeros, as at the end of the file.
+#: Written to test whether the disk has room again. A replay treats zeros as the end of the file.
 _TRIAL = bytes(16384)
 
 
@@ -34,7 +34,7 @@ class Journal:
         self.failed = False
 
     def replay(self) -> Iterator[Incoming]:
-        """What the checkpoint does not hold, up to any torn record. Call it first."""
+        """The messages since the checkpoint, up to any torn record. Call it before `append`."""
         with contextlib.suppress(OSError), self._path.open("rb") as file:
             while len(frame := file.read(_FRAME.size)) == _FRAME.size:
                 checksum, length = _FRAME.unpack(frame)

@@ -18,7 +18,7 @@ _SIDE_FILES = ("-wal", "-shm")
 
 
 def copy_database(source: sqlite3.Connection, target: Path) -> None:
-    """One moment of `source`, as a single checked file that appears whole or not at all."""
+    """Copy a consistent snapshot of `source` to one verified file, which appears atomically."""
     draft = target.with_name(f".{target.name}.partial")
     try:
         draft.unlink(missing_ok=True)

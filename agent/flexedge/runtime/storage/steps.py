@@ -1,4 +1,4 @@
-"""The table of steps. A row keeps the length it was measured at, so no change of step loses any."""
+"""The table of steps. A row keeps its own step length, so changing `step_min` loses no data."""
 
 import math
 from collections import defaultdict
@@ -48,7 +48,7 @@ def read_steps(db: Database, grid: Grid, since: float = -math.inf) -> Iterator[S
 
 
 def write_steps(db: Database, grid: Grid, steps: Iterable[Step]) -> int:
-    """Lay each step's signals over its row, NaN as unknown. Returns how many rows changed."""
+    """Upsert each step's signals, storing NaN as unknown. Returns how many rows changed."""
     before = db.conn.total_changes
     for start, values in steps:
         if names := [signal for signal in SIGNALS if signal in values]:
@@ -64,7 +64,7 @@ def write_steps(db: Database, grid: Grid, steps: Iterable[Step]) -> int:
 
 
 def prune_steps(db: Database, keep_days: int) -> None:
-    """Keep the newest days that hold any step. Counted so, a wrong clock erases nothing."""
+    """Keep the newest `keep_days` days that have data, so that a wrong clock erases nothing."""
     edge = math.inf
     for _ in range(keep_days):
         (start,) = db.execute("select max(start) from steps where start < ?", [edge]).fetchone()

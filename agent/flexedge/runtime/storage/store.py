@@ -63,7 +63,7 @@ class Store:
             self.db = open_to_write(self._path)
 
     def add_steps(self, steps: Iterable[Step]) -> int:
-        """Lay past steps over the stored ones, and tell a running daemon. Counts those changed."""
+        """Merge past steps into the store, and tell a running daemon. Returns how many changed."""
         known = (
             Step(start, {signal: v for signal, v in values.items() if math.isfinite(v)})
             for start, values in steps

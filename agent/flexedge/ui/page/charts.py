@@ -18,7 +18,7 @@ from flexedge.ui.page.record import EventVerdict
 from flexedge.ui.page.svg import Chart
 from flexedge.ui.snapshot import Snapshot
 
-#: A request that holds for at least so long gets the next darker shade.
+#: The battery chart uses a darker shade for each of these durations that a request can be held.
 HOLDS_S = (15 * MINUTE_S, HOUR_S, 2 * HOUR_S, 4 * HOUR_S)
 POTENTIALS = ("lowest", "low", "middle", "high", "highest")
 _INNER_LEVEL = 0.5
@@ -70,7 +70,7 @@ def load(snapshot: Snapshot, level: float) -> Markup | None:
 
 
 def record(snapshot: Snapshot, verdicts: Sequence[EventVerdict]) -> Markup | None:
-    """Oldest first, evenly spaced."""
+    """Each event's promised range and delivered kW, oldest first and evenly spaced."""
     pairs = [
         (v, v.promised, v.event.delivered_kw)
         for v in verdicts
@@ -93,7 +93,7 @@ def record(snapshot: Snapshot, verdicts: Sequence[EventVerdict]) -> Markup | Non
 
 
 def envelope(snapshot: Snapshot, envelope: Envelope, risk: str) -> Markup | None:
-    """It stops short of the series' end, where durations are cut off and not known."""
+    """How long each request can be held. Omits the series' end, where durations are cut off."""
     held_s, step_s = np.array(envelope.duration_s[risk]), envelope.step_s
     first = place_of(envelope, snapshot.now)
     last = held_s.shape[-1] - HOLDS_S[-1] // step_s + 1

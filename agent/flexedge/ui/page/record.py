@@ -18,11 +18,11 @@ class EventVerdict(NamedTuple):
 
 
 class Score(NamedTuple):
-    #: How many events had both a promise and a measurement; reached its least; lay inside it.
+    #: Counts of events: with a promise and a measurement; at or over the lower bound; in the range.
     judged: int
     reached: int
     inside: int
-    #: All that they delivered, over all that was called likely. A least of zero is easy to reach.
+    #: Total delivered over total promised median, since a lower bound of zero is easy to reach.
     share_of_likely: float | None
 
 

@@ -121,7 +121,7 @@ def _number(query: Mapping[str, str], key: str, usual: float) -> float:
 
 
 def _wish(query: Mapping[str, str]) -> Choice:
-    """A link may be older than the settings, so whatever it asks is only a wish."""
+    """The choice in the query. An old link may name an offer that no longer exists."""
     usual = Choice()
     return Choice(
         "absorb" if query.get("direction") == "absorb" else "shed",
