@@ -1,4 +1,4 @@
-"""A site as MQTT sees it: sorts incoming messages, closes steps, and reports its status."""
+"""A site's MQTT side: routes incoming messages, closes steps, and reports its status."""
 
 import logging
 from collections import deque
@@ -23,12 +23,12 @@ from flexedge.timeline.stamps import iso, utc
 
 log = logging.getLogger(__name__)
 
-# A flood of events is answered by one status a second.
+# However many events arrive, they trigger at most one status a second.
 _STATUS_GAP_S = 1
 
 
 class Agent:
-    """The `Core` of one building."""
+    """Implements `runtime.core.Core` for one building."""
 
     def __init__(self, config: SiteConfig, model: Model) -> None:
         self.id = config.site.id

@@ -1,4 +1,4 @@
-"""All that is known at one moment, as the parts that publish need it."""
+"""The forecast, history and models at one moment, from which the published series are built."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The daemon's own core on recorded data, in recorded time."""
+"""Runs the daemon's `Agent` on recorded data, using the recording's clock."""
 
 import itertools
 from collections import deque
@@ -21,21 +21,21 @@ class Replay:
         self._grid = agent.config.grid
         self._events = deque(sorted(events, key=lambda event: event.start))
         self._show_from = show_from
-        # Ranks and promises look back at earlier messages, so those are made, though not shown.
+        # Ranks and promises need earlier messages, so those are computed but not yielded.
         open_from = show_from - agent.site.events.rebound_s - DAY_S
         looks_back = [event.start_s for event in events if event.end_s >= open_from]
         self._publish_from = min([show_from, *looks_back]) - agent.config.period_s - HOUR_S
         self._next: int | None = None
 
     def foresee_weather(self, steps: Sequence[Step]) -> None:
-        """Hand over the recorded weather as if it had been forecast."""
+        """Load the recorded weather as if it were a weather forecast."""
         middles = np.array([step.start + self._grid.step_s / 2 for step in steps])
         for signal in WEATHER_SIGNALS:
             values = np.array([step.values.get(signal, np.nan) for step in steps])
             self._agent.site.weather.put(signal, middles, values)
 
     def of_steps(self, steps: Iterable[Step]) -> Iterator[Outgoing]:
-        """A step is seen only once it has ended."""
+        """Replay stored steps. Each enters the history only at its end, so nothing leaks ahead."""
         for step in steps:
             yield from self._run_to(step.start)
             self._agent.site.history.put(step)

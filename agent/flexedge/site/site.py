@@ -37,13 +37,13 @@ from flexedge.timeline.history import History
 # quick enough for a gateway, and five has no factor in common with 24, so all hours are seen.
 _CATCH_UP_S = 28 * DAY_S
 _CATCH_UP_STRIDE_H = 5
-#: So many more past hours than it learned from mean that history was imported.
+#: This many more known past hours than at the last learning pass mean that history was imported.
 _IMPORTED_H = 72
-#: Verifying takes a moment, so a long list of past events is worked off over several steps.
+#: Verification is slow, so a backlog of past events is spread over several steps.
 _MOST_RESULTS_A_STEP = 6
 #: How long a result waits for readings that a device may still send.
 _PATIENCE_S = DAY_S
-#: An event is judged on the offer of this long before, as a day-ahead bid would be.
+#: An event is scored against the offer made this long before it, like a day-ahead bid.
 _BID_LEAD_S = 12 * HOUR_S
 
 
@@ -65,13 +65,13 @@ class Site:
         self.follow(None)
 
     def follow(self, guidance: Guidance | None) -> None:
-        """Take an aggregator's cuts for the tags, and the effects of its tested buildings."""
+        """Apply an aggregator's tag thresholds, and the effects of its tested buildings."""
         self._guidance = guidance
         others = [b for b in guidance.tested if b.name != self.config.site.id] if guidance else []
         self._peers = borrowed_effect(self.config.building, others)
 
     def add_event(self, event: Event, now: float) -> bool:
-        """Accept, change or cancel an event, and say if it was news; raises EventRefusedError."""
+        """Accept, change or cancel an event; true if anything changed. Raises EventRefusedError."""
         news = self.events.add(event, now)
         if news:
             self.history.set_disturbances(self.events.disturbances())
@@ -82,7 +82,7 @@ class Site:
     def advance(self, now: int, publish: bool = True) -> list[Outgoing]:
         """Learn from the steps that have ended, and return what is due. Call it once a step.
 
-        With `publish` false it learns the same, and leaves out the series.
+        With `publish` false it still learns and returns results, but builds no series.
         """
         start = self.history.grid.floor(now)
         history = self.history.until(start)
@@ -102,7 +102,7 @@ class Site:
         return messages
 
     def flags(self, now: int) -> list[str]:
-        """Short words for `status`, and for every series."""
+        """Warning flags for `status` and for every series."""
         signal = self.history.load_signal()
         patience_s = max(2 * self.history.grid.step_s, 600)
         flags = {
@@ -123,7 +123,7 @@ class Site:
             forecast = self.forecaster.learn(history, hour)
             self._learned_hour, self._known_hours = hour, self._count_known_hours(hour)
         day = history.calendar.local_s(start) // DAY_S
-        # In a site's first two days, each hour adds too much to wait for the next day.
+        # In a site's first two days, refit hourly: each new hour is a large part of the data.
         young = self._known_hours < 48 and start == hour
         if day != self._fitted_day or self._thermal is None or young:
             self._thermal = fit_thermal(history, start, self.config.site)
@@ -144,7 +144,7 @@ class Site:
         return not np.isnan(history.series(signal, first, event.end_s)).any()
 
     def _settle(self, event: Event, history: History, thermal: Thermal, now: int) -> Outgoing:
-        if now - event.end_s > 2 * DAY_S:  # The season may have been another.
+        if now - event.end_s > 2 * DAY_S:  # The season may have changed since.
             thermal = fit_thermal(history, event.start_s, self.config.site) or thermal
         verification = Verification(event, history, thermal, self.events.rebound_s)
         outcome, baseline_kw = verification.outcome, verification.baseline_kw
@@ -183,7 +183,7 @@ class Site:
         return float(expect(history, times, self.weather, site, cooling).setpoint_c[-1])
 
     def _note_promises(self) -> None:
-        """An event is promised what the last offers said, or the first that reach as far."""
+        """Record each event's promise from the latest offers, or the first that cover its start."""
         for event in self.events.unverified():
             if event.id in self.events.promises or self._offers is None:
                 continue
@@ -217,7 +217,7 @@ class Site:
         ]
 
     def parts(self) -> dict[str, Stateful]:
-        """Everything that learns, by the name that it is stored under."""
+        """Every stateful part, by the name that it is stored under."""
         return {
             "site": self,
             "forecaster": self.forecaster,

@@ -1,1 +1,1 @@
-"""Statistics that site and fleet share, each written once. Nothing here knows of buildings."""
+"""Statistics that site and fleet share. Nothing here is specific to buildings."""

@@ -10,8 +10,8 @@ from flexedge.arrays import Floats
 def worst_case(samples: Floats, risk: float) -> float:
     """The mean of the largest `risk` share of the samples.
 
-    At risk j/N that is the mean of the j largest (eq. 26 and 27, whose sums are off by one). In
-    between, the last one counts in part; below 1/N it is the largest.
+    At risk j/N that is the mean of the j largest (Scharnhorst et al., eq. 26 and 27, whose sums
+    are off by one). In between, the last one counts in part; below 1/N it is the largest.
     """
     weights = np.clip(risk * len(samples) - np.arange(len(samples)), 0, 1)
     return float(np.sort(samples)[::-1] @ weights / weights.sum())

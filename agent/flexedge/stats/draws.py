@@ -15,11 +15,11 @@ _SCORES = np.array([_NORMAL.inv_cdf(p) for p in _EVEN], dtype=np.float32)
 
 
 def _order(prime: int) -> Ints:
-    """An order of the draws that is spread evenly against that of any other prime."""
+    """A low-discrepancy permutation of the draws, nearly independent of any other prime's."""
     return np.argsort(np.argsort((np.arange(COUNT) * np.sqrt(prime) + 0.3) % 1))
 
 
-#: Degrees of freedom of an event's scatter: now and then one lands far from the rest.
+#: Student's t degrees of freedom for an event's delivery, which has occasional outliers.
 FREEDOM = 6
 _T_SCORES = t_quantile(_EVEN, FREEDOM).astype(np.float32)
 LOAD = _SCORES
@@ -36,7 +36,7 @@ _BETWEEN = ((LOAD - NORMAL_SCORES[_BELOW]) / np.diff(NORMAL_SCORES)[_BELOW]).ast
 
 
 def from_quantiles(table: Floats) -> Floats:
-    """[rows, COUNT] draws from [rows, QUANTILES]; the tails go on as a normal's would."""
+    """[rows, COUNT] draws from [rows, QUANTILES]; tails extrapolate linearly in normal scores."""
     table = table.astype(np.float32)
     return np.asarray(table[:, _BELOW] * (1 - _BETWEEN) + table[:, _BELOW + 1] * _BETWEEN)
 
@@ -53,7 +53,7 @@ def to_quantiles(draws: Floats, stretch: Floats | float = 1.0) -> Floats:
 
 
 def outcome_mask(chances: Floats) -> Bools:
-    """Which draws an outcome befalls, given each one's chance: exactly as many as expected."""
+    """A mask that is true for each draw with its given chance, and in the expected number."""
     befalls = np.empty(COUNT, dtype=bool)
     befalls[_TURNS] = np.diff(np.floor(np.cumsum(chances[_TURNS]) + 0.5), prepend=0) > 0
     return befalls

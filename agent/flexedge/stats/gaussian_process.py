@@ -1,4 +1,4 @@
-"""Gaussian-process regression that learns how much each of its kernels matters."""
+"""Gaussian-process regression on a weighted sum of kernels, with the weights fitted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ _JITTER = 1e-5
 
 @dataclass(frozen=True)
 class GaussianProcess:
-    """A covariance over all points, and the values at those that were seen."""
+    """A covariance over all points, and the values at the observed (`seen`) ones."""
 
     covariance: Floats
     seen: Bools
@@ -37,7 +37,7 @@ class GaussianProcess:
             precision = np.linalg.inv(covariance)
             if round_ == _ROUNDS:
                 break
-            # MacKay's fixed point: what each kernel explains, over what it was expected to.
+            # MacKay's fixed-point update: scale each weight by explained over expected variance.
             pull = precision @ known
             explained = parts @ np.outer(pull, pull).ravel().astype(np.float32)
             expected = parts @ precision.ravel().astype(np.float32)
@@ -55,7 +55,7 @@ class GaussianProcess:
         return gain @ self.values, self.covariance[wanted][:, wanted] - gain @ cross.T
 
     def hold_out(self, hidden: Bools) -> tuple[Floats, Floats]:
-        """The error and its covariance at seen points, had they been hidden."""
+        """The prediction error and its covariance at observed points, had they been left out."""
         rows = hidden[self.seen]
         covariance = np.linalg.inv(self.precision[rows][:, rows])
         return covariance @ (self.precision[rows] @ self.values), covariance

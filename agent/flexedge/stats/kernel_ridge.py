@@ -6,7 +6,7 @@ import numpy as np
 
 from flexedge.arrays import Floats, Ints
 
-# Every row teaches, but only these many carry a weight (the Nyström method): a fit takes
+# All rows enter the fit, but only this many serve as centres (the Nyström method): a fit takes
 # milliseconds, and what is stored stays small.
 _CENTRES = 160
 _RIDGES = (0.01, 0.3)
@@ -16,7 +16,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True)
 class KernelRidge:
-    """Rows are points whose distances are in length scales."""
+    """A fitted regression. Each row's features must already be divided by their length scales."""
 
     centres: Floats
     weights: Floats
@@ -27,8 +27,8 @@ class KernelRidge:
 
 
 def fit_kernel_ridge(rows: Floats, targets: Floats, groups: Ints) -> tuple[KernelRidge, Floats]:
-    """The fit, and each row's error under a fit that saw nothing of the row's group."""
-    # Golden-ratio steps spread the centres evenly without falling in with the daily cycle.
+    """The fit, and each row's residual under cross-validation that holds out whole groups."""
+    # Golden-ratio steps spread the centres evenly without aliasing with the daily cycle.
     centres = rows[np.unique((np.arange(_CENTRES) * _GOLDEN % 1 * len(rows)).astype(int))]
     level = float(targets.mean())
     basis = _kernel(rows, centres)

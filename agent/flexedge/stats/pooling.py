@@ -51,7 +51,7 @@ class Pool:
 
     @property
     def stacked(self) -> Floats:
-        """The parts' quantiles added up: the sum's, if all parts always erred as one."""
+        """The parts' quantiles added up: the sum's, if their errors were perfectly correlated."""
         return self.sums[..., : len(QUANTILES)]
 
     @property

@@ -1,4 +1,4 @@
-"""The quantiles in which every forecast and offer is held, and how to read between them."""
+"""The quantiles in which every forecast and offer is held, and interpolation between them."""
 
 from functools import lru_cache
 from statistics import NormalDist

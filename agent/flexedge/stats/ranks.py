@@ -1,4 +1,4 @@
-"""Where a load fell within a published baseline, and the way back from that rank to kW.
+"""A measured load's rank within a published baseline, and the conversion from rank back to kW.
 
 A rank is read against the bounds as they were published, so that whoever holds that message can
 turn it back into an error. It is coarse on purpose: good to an eighth of the forecast's spread.
@@ -47,7 +47,7 @@ def completion(levels: tuple[float, ...]) -> Floats:
 
 
 def as_published(table: Floats, levels: Sequence[float]) -> Floats:
-    """What a reader makes of a table of steps by QUANTILES, given only its bounds at `levels`."""
+    """The table of steps by QUANTILES that a subscriber rebuilds from the bounds at `levels`."""
     lower, upper = zip(*(interval(table, level) for level in levels), strict=True)
     return (completion(tuple(levels)) @ np.array([*lower[::-1], table[:, MEDIAN], *upper])).T
 

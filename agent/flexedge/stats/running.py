@@ -1,4 +1,4 @@
-"""Running means that slowly forget, and that can be saved."""
+"""Running means with exponential forgetting, whose state can be saved."""
 
 from collections.abc import Iterable
 
@@ -52,7 +52,7 @@ class RunningMeans:
         return np.array([mean.get() for mean in self._means])
 
     def update(self, values: Iterable[float]) -> None:
-        """Take one value for each mean. One NaN would spoil a mean for good, so none gets in."""
+        """Take one value for each mean. A row with NaN or infinity is dropped: it would persist."""
         row = np.fromiter(values, float)
         if np.isfinite(row).all():
             for mean, value in zip(self._means, row.tolist(), strict=True):

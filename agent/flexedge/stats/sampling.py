@@ -14,7 +14,7 @@ _MOST_STAGES = 30
 def sample(
     log_likelihood: Callable[[Floats], Floats], count: int, dimensions: int, seed: int = 0
 ) -> Floats:
-    """[count, dimensions] draws. Unlike a fitted optimum, they keep rival explanations alive."""
+    """[count, dimensions] draws. Unlike a point estimate, they cover all that fits the data."""
     rng = np.random.default_rng(seed)
     points = rng.standard_normal((count, dimensions))
     fits, heat, reach = log_likelihood(points), 0.0, 0.6
@@ -30,7 +30,7 @@ def sample(
         shape = np.linalg.cholesky(np.cov(points.T) + 1e-6 * np.eye(dimensions))
         white = np.linalg.solve(shape, (points - centre).T).T
         for _ in range(_FINAL_MOVES if heat == 1 else _MOVES):
-            # A Crank-Nicolson step keeps the cloud's own normal shape, so it can be a long one.
+            # A Crank-Nicolson proposal preserves the particles' normal fit, so steps can be long.
             stepped = np.sqrt(1 - reach**2) * white + reach * rng.standard_normal(white.shape)
             tried = centre + stepped @ shape.T
             tried_fits = log_likelihood(tried)

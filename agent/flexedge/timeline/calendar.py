@@ -1,4 +1,4 @@
-"""Local time and days off: the only place where the core thinks in anything but UTC."""
+"""Local time and days off: the only place where the core uses anything but UTC."""
 
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
@@ -10,7 +10,7 @@ import numpy as np
 from flexedge.arrays import Bools, Ints
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
-#: Kinds of day are weekdays, turned so that the country's weekend ends on this one.
+#: A day's kind is its weekday, rotated so that the country's weekend ends on this number.
 REST_DAY = 6
 _EPOCH = date(1970, 1, 1)
 
@@ -51,7 +51,7 @@ class Calendar:
         return int(time) + _offset_s(self.zone, int(time))
 
     def local(self, times: Ints) -> Ints:
-        """`local_s` of many times; the zone is asked once a day, more at a clock change."""
+        """`local_s` of many times. The offset is looked up per day; per time at a clock change."""
         if not times.size:
             return times
         days = times // DAY_S
@@ -92,7 +92,7 @@ class Calendar:
         """A label that changes at each multiple of `period_s` after local midnight."""
         local = self.local_s(time)
         start = local - local % DAY_S % period_s
-        # An hour that repeats at a clock change holds new periods if they are that short.
+        # Periods of up to an hour are labelled in UTC, so a repeated hour gets new labels.
         return start - (local - time) if period_s <= HOUR_S else start
 
     def _table(self, days: Ints) -> Ints:

@@ -19,7 +19,7 @@ _CALM, _REBOUND, _EVENT = range(3)
 
 
 class Disturbance(NamedTuple):
-    """When an event moved the building, and when its rebound was over."""
+    """An event's start and end, and the end of its rebound."""
 
     start: int
     end: int
@@ -27,7 +27,7 @@ class Disturbance(NamedTuple):
 
 
 class History:
-    """Ten weeks of steps in a ring. Whatever is not held reads as NaN."""
+    """Ten weeks of steps in a ring buffer. Whatever is not held reads as NaN."""
 
     def __init__(self, grid: Grid, calendar: Calendar) -> None:
         self.grid = grid
@@ -41,7 +41,7 @@ class History:
         self._disturbed = np.full(self._size, _CALM, dtype=np.int8)
 
     def put(self, step: Step) -> None:
-        """Lay a step's signals over those held for it; NaN makes one unknown again."""
+        """Store a step's signals, overwriting earlier values; NaN makes one unknown again."""
         end = step.start + self.grid.step_s
         if end > self.end:
             self._extend(end)
@@ -54,7 +54,7 @@ class History:
             self._columns[signal][slot] = value if math.isfinite(value) else np.nan
 
     def set_disturbances(self, spans: Iterable[Disturbance]) -> None:
-        """Name the spans in which events and their rebounds moved the building."""
+        """Replace the spans that are marked as events and rebounds."""
         self._disturbances = list(spans)
         self._disturbed[:] = _CALM
         self._mark(self._start, self.end)
@@ -86,7 +86,7 @@ class History:
         return self.normal_at(signal, self.grid.starts(start, end))
 
     def hourly(self, signal: str, start: int, end: int) -> Floats:
-        """Hourly means of the normal steps between two hour boundaries."""
+        """Hourly means between two hour boundaries, without events and rebounds."""
         return known_mean(self.normal(signal, start, end).reshape(-1, self.grid.per_hour), axis=1)
 
     def disturbed(self, times: Ints) -> Bools:
@@ -107,7 +107,7 @@ class History:
         """Whether the signal is known at all in the `within_s` before the newest step ended."""
         if signal not in self._columns:
             return False
-        spans_s = (min(within_s, self.grid.step_s), within_s)  # The first nearly always answers.
+        spans_s = (min(within_s, self.grid.step_s), within_s)  # Try the newest step first.
         return any(self.latest(signal, self.end, span_s) is not None for span_s in spans_s)
 
     def load_signal(self) -> str | None:
@@ -128,7 +128,7 @@ class History:
         order = np.argsort(unlike, axis=1, kind="stable")[:, :count]
         back = np.where(np.take_along_axis(unlike, order, axis=1), _SPAN_DAYS + 7, order + 1)
         back_s = back[places].T * DAY_S
-        # The wall clock may have changed in between, so ask what it read on those days.
+        # Correct for any clock change in between, to keep the same local time of day.
         drift = local - back_s - self.calendar.local(times - back_s)
         return np.asarray(times - back_s + drift // self.grid.step_s * self.grid.step_s)
 

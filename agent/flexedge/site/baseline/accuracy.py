@@ -1,4 +1,4 @@
-"""How the baseline has been doing: its coverage, drift, and whether retraining would pay."""
+"""The baseline's recent accuracy: its coverage, drift, and whether retraining would help."""
 
 import numpy as np
 
@@ -14,11 +14,11 @@ _SKILL_MEMORY_H = 28 * 24
 _USUAL_MEMORY_DAYS = 20
 _FEWEST_DAYS = 4
 _FEWEST_HOURS = 8
-#: Page's test on the log of each day's error over the usual one. A day counts by what it exceeds
-#: the slack, up to a cap, so that it takes three bad days or more and never one odd holiday.
+#: Page's CUSUM test on the log of each day's error over the usual one. A day adds its excess over
+#: the slack, up to a cap, so that an alarm takes three bad days or more and never one odd holiday.
 _SLACK, _CAP, _ALARM = 0.4, 0.8, 2.0
 _DRIFT_SHOWN_S = 14 * DAY_S
-#: A correction that removes this share of the error has found something that a model can learn.
+#: Retraining is advised if the online correction removes this share of the model's error.
 _TELLING_GAIN = 0.08
 
 
@@ -40,7 +40,7 @@ class DriftDetector:
         return alarm
 
     def _judge(self, error_kw: float) -> bool:
-        # Days off of a plant at rest have errors near zero, whose ratios mean nothing.
+        # An idle plant has errors near zero on days off; the floor keeps their ratios meaningful.
         floor_kw = 0.2 * max(np.exp(u.get()[0]) if u.count else 0 for u in self._usual) + 1e-6
         usual = self._usual[self._working]
         if usual.count >= _FEWEST_DAYS:
@@ -48,7 +48,7 @@ class DriftDetector:
             self._evidence = max(0.0, self._evidence + min(float(excess), _CAP))
         usual.update([np.log(error_kw + 1e-6)])
         if alarm := self._evidence >= _ALARM:
-            # One change is one alarm: from here on, what is usual is learned anew.
+            # Relearn the usual error from here on, so that one change raises only one alarm.
             self._usual = [RunningMeans(1, _USUAL_MEMORY_DAYS) for _ in self._usual]
             self._evidence = 0.0
         return alarm
@@ -102,7 +102,7 @@ class AccuracyMonitor:
         return self._drifted_at if lately else None
 
     def retrain_reason(self, trained_on_site: bool) -> str | None:
-        if self.drift() is not None:  # There is too little of the new building to learn from.
+        if self.drift() is not None:  # Too little data since the change to retrain on.
             return None
         if trained_on_site and self._drifted_at is not None:
             return "the building has changed since the model was trained"

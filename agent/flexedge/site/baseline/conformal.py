@@ -1,8 +1,8 @@
-"""Conformal calibration: sliding windows of residuals, steered by the misses of what was published.
+"""Conformal calibration: sliding windows of residuals, adapted to the published bounds' misses.
 
-Each quantile has its own window, so each tail of each level does. A window alone covers only if
-tomorrow is like the last weeks; the steering (adaptive conformal inference) asks it for a higher
-or lower rank until the published bounds miss as often as they say.
+Each quantile has its own window, so each tail of each level does. A window alone gives the stated
+coverage only if tomorrow is like the last weeks. So an offset (`steering`, as in adaptive conformal
+inference) raises or lowers the rank read from it until the bounds miss at their stated rate.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,23 +18,24 @@ from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, conformal
 #: Lead times that share a window: each bucket starts at one of these hours.
 LEAD_BUCKETS_H = np.array([0, 1, 3, 8, 16, 25])
 #: Errors at low load (cycling at night, a start that comes early) are of another kind than those
-#: at high load, which offers rest on; so each range of leads has a bucket for either. This last
-#: one is for steps at which the plant is all but surely at rest.
+#: at high load, which offers depend on; so each range of leads has a bucket for either. This last
+#: bucket is for steps at which the plant is almost certainly idle.
 AT_REST = 2 * len(LEAD_BUCKETS_H)
 GOLDEN = (5**0.5 - 1) / 2
 
 _WINDOW = 14 * 24
-_FEWEST = 39  # Fewer residuals cannot carry 95 %.
+_FEWEST = 39  # The fewest residuals that give a 95 % conformal interval.
 _SEEDS = 144
 #: Windows count in hundredths of a spread, which keeps the saved state small.
 _PER_SPREAD = 100
-#: One unlisted closure must not leave the outer bounds at zero for weeks.
+#: Residuals are clipped to this many spreads, or one unlisted closure would leave the outer bounds
+#: at zero for weeks.
 _WILDEST = 8
 _LEAD_RATE = 0.012
 _HOUR_RATE = 0.08
 _STEERING_LIMIT = 1.5
 _COLUMNS = np.arange(len(QUANTILES))
-#: Steering works in normal scores, where a step means about as much in a tail as in the middle.
+#: The adaptive offset is in normal scores, so an update has a like effect in tail and middle.
 #: Beyond the last of these, a window has too few residuals, and is extended in a straight line.
 _SCORES = np.sort([*NORMAL_SCORES, *np.linspace(-2.4, 2.4, 24)])
 _PROBABILITIES = np.array([NormalDist().cdf(score) for score in _SCORES])
@@ -102,7 +103,7 @@ class Calibrator:
     def learn(self, raw: Floats, published: Floats, load: Floats, buckets: Ints, hour: int) -> None:
         """Score forecasts that were made for one hour, now that its load is known."""
         surprise, residuals = QUANTILES - _below(load, published), _as_window(scores(raw, load))
-        # Forecasts of one hour share most of their error, so one in a bucket stands for all.
+        # Forecasts of one hour share most of their error, so only one per bucket is used.
         for bucket, row in dict(zip(buckets.tolist(), range(len(buckets)), strict=True)).items():
             seeded = self._seeds_left[bucket] > 0
             self._seeds_left[bucket] -= seeded

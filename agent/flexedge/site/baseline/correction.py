@@ -1,4 +1,4 @@
-"""The online learner: a ridge regression of the model's errors on what the site knows besides."""
+"""Online correction: a ridge regression of the model's residuals on recent errors and biases."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from flexedge.stats.running import RunningMean, RunningMeans
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
 
-#: Each term's gain before the site has taught anything, and the evidence that it is worth.
+#: Each term's prior coefficient, and the prior's precision (its ridge penalty).
 _PRIOR, _CONVICTION = np.array(
     [
         (0.0, 100.0),  # The profile of like days, to blend with.
@@ -31,7 +31,8 @@ _FADES_S = HOUR_S * np.array([0.2, 1.0, 1.5, 8.0])
 _MEMORY_H = 60 * 24
 _HOUR_BIAS_MEMORY_DAYS = 10
 _RECENT_BIAS_MEMORY_H = 24
-#: Under a skewed fan the centre leans to the mean, by at most this share of the way to a quartile.
+#: With skewed quantiles the median moves toward the mean, by at most this share of the way to a
+#: quartile.
 _LEAN = 0.25
 _MASSES = np.diff([0, *(QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
 
@@ -72,7 +73,7 @@ class Corrector:
             if len(known := np.flatnonzero(~np.isnan(errors))):
                 this_hour = errors[history.grid.per_hour :]
                 so_far = filled(known_mean(this_hour)) * (len(this_hour) * step_s / HOUR_S) ** 0.5
-                # An error of a restless hour says little of a calm one.
+                # Scale the error down for steps whose spread is smaller than this hour's.
                 calm = np.minimum(1, spread / by_hour[1])[:, None]
                 fades = calm * np.exp((first + known[-1] * step_s - times[:, None]) / _FADES_S)
                 terms[:, 3:] = fades * [errors[known[-1]], errors[known[-1]], so_far, so_far]
@@ -90,7 +91,7 @@ class Corrector:
         return np.asarray(median[:, None] + fan)
 
     def learn(self, terms: Floats, errors: Floats, hour: int) -> None:
-        """The model's errors for one hour, at several leads, and their terms; all in spreads."""
+        """Update from one hour's residuals at several leads, and their terms; all in spreads."""
         # Huber's weights, and the like for outlying terms: a spike must not set the gains.
         weights = 1 / np.maximum(1, np.abs(errors) / 2) / np.maximum(1, (terms**2).sum(axis=1) / 9)
         self._moments.update(((terms.T * weights) @ np.column_stack([terms, errors])).ravel())
@@ -100,7 +101,7 @@ class Corrector:
         self._solve()
 
     def _start_biases(self, by_hour: list[float], recent: float) -> None:
-        """Each starts with a full memory, so a site's first errors count no more than others."""
+        """Each mean starts at full count, so the first errors weigh no more than later ones."""
         days, hours = _HOUR_BIAS_MEMORY_DAYS, _RECENT_BIAS_MEMORY_H
         self._hour_bias = [RunningMean(days, bias, count=days) for bias in by_hour]
         self._recent_bias = RunningMean(hours, recent, count=hours)

@@ -1,4 +1,7 @@
-"""Five weeks of hours folded into local days, so that a lag survives a clock change."""
+"""Five weeks of hours as tables of local days, and the like-day profiles built from them.
+
+Indexing by local day and hour keeps a lag on the same time of day across a clock change.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,11 +23,12 @@ TODAY = CONTEXT_H // 24 + 1
 
 _EARLIER = np.tri(DAYS, k=-1, dtype=bool)
 
-#: Public holidays on which offices of the state close, and most other buildings do not.
+#: "Lesser" holidays: government offices close, and most other buildings do not.
 _LESSER = {"US": ("Columbus Day", "Veterans Day", "Washington's Birthday", "Presidents")}
-#: A holiday was worked if its load went this far from that of days off to that of working days.
+#: A holiday counts as worked if its load is this share of the way from day-off to working load.
 _WORKED = 0.6
-#: A part of a day is judged once it holds this share of what tells the two kinds apart.
+#: A partly metered holiday is classified once its known hours hold this share of the squared
+#: difference between the working-day and day-off profiles.
 _TELLING = 0.3
 
 
@@ -53,14 +57,14 @@ class HourlyHistory:
 
 
 def _fading(chosen: Bools, *decays: float) -> Floats:
-    """[decay, day, earlier day]: weights that fade over the chosen days before each day."""
+    """[decay, day, earlier day]: weights that decay geometrically over the chosen earlier days."""
     counts = chosen[:, ::-1].cumsum(axis=1)[:, ::-1]
     powers = np.array(decays)[:, None] ** np.arange(DAYS + 1)
     return np.asarray(powers[:, counts] * chosen)
 
 
 class DayWeights:
-    """For each day, which earlier days speak for it, and how loudly.
+    """For each day, the weights of earlier days in its load profiles.
 
     `like` days are all worked or all off; `same` days also share their weekday.
     """
@@ -167,9 +171,9 @@ def holidays_worked(
 ) -> tuple[Bools, Floats]:
     """Which closed days count as working days, given the load as [days, 24], and the precedents.
 
-    A day that has shown its load is judged by it. A lesser holiday that has not follows the one
-    before it, or else counts as worked. A precedent is 1 if the last closed day of the same
-    standing was worked, -1 if it was kept, and 0 if none is known.
+    A day with enough readings is classified by its load. A lesser holiday without them follows the
+    previous one, or else counts as worked. A precedent is 1 if the last closed day of the same
+    class (lesser or not) was worked, -1 if it was taken off, and 0 if none is known.
     """
     worked, precedents = np.zeros(len(load), dtype=bool), np.zeros(len(load))
     last = {True: 0.0, False: 0.0}
@@ -198,7 +202,7 @@ class LikeDayProfiles:
         views = average(days.weights.views, load)
         views[1] = filled(views[1], views[0])
         self.usual = 0.7 * views[0] + 0.3 * views[1]
-        #: Profiles with other memories: same weekday, quick, slow, any day, and unlike days.
+        #: Other weightings: same weekday, fast decay, slow decay, any day, and unlike days.
         self.others = views[1:]
         self.reference_kw = filled(days.targets(self.usual), known.mean())
         errors = load - self.usual

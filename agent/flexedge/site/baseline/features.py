@@ -1,4 +1,4 @@
-"""What a forecaster sees. Training and inference both call `build_features`.
+"""The forecasting model's input features. Training and inference both call `build_features`.
 
 Models work on clock hours, whatever the site's step. Each predicts how far the load will lie
 from the profile of like days, in units of that profile's recent error, so that one model serves
@@ -40,7 +40,7 @@ __all__ = [
     "example_features",
 ]
 
-#: Raised with any change to what a feature means; a model file names the version it learned.
+#: Increment when a feature's meaning changes; a model file names the version it was trained on.
 FEATURES_VERSION = 3
 SEQUENCE_H = 14 * 24
 #: This many of the last columns of `future` describe the calendar and the lead.
@@ -62,7 +62,7 @@ class Features:
     future: Floats  # [HORIZON_H, columns]
     reference_kw: Floats  # [HORIZON_H]
     scale_kw: float
-    #: [HORIZON_H], local hours since 1970: for a model that knows its site's year.
+    #: [HORIZON_H], local hours since 1970: for a model that learns its site's annual pattern.
     local_hours: Ints
 
 

@@ -24,22 +24,22 @@ from flexedge.timeline.stamps import utc
 log = logging.getLogger(__name__)
 
 _VERSION = 3
-#: Until it has seen this many hours, a site has not shown a whole week.
+#: With fewer hours of load than a week's, intervals are widened and flagged `warming_up`.
 _WARM_H = 7 * 24
-#: A step is at rest when its spread is below this share of the site's usual error.
+#: A step counts as idle ("at rest") when its spread is below this share of the site's usual error.
 _AT_REST_SHARE = 0.15
 _MODEL_FAULT = "the model gives no usable numbers, so the starter model stands in"
 
 
 class Forecaster:
-    """`learn` alone changes it, so what is learned never depends on what is published."""
+    """`predict` changes no state, so what is learned never depends on what is published."""
 
     _signal: str | None
     _made: HourlyForecast | None
 
     def __init__(self, model: Model, horizon_h: int, weather: WeatherForecast) -> None:
         self.model = model
-        #: Switches for measuring what each stage is worth.
+        #: Switches for measuring how much each stage improves the forecast.
         self.correcting = self.calibrating = True
         self._horizon_h = horizon_h
         self._weather = weather
@@ -68,12 +68,12 @@ class Forecaster:
         return self._forecast(made, history, start) if made else None
 
     def learn(self, history: History, hour: int) -> Forecast | None:
-        """At the top of an hour: score what has come true, and run the model for the new hour."""
+        """At the top of an hour: score past forecasts, and run the model for the new hour."""
         history = history.until(hour)
         signal, last = history.load_signal(), self._made
         if signal is None:
             return None
-        if signal != self._signal or (last and hour < last.origin):  # The past is taught anew.
+        if signal != self._signal or (last and hour < last.origin):  # Relearn from scratch.
             self.forget()
             self._signal = signal
         elif last and last.origin < hour:
@@ -100,7 +100,7 @@ class Forecaster:
         )
 
     def forget(self) -> None:
-        """Drop all that the site has taught."""
+        """Reset all that was learned from the site's data."""
         self._signal = None
         self._made = None
         self._corrector = Corrector()
@@ -145,7 +145,10 @@ class Forecaster:
         )
 
     def _keep_sample(self, made: HourlyForecast, history: History, now: int) -> None:
-        """Nothing has been learned since `made`, so this is what a step of its hour published."""
+        """Keep a sample of `made` to score later.
+
+        Nothing has been learned since `made`, so this equals what was published in its hour.
+        """
         stands_for_h = (now - made.origin) // HOUR_S
         start, times, weights = sample(history.grid, made.origin, self._horizon_h, stands_for_h)
         if len(times):
@@ -159,7 +162,7 @@ class Forecaster:
             errors = (load - entries.model_kw) / unit
             self._corrector.learn(entries.terms_kw / unit[:, None], errors, local_hour)
             if span and span[0].timestamp() - HOUR_S < hour < span[1].timestamp():
-                continue  # The model has seen this hour, so its error flatters it.
+                continue  # The model was trained on this hour, so its residual is optimistic.
             self._calibrator.learn(
                 entries.corrected_kw, entries.published_kw, load, entries.buckets, local_hour
             )
@@ -184,7 +187,7 @@ class Forecaster:
         }
 
     def restore(self, state: State) -> None:
-        """What was learned about another model is left behind."""
+        """State that was saved for another model or state version is discarded."""
         self.forget()
         if (state["version"], state["model"]) != (_VERSION, self.model.digest):
             return

@@ -20,7 +20,7 @@ from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 
-#: No sound model strays this many usual errors from the profile of like days.
+#: A forecast this many usual errors (`scale_kw`) from the like-day profile is a model fault.
 _ABSURD = 1000.0
 
 _LIKE_DAYS = 10
@@ -83,7 +83,7 @@ def forecast_hours(
 
     means = np.append(filled(load[-1], quantiles[0, MEDIAN]), quantiles[:, MEDIAN])
     course, variance = course_within_hours(history.until(origin), signal, origin - HOUR_S, means)
-    # A step is less sure than its hour's mean, by its scatter around the hour's course.
+    # Widen the hourly quantiles by the variance of single steps around the intra-hour shape.
     fan = (quantiles - quantiles[:, MEDIAN, None])[[0, *range(HORIZON_H)]]
     fan = np.sign(NORMAL_SCORES) * np.sqrt(fan**2 + variance[:, None] * NORMAL_SCORES**2)
     return HourlyForecast(
@@ -115,8 +115,8 @@ def course_within_hours(
 ) -> tuple[Floats, Floats]:
     """How each step differs from its hour's mean, and each hour's variance around that.
 
-    Like days give the course where they agree, as at a timed start. Where they do not, as with a
-    compressor that cycles, it is the slope between the neighbouring hours.
+    The shape comes from like days where they agree, as at a timed start. Where they do not, as with
+    a compressor that cycles, it is the slope between the neighbouring hours.
     """
     grid = history.grid
     if grid.per_hour == 1:
@@ -134,7 +134,7 @@ def course_within_hours(
     variance = ratio(scatter * days, days - 1)
     if np.isnan(variance).any():
         variance = filled(variance, _recent_variance(history, signal, start + HOUR_S))
-    # James and Stein's factor: the share of the usual course that is more than chance.
+    # James-Stein shrinkage: keep the share of the like days' shape that exceeds sampling noise.
     chance = ratio(variance, days)
     trust = filled(1 - ratio(chance, ((usual - slope) ** 2).mean(axis=1))).clip(0, 1)
     return slope + trust[:, None] * (usual - slope), variance + trust * filled(chance)

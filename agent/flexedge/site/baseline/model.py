@@ -1,4 +1,4 @@
-"""An ONNX forecaster, and the description that travels inside its file."""
+"""An ONNX forecasting model, and the model card stored in its metadata."""
 
 from typing import TYPE_CHECKING, Literal
 
@@ -30,7 +30,7 @@ class ModelCard(BaseModel, frozen=True, allow_inf_nan=False):
     quantiles: list[float] = QUANTILES.tolist()
     #: The channels of `past`, beside the load.
     signals: list[Signal] = []
-    #: The span of this site's steps that it learned from; they do not calibrate it.
+    #: The period of this site's data that it was trained on, which calibration skips.
     trained_on: tuple[AwareDatetime, AwareDatetime] | None = None
     #: Out-of-sample scores that start the calibration, as [lead bucket][sample][quantile].
     residuals: list[list[list[float]]] = []
@@ -54,7 +54,7 @@ class Model:
         self.source = source
         #: Tells models apart by content: two trainings give two models of one name.
         self.digest = digest
-        #: Stands in whenever this model gives no usable numbers.
+        #: Used whenever this model's output is unusable.
         self.fallback = fallback
         self._session = session
         self._inputs = [given.name for given in session.get_inputs()]

@@ -1,4 +1,4 @@
-"""Forecast steps that wait for their truth. A sample is kept: one step per hour and lead bucket."""
+"""Forecast steps kept for scoring once their load is measured: one per hour and lead bucket."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class SampledSteps(NamedTuple):
 
 
 def _drawn(hours: Ints, count: Ints | int, stride: float) -> Ints:
-    """One of `count` choices for each hour: evenly spread, and in step with no day or week."""
+    """One of `count` choices for each hour: evenly spread, with no daily or weekly pattern."""
     return np.asarray(hours * stride % 1 * count, dtype=int)
 
 
@@ -68,7 +68,7 @@ class PendingSamples:
     ) -> Iterator[tuple[int, SampledSteps, Floats]]:
         """Hour by hour, the entries whose load has become known, with that load.
 
-        Steps that an event moved are dropped unscored.
+        Steps in an event or its rebound are dropped unscored.
         """
         if (entries := self._entries) is None:
             return

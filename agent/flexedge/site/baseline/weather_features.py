@@ -1,4 +1,4 @@
-"""The weather expected, how unusual it is, and what that has meant for this building's load."""
+"""Weather features: expected values, anomalies, and their fitted effect on the load."""
 
 from collections.abc import Mapping
 
@@ -16,7 +16,7 @@ from flexedge.site.baseline.days import (
     trailing_means,
 )
 
-#: For each signal that is read: a notable change, and the hours over which a departure fades.
+#: For each weather signal: its scale (a notable change), and the hours in which an anomaly decays.
 DRIVERS = {
     "outdoor_temp_c": (2.0, 24.0),
     "solar_wm2": (120.0, 2.0),
@@ -34,7 +34,7 @@ _LAST_SIX = np.tri(HORIZON_H) - np.tri(HORIZON_H, k=-6)
 
 
 class _Outlook:
-    """One signal as measured, and after the origin as forecast or else as it has been lately."""
+    """One signal: measured up to the origin, then from the weather forecast or by persistence."""
 
     def __init__(self, days: DayWindow, measured: Floats, forecast: Floats, fade_h: float) -> None:
         daily = average(days.weights.recent, measured)
@@ -61,7 +61,7 @@ def weather_columns(
                 outlooks[signal] = _Outlook(
                     days, table, forecasts.get(signal, _NO_FORECAST), fade_h
                 )
-    if "humidity_pct" in outlooks:  # Beside the temperature, either one says all.
+    if "humidity_pct" in outlooks:  # Given the temperature, the dew point is redundant.
         outlooks.pop("dew_point_c", None)
     outdoor = outlooks["outdoor_temp_c"]
     # Cooling degrees beside the temperature let one fit serve a building that heats and cools.
@@ -71,7 +71,7 @@ def weather_columns(
             np.maximum(outdoor.table - _COOLING_FROM_C, 0) / 2,
         ]
     )
-    # Unusual against the very days that the load's profile rests on.
+    # Weather anomalies, against the same days and weights as the load's profile.
     surprises = drivers - average(days.weights.usual, drivers + 0 * profiles.load)
     effect, explained = _fitted_effect(profiles, filled(surprises))
     unexplained = profiles.anomaly - effect
@@ -108,7 +108,7 @@ def weather_columns(
 def _fitted_effect(profiles: LikeDayProfiles, surprises: Floats) -> tuple[Floats, float]:
     """Ridge regression of the load's anomaly on the weather's, and the share that it explains.
 
-    Each driver acts at once and through the building's mass, evenly and where the load is high.
+    Each driver enters directly and lagged by thermal mass; each again scaled by the usual load.
     """
     yesterday = np.concatenate([0 * surprises[:, :1], surprises[:, :-1]], axis=1)
     stored = np.concatenate([yesterday, surprises], axis=2) @ _INERTIA
@@ -128,7 +128,7 @@ def _fitted_effect(profiles: LikeDayProfiles, surprises: Floats) -> tuple[Floats
 
 
 def _slope_by_hour(days: DayWindow, profiles: LikeDayProfiles, warmer: Floats) -> Floats:
-    """The load's answer to warmth around each target's hour, on like days."""
+    """The slope of load on temperature anomaly around each target's hour, on like days."""
     sums = days.weights.like_slow @ filled(
         warmer * np.array([profiles.anomaly, warmer + 0 * profiles.anomaly])
     )
@@ -137,7 +137,7 @@ def _slope_by_hour(days: DayWindow, profiles: LikeDayProfiles, warmer: Floats) -
 
 
 def _on_days_as_warm(days: DayWindow, profiles: LikeDayProfiles, outdoor: _Outlook) -> list[Floats]:
-    """The load at each target's hour on like days of like temperature, and how many there were."""
+    """The load at each target's hour on like days of similar temperature, and their log weight."""
     loads = profiles.load.T[days.hour]
     apart = (outdoor.table.T[days.hour] - outdoor.expected[:, None]) / 1.5
     weights = filled(days.weights.like_slow[days.day] / (1 + apart**2 / 2) ** 2 + 0 * loads)

@@ -1,4 +1,4 @@
-"""The state between 0 and 1 (Scharnhorst et al., eq. 28), and the band that it is measured in."""
+"""The state of charge (Scharnhorst et al., eq. 28), and the comfort band it is measured in."""
 
 from dataclasses import dataclass
 

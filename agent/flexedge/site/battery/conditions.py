@@ -29,7 +29,7 @@ def conditions(
 ) -> NominalInputs:
     """For the steps from `start` to `end`, and then those of an outlook that begins at `end`.
 
-    Events do not show in them: a set point that an event moved is replaced by the usual one.
+    The inputs exclude events: a set point that an event moved is replaced by the usual one.
     """
     step_s = history.grid.step_s
     past = history.grid.starts(start - _WEATHER_MEMORY_S, end)

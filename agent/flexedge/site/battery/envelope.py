@@ -1,4 +1,4 @@
-"""How long each constant request can be held from each start (eq. 10 and 25)."""
+"""How long each constant request can be held from each start (Scharnhorst et al., eq. 10, 25)."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _BATCH_VALUES = 6000
 
 
 def rise(hours: Floats, leak_per_h: float) -> Floats:
-    """The move after `hours`, over the move after one. With no leak it is eq. 5's straight line."""
+    """The displacement after `hours`, over that after one. With no leak it is linear (eq. 5)."""
     if leak_per_h == 0:
         return hours
     return np.asarray(np.expm1(-leak_per_h * hours) / np.expm1(-leak_per_h))
@@ -28,7 +28,7 @@ class TemperatureResponse:
     absorb_c_per_kw: Floats
     #: How fast a displacement drains into the structure and outdoors while a request lasts.
     leak_per_h: float
-    #: How long the events were that showed this leak. Past that, it is not relied on.
+    #: The event duration over which the leak was measured. Beyond it, no leak is assumed.
     tested_h: float
     #: b_f as a rate: each hour after a request leaves exp(-rate) of the displacement.
     recovery_per_h: float
@@ -36,7 +36,7 @@ class TemperatureResponse:
 
 @dataclass(frozen=True)
 class Headroom:
-    """What one direction has to work with. Arrays are [cases, steps]; a case is a risk level."""
+    """The limits on a request in one direction. Arrays are [cases, steps], a case a risk level."""
 
     #: Degrees from the nominal temperature to the comfort limit.
     nominal_c: Floats

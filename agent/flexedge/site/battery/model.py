@@ -1,6 +1,6 @@
-"""One site's battery (Scharnhorst et al.).
+"""One building's thermal mass, modelled as a virtual battery (Scharnhorst et al.).
 
-The paper lets any measure of stored energy be the state. Eq. 28, which is published, bends with
+The paper lets any measure of stored energy be the state. The published state (eq. 28) varies with
 the load, so the dynamics are kept in degrees: both are empty and full at the same moments.
 """
 
@@ -28,7 +28,7 @@ from flexedge.stats.quantiles import quantile_at
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 
-#: An event teaches only if its delivery is this many standard errors, and mostly measured.
+#: An event is used only if its delivery exceeds this many standard errors, and is mostly measured.
 _LEAST_SIGMAS = 2.0
 _LEAST_MEASURED = 0.75
 _BEFORE_EVENT_S = 1800
@@ -81,12 +81,12 @@ class Battery:
         )
 
     def response(self, thermal: Thermal) -> TemperatureResponse:
-        """What is known, or else assumed, of how requests move the building in this mode."""
+        """The temperature response to requests in this mode: learned, or else assumed."""
         rc_c_per_kw = self._rc_c_per_kw or usual_c_per_kw(thermal)
         return self._samples_of(thermal.cooling).response(rc_c_per_kw)
 
     def readiness(self, context: ForecastContext) -> tuple[Floats, Floats]:
-        """For each start, how much of the usual shed and absorb is there: 1 at the usual state."""
+        """For each start, the available share of the usual shed and absorb: normally 1."""
         _, trajectory = self._plot(context)
         if trajectory is None or self._nominal is None:
             full = np.ones(len(context.forecast.times))
@@ -143,7 +143,7 @@ class Battery:
         return self._samples["cooling" if cooling else "heating"]
 
     def _plot(self, context: ForecastContext) -> tuple[TemperatureResponse, Trajectory | None]:
-        """Worked out once for the offers and the envelope."""
+        """The response and trajectory, cached so that the offers and the envelope share them."""
         if self._plotted is None or self._plotted[0] is not context:
             response = self.response(context.thermal)
             band = self._band(context)
@@ -152,7 +152,7 @@ class Battery:
         return self._plotted[1:]
 
     def _band(self, context: ForecastContext) -> Band:
-        """With none set, it is as far from the working set point as the offers go."""
+        """The comfort band; with none set, the occupied set point ± the largest step offered."""
         cooling = context.thermal.cooling
         if self._config.site.comfort_c:
             return Band(*self._config.site.comfort_c, cooling)
@@ -178,7 +178,7 @@ def _room(
     sheds: bool,
     max_kw: float,
 ) -> Headroom:
-    """At each risk level: the worst case of a, of the nominal temperature and of the baseline."""
+    """At each risk level: the worst-case °C per kW, nominal temperature and baseline."""
     risks = context.config.battery.risk
     sigmas = [worst_sigmas(risk) for risk in risks]
     stored_c = trajectory.band.stored_c(trajectory.nominal_c)
@@ -203,9 +203,9 @@ def _hvac_kw(context: ForecastContext, probability: float) -> Floats:
 
 
 def peak_kw(history: History, now: int) -> float:
-    """The load that was reached for an hour in all in four weeks, so that a spike is no promise.
+    """The load reached for a total of one hour in four weeks, so that a spike does not set it.
 
-    Events count: absorbs and rebounds show the plant's reach better than ordinary days do.
+    Events are included: absorbs and rebounds show the plant's capacity better than ordinary days.
     """
     load_kw = history.series(history.load_signal() or "hvac_kw", now - 28 * DAY_S, now)
     return float(np.sort(filled(load_kw))[-history.grid.per_hour])

@@ -1,4 +1,4 @@
-"""The indoor temperature that the building keeps when nobody asks anything of it (f in eq. 5)."""
+"""The nominal indoor temperature: that with no request (f in Scharnhorst et al., eq. 5)."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""What events have shown: samples of a⁺ and a⁻ (eq. 7), and of b_f (eq. 8)."""
+"""Battery parameters sampled from verified events (Scharnhorst et al.).
+
+a⁺ and a⁻ (eq. 7) are the °C that a kW of absorb or shed moves the building in the first hour, also
+called the pace here. b_f (eq. 8) is the rate of recovery afterwards.
+"""
 
 from statistics import NormalDist
 
@@ -8,14 +12,14 @@ from flexedge.arrays import Floats, filled
 from flexedge.site.battery.envelope import TemperatureResponse, rise
 from flexedge.state import State
 
-#: Each event is fitted under all of these; the site's leak is the one that suits them best.
+#: Each event is fitted at each of these leak rates; the site's has the least total misfit.
 LEAKS_PER_H = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 6.0)
 #: With fewer samples than this in a direction, assumed ones make up the number.
 ENOUGH = 8
 _KEPT_EACH_WAY = 40
 #: A duration counts as tested when about one event in five lasted that long.
 _TESTED_QUANTILE = 0.8
-#: The standard deviation of log a that is assumed about the RC model, and about events.
+#: The assumed standard deviation of log a: around the thermal model's value, and around events'.
 _RC_SPREAD, _EVENT_SPREAD = 0.7, 0.4
 _USUAL_LEAK_PER_H = _USUAL_RECOVERY_PER_H = 1.0
 
@@ -28,7 +32,7 @@ _MISFITS = slice(_PACES.stop, _PACES.stop + len(LEAKS_PER_H))
 def fit_pace(
     moved_c: Floats, change_kw: Floats, during: int, step_h: float, leak_per_h: float
 ) -> tuple[float, float]:
-    """A sample of a from the first `during` steps, and the share of the whole course it misses.
+    """A sample of a (°C per kW) from the first `during` steps, and its misfit over all steps.
 
     Eq. 7 divides the last displacement by the energy so far; least squares over all the event's
     steps is the same without noise, and steadier with it.
@@ -118,7 +122,7 @@ class Samples:
 
 
 def _made_up_to_enough(own: Floats, both_ways: Floats) -> Floats:
-    """The largest of two or three samples is no worst case, so add some around them."""
+    """Pad to ENOUGH with lognormal samples: the largest of two or three is no worst case."""
     if len(own) >= ENOUGH:
         return own
     centre = np.median(own if len(own) else both_ways)

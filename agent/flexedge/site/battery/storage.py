@@ -1,4 +1,4 @@
-"""How far a kW moves the building, from ordinary days: all there is to go on before events."""
+"""The indoor temperature change per kW, fitted on ordinary days for use before any event."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def usual_c_per_kw(thermal: Thermal) -> float:
 
 
 def fit_c_per_kw(history: History, now: int, thermal: Thermal) -> float:
-    """The degrees that a kW moves the air in an hour, by the RC model with gains.
+    """The °C that a kW moves the air in an hour, by a resistance-capacitance model with gains.
 
     Power is regressed on temperatures. The other way round, a thermostat that holds the
     temperature still would make the building look like a store without limit.
@@ -53,13 +53,13 @@ def fit_c_per_kw(history: History, now: int, thermal: Thermal) -> float:
     rows, power_kw = rows[usable], power_kw[usable]
     inverse = np.linalg.pinv(rows.T @ rows, hermitian=True)
     weights = inverse @ rows.T @ power_kw
-    # A degree in an hour takes the storage, and half a degree's worth of flow to the surroundings.
+    # Moving 1 °C in an hour takes the storage term, plus the losses at a mean offset of 0.5 °C.
     mix = np.zeros(len(weights))
     mix[:2] = 1, 0.5
     kw_per_c = float(mix @ weights)
     if kw_per_c <= 0:
         return usual
-    # Errors last for hours, so there are fewer independent rows than there seem to be.
+    # Residuals are autocorrelated for hours, so the variance is inflated to allow for that.
     variance = 6 * np.var(power_kw - rows @ weights) * (mix @ inverse @ mix) / kw_per_c**2
     trust = _PRIOR_ERROR**2 / (_PRIOR_ERROR**2 + _MODEL_ERROR**2 + variance)
     return float(kw_per_c**-trust * usual ** (1 - trust))

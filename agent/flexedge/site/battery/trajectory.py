@@ -1,4 +1,4 @@
-"""Where the building is now, and where it is headed if no new request comes."""
+"""The indoor temperature's displacement from nominal, now and ahead, with no new request."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,12 +13,13 @@ from flexedge.site.battery.nominal import Nominal
 from flexedge.site.context import ForecastContext
 from flexedge.timeline.grid import HOUR_S
 
-#: δ of eq. 8: a displacement within this, or within twice the nominal's error, is no displacement.
+#: δ of Scharnhorst et al., eq. 8: a displacement within this, or within twice the nominal
+#: temperature's error, counts as none.
 _LEAST_THRESHOLD_C = 0.2
 _UNEXPLAINED_DOUBT = 2.0
-#: Until the nominal temperature is learned, it is today's, give or take this.
+#: Until the nominal temperature is learned, it is the latest reading, with this error.
 _UNLEARNED_ERROR_C = 1.0
-#: Where the usual room is less than this, as in a setback, a displacement is set against this.
+#: The floor on the headroom that a displacement is divided by; in a setback it can be near zero.
 _LEAST_ROOM_C = 1.0
 
 
@@ -36,11 +37,11 @@ class Trajectory:
     error_c: Floats
     #: Charge above the nominal at each start, in degrees; negative when depleted.
     displaced_c: Floats
-    #: The part of that which cannot be the nominal's own error.
+    #: The part of `displaced_c` that is too large to be an error of the nominal temperature.
     sure_c: Floats
 
     def readiness(self) -> tuple[Floats, Floats]:
-        """The share of the usual room to shed and to absorb that is there, at most 1."""
+        """The available share of the usual headroom to shed and to absorb, at most 1."""
         stored_c = self.band.stored_c(self.nominal_c)
         shed = 1 + self.sure_c / np.maximum(stored_c, _LEAST_ROOM_C)
         absorb = 1 - self.sure_c / np.maximum(self.band.width_c - stored_c, _LEAST_ROOM_C)
@@ -68,7 +69,7 @@ def project_trajectory(
     times, sign = forecast.times, charging_sign(band.cooling)
     found_c = sign * (indoor_c - nominal_c[0]) * _left(times, forecast.start, recovery_per_h)
     booked_c = sign * _moved_by(context.events.events(), times, recovery_per_h)
-    # With no event to explain a displacement, it takes more to believe in it.
+    # A displacement that no event explains must pass a higher threshold.
     doubt = 1.0 if history.disturbed(np.array([measured]))[0] else _UNEXPLAINED_DOUBT
     sure_c = _beyond(found_c, doubt * threshold_c(float(error_c[0])))
     sure_c += _beyond(booked_c, _LEAST_THRESHOLD_C)
@@ -94,6 +95,6 @@ def _moved_by(events: Iterable[Event], times: Ints, recovery_per_h: float) -> Fl
 
 
 def _beyond(displaced_c: Floats, doubt_c: float) -> Floats:
-    """Nothing within the doubt, all from twice the doubt on, and no jump in between."""
+    """A dead band: zero up to `doubt_c`, unchanged from twice that, and linear in between."""
     size_c = np.abs(displaced_c)
     return np.asarray(np.sign(displaced_c) * np.clip(2 * (size_c - doubt_c), 0, size_c))

@@ -1,4 +1,4 @@
-"""The conditions that an event would meet, for each start."""
+"""The expected baseline, thermal drive and time of day for an event at each possible start."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,7 +36,7 @@ class EventConditions:
 
     @cached_property
     def spread_kw(self) -> Floats:
-        """From the quartiles, since the tails are mostly unannounced days off. Never zero."""
+        """From the quartiles, since the tails mostly reflect unannounced days off. Never zero."""
         return np.maximum(spread(self.quantiles_kw, 0.5), 1e-6)
 
 
@@ -48,7 +48,7 @@ def over_events(values: Floats, context: ForecastContext, duration_s: int) -> Fl
 def conditions_at(context: ForecastContext, duration_s: int, starts: Ints) -> EventConditions:
     """For events that start at these steps of the forecast."""
     thermal, outlook, calendar = context.thermal, context.outlook, context.history.calendar
-    # Averaging quantiles takes the errors within an event to move together, which errs wide.
+    # Averaging quantiles assumes fully correlated errors within an event, which is conservative.
     load_kw = over_events(context.forecast.quantiles, context, duration_s)[starts]
     drive_c = thermal.drive_c(
         outlook.outdoor_temp_c, outlook.setpoint_c, outlook.solar_wm2, outlook.occupancy

@@ -1,4 +1,4 @@
-"""From a verified event to what the response learns from it."""
+"""Updates the response model from a verified event."""
 
 import numpy as np
 
@@ -21,9 +21,9 @@ def learn_from_event(
     outcome: Outcome,
     baseline_kw: float,
 ) -> None:
-    """Judge the offer that was made `before` the event, then learn from the event.
+    """Score the offer that was made `before` the event, then learn from the event.
 
-    The drive is taken as it was expected, not as it came: offers will have no better to go by.
+    It uses the forecast thermal drive, not the measured one, since offers only have the forecast.
     """
     event, config = outcome.event, before.config
     index = (event.start_s - before.forecast.start) // before.forecast.step_s

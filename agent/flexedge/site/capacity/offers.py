@@ -29,7 +29,7 @@ class Offers:
         prior: Prior,
         readiness: tuple[Floats, Floats],
     ) -> None:
-        """`readiness` is the battery's: how much of the usual shed, and absorb, is there."""
+        """`readiness` is `Battery.readiness`: the available share of the usual shed and absorb."""
         self._context = context
         regime = Regime(context.forecast.signal, context.thermal.cooling)
         settings = context.config.offer

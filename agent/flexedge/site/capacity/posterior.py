@@ -1,11 +1,11 @@
-"""The response that verified events have shown, in one direction and one mode.
+"""The posterior of a site's response, given its verified events in one direction and one mode.
 
-    delivered = min(pull, what is there to shed) + scatter, or nothing if the signal is ignored
+    delivered = min(pull, sheddable load) + scatter, or nothing if the signal is ignored
 
-The pull is a product of powers of the load, the drive, the step and the duration, with a trend
-over the day. Each parameter is held as posterior draws, so an offer is wide wherever the events
-leave room for doubt. The error with which each event was measured is part of the likelihood, and
-so does not end up in the offers.
+The pull is the uncapped response: a product of powers of the load, the thermal drive, the step and
+the duration, with a trend over the day. Each parameter is held as posterior draws, so an offer is
+wide wherever the events leave it uncertain. Each event's measurement error is part of the
+likelihood, and so does not end up in the offers.
 """
 
 from collections.abc import Sequence
@@ -59,9 +59,9 @@ class _Parameters(NamedTuple):
     logit_ignored: Floats
 
 
-#: The mean and standard deviation of each parameter before any event.
+#: Each parameter's prior mean and standard deviation.
 _BELIEFS = {
-    "log_share": (0.0, 1.0),  # Beside the prior's share.
+    "log_share": (0.0, 1.0),  # Relative to `prior_share`.
     "load_power": (0.9, 0.6),
     "drive_power": (0.05, 0.15),
     "step_power": (0.7, 0.35),
@@ -69,7 +69,7 @@ _BELIEFS = {
     "fading": (0.17, 0.1),
     "daily_trend": (0.0, 0.1),
     "logit_floor": (-1.8, 1.6),  # The part of the usual load, such as fans, that never sheds.
-    "logit_reach": (1.5, 1.4),  # How much of the rest can go.
+    "logit_reach": (1.5, 1.4),  # The share of the remaining load that can shed.
     "log_scatter": (-2.1, 0.6),  # As a share of the response.
     "skew": (0.2, 0.3),  # The scatter reaches further up than down.
     "log_stray": (-5.2, 1.2),  # As a share of the load.
@@ -86,9 +86,9 @@ class ResponsePosterior:
     sheds: bool
     #: One row of `Evidence` for each event, oldest first.
     evidence: Floats
-    #: The prior's share for the reference call, when this was fitted.
+    #: The prior's share for the reference product, when this was fitted.
     prior_share: float
-    #: [draws, parameters], in standard deviations from the beliefs.
+    #: [draws, parameters], in prior standard deviations from the prior means.
     points: Floats
 
     @classmethod
@@ -127,14 +127,14 @@ class ResponsePosterior:
         return np.asarray((likeness * np.where(same_kind, 1.0, 0.05)).sum(axis=1))
 
     def share(self, product: Product) -> Floats:
-        """Draws of the share of the usual load that a call moves, in the usual conditions."""
+        """Draws of the share of the usual load that a product moves, in the usual conditions."""
         usual = np.array([[self._usual.load_kw], [self._usual.drive_c], [self._usual.hour]])
         moved_kw = self._mean(self._posterior, product.step_c, product.duration_s, *usual)
         return moved_kw / self._usual.load_kw
 
     @cached_property
     def correction(self) -> float:
-        """How many times the prior's response the events showed."""
+        """The posterior median response over the prior's, for the reference product."""
         return float(np.median(self.share(_REFERENCE)) / self.prior_share)
 
     def _column(self, name: str) -> Floats:
@@ -164,7 +164,7 @@ class ResponsePosterior:
     ) -> Floats:
         usual_kw = self._usual.load_kw
         step = np.log(np.float32(step_c) / _REFERENCE.step_c)
-        # Past the hours that events have covered, the trend is not followed further.
+        # The daily trend is not extrapolated beyond the hours that events have covered.
         hours = self._column("hour")
         later = (np.clip(hour, hours.min(), hours.max()) - self._usual.hour) / 4
         exponent = (

@@ -1,4 +1,4 @@
-"""The response of a building that has not shown one: from physics, or borrowed from peers."""
+"""The prior response of a building with no verified events: from physics, or from peers."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ PEER_STEP_C = 1.1
 _PHYSICS_DOUBT = 0.8
 _PEER_DOUBT = 0.5
 _SHARE_DOUBT = 0.4
-# Until it has answered once, nothing shows that the controls act on a signal at all.
+# The chance that the controls ignore the signal, assumed until an event has been verified.
 _UNPROVEN = 0.2
 _IGNORED = draws.outcome_mask(np.full(draws.COUNT, _UNPROVEN))
 _STRAY_SHARE = 0.02
@@ -32,7 +32,7 @@ class Prior:
     doubt: float
     #: The steady share of HVAC load that one degree moves in peers; None to go by the drive.
     peer_share_per_c: float | None = None
-    #: What events in the other direction say of this prior's size.
+    #: A factor on the response, learned from verified events in this or else the other direction.
     correction: float = 1.0
 
     @classmethod

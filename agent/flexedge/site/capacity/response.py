@@ -1,4 +1,4 @@
-"""How a site responds to a call, on the best grounds that it has."""
+"""A site's response to an event: the posterior from its own events, mixed with the prior."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,16 +17,17 @@ from flexedge.stats import draws
 from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
 from flexedge.timeline.grid import HOUR_S
 
-#: In conditions like those of n events, exp(-_TRUST × n) of an offer still rests on the prior.
+#: After n events in similar conditions, exp(-_TRUST × n) of the draws still come from the prior.
 _TRUST = 1.5
 _STEERING_RATE = 0.3
 _STRETCH_LIMITS = (0.8, 1.6)
 _EVENTS_FOR_AN_EFFECT = 5
 
 MOST_ERRORS = 100
-#: After this many events, the forecast's own tails still make up about a third.
+#: After this many events, the baseline forecast's own distribution still weighs about a third;
+#: the rest comes from the baseline's errors in past events.
 _HANDOVER_EVENTS = 5
-# Each side starts as if it had seen this many errors of this many spreads.
+# Prior for the baseline's error in events: on each side, this many errors of this many spreads.
 _ASSUMED_ERRORS, _ASSUMED_SPREADS = 2, 1.3
 _LARGEST_SPREADS = 6.0
 
@@ -43,11 +44,11 @@ class Regime(NamedTuple):
 
 
 class ResponseModel:
-    """Shed and absorb are learned apart in each regime, and lend each other only their size."""
+    """Shed and absorb are learned apart in each regime; one with no events scales by the other."""
 
     def __init__(self) -> None:
         self._learned: dict[str, ResponsePosterior] = {}
-        #: How far into the lower and the upper tail each response's offers reach.
+        #: For each response, the calibration factors that widen the offers' lower and upper tails.
         self._stretch: dict[str, Floats] = {}
         #: The baseline's error in each event, by the signal that was forecast.
         self._load_errors: dict[str, list[float]] = {}
@@ -70,12 +71,12 @@ class ResponseModel:
         prior: Prior,
         seen: Evidence,
     ) -> None:
-        """Steer each tail by where a delivery fell in the offer for it, then fit anew."""
+        """Recalibrate each tail by where the delivery fell in its offer, then refit."""
         key = regime.key(product.sheds)
         earlier = []
         if learned := self._learned.get(key):
             earlier = [Evidence(*row) for row in learned.evidence.tolist()]
-            # The delivery was measured with an error, so the offer is blurred as much to judge it.
+            # The delivery has a measurement error, so add the same noise to the offer's draws.
             blurred = self._draw(regime, product, expected, prior) + seen.error_kw * draws.METERING
             below = seen.delivered_kw < draws.to_quantiles(blurred, self._stretches(key))[0]
             surprise = below - QUANTILES
@@ -87,7 +88,7 @@ class ResponseModel:
         self._learned[key] = ResponsePosterior.fit(product.sheds, [*earlier, seen], prior)
 
     def effect(self, regime: Regime, hvac_share: float) -> Effect | None:
-        """The site's own effect as peers borrow it, once several events have shown it."""
+        """The site's set-point effect in the form that peers borrow; None with too few events."""
         learned = self._learned.get(regime.key(sheds=True))
         if learned is None or len(learned.evidence) < _EVENTS_FOR_AN_EFFECT:
             return None

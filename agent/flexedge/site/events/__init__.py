@@ -1,1 +1,1 @@
-"""The events that a site has booked, and what came of them."""
+"""The events that a site has booked, and their outcomes."""

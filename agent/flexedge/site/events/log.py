@@ -23,7 +23,7 @@ _LEAST_CHANGE_C = 0.1
 
 
 class EventRefusedError(InputError):
-    """An event that cannot be right. Nothing was changed."""
+    """An invalid event. Nothing was changed."""
 
 
 class EventLog:
@@ -51,7 +51,7 @@ class EventLog:
             raise EventRefusedError(f"{fields['id'][:128]!r}: {explain(error)}") from None
 
     def add(self, event: Event, now: float) -> bool:
-        """Accept, change or cancel an event, and say whether that was news."""
+        """Accept, change or cancel an event; true if anything changed."""
         known = self._events.get(event.id)
         if known and known.cancelled:  # It was cut short, and stays so; it can still be scored.
             event = event.model_copy(update={"end": known.end, "cancelled": True})
@@ -116,7 +116,7 @@ class EventLog:
             raise EventRefusedError(f"{event.id!r}: it is over, and cannot be cancelled")
         if now - event.start_s < MINUTE_S:
             self._forget(event.id)
-        else:  # What has already moved the building stays on record.
+        else:  # The part that has already run stays on record.
             self._put(event.model_copy(update={"end": utc(int(now)), "cancelled": True}))
         return True
 

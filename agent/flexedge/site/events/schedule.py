@@ -1,4 +1,4 @@
-"""Weekly test events: how a new site earns its record."""
+"""Weekly test events, which give a new site its first verified responses."""
 
 from datetime import datetime, time, timedelta
 

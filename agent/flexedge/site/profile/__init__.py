@@ -1,1 +1,1 @@
-"""The site's record and potential, as the scores and tags of Li et al."""
+"""The site's past performance and regulation potential, as the scores and tags of Li et al."""

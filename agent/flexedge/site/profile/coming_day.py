@@ -1,4 +1,7 @@
-"""The coming day's load by hour and end use, and CPLRP (Li et al., eq. 3)."""
+"""The coming day's load by hour and end use, and its flexible share.
+
+That share is the current peak-load reduction potential (CPLRP) of Li et al., eq. 3.
+"""
 
 from dataclasses import dataclass
 
@@ -32,7 +35,7 @@ class ComingDay:
 
 
 def coming_day(history: History, forecast: Forecast, hvac_share: float) -> ComingDay:
-    """The forecast signal as forecast, and the other end uses as on the latest like days."""
+    """The load signal from its forecast, and the other end uses from the latest like days."""
     start = history.grid.hourly.floor(forecast.start)
     forecast_kw = _by_hour(forecast, start)
     hours = start + HOUR_S * np.arange(len(forecast_kw))

@@ -9,7 +9,7 @@ _MOST_SAMPLES = 6
 
 
 def sampled_means(history: History, signal: str, hours: Ints) -> Floats:
-    """The mean of a few evenly spread normal steps in each hour that starts at `hours`."""
+    """The mean of a few evenly spread steps in each of `hours`, without events and rebounds."""
     per_hour = history.grid.per_hour
     count = min(per_hour, _MOST_SAMPLES)
     offsets = (2 * np.arange(count) + 1) * per_hour // (2 * count) * history.grid.step_s

@@ -1,4 +1,4 @@
-"""HPLRB: the site's record in past events (Li et al., eq. 1 and 2)."""
+"""Historical peak-load reduction behavior (HPLRB): past events' score (Li et al., eq. 1 and 2)."""
 
 import math
 from collections.abc import Iterable

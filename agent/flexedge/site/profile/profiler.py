@@ -36,7 +36,7 @@ def make_profile(
     levels = tags_of(
         scores, _cuts(guidance.load_level_cuts if guidance else None, settings.load_level_cuts)
     )
-    # A share that cannot be known is taken to be a usual one.
+    # An unknown current peak-load reduction potential (CPLRP) counts as `middle`.
     others = (share.tag or "middle", record.tag or "low", settings.clcrp_levels_down)
     follows = sensitivity(history, forecast.signal, day.start)
     temperature = number(follows.temperature, _DECIMALS)
@@ -66,7 +66,7 @@ def _cuts(fleet: Cuts | None, own: Cuts) -> Cuts:
 
 
 def _scored(score: float | None, cuts: Cuts) -> Scored:
-    # Tagged as published: a fleet's cuts are made of published scores, and can equal this one.
+    # Tag the rounded score: a fleet's cuts come from rounded scores, and can equal this one.
     published = number(score, _DECIMALS)
     return Scored(score=published, tag=tag_of(published, cuts))
 

@@ -44,14 +44,14 @@ def sensitivity(history: History, signal: str, end: int) -> Sensitivity:
     by_price = None
     price_level = np.abs(price[~np.isnan(price)])
     if price_level.any():
-        # Hot and cold hours are dear ones too; the square allows for both.
+        # Prices are high in both hot and cold hours; the squared term controls for both.
         weather = [] if temperature is None else [outdoor_c, outdoor_c**2]
         by_price = _slope(load, -price / price_level.mean(), weather, slots, _LEAST_PRICE_SPREAD)
     return Sensitivity(None if temperature is None else 100 * temperature, by_price)
 
 
 def _on_odd_days(load: Floats, slots: Ints, days: Ints) -> Bools:
-    """One closure that the calendar does not know would outweigh four weeks of weather."""
+    """The hours of outlier days: one unlisted closure would outweigh four weeks of weather."""
     known = ~np.isnan(load)
     if not known.any():
         return known

@@ -36,7 +36,11 @@ def tag_of(score: float | None, cuts: Cuts) -> Tag | None:
 def clcrp(
     load_level: Tag, cplrp: Tag, hplrb: Tag, levels_down: tuple[int, int, int, int]
 ) -> Potential:
-    """Without load, or without flexible load, a good record counts for nothing."""
+    """An hour's comprehensive low-carbon regulation potential (CLCRP).
+
+    Low load or low current peak-load reduction potential (CPLRP) gives `lowest`, whatever the
+    historical peak-load reduction behavior (HPLRB).
+    """
     if "low" in (load_level, cplrp):
         return "lowest"
     faults = (load_level == "middle", cplrp == "middle", hplrb == "middle", hplrb == "low")

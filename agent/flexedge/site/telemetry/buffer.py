@@ -17,8 +17,8 @@ _THIN_EVERY = 1024
 class ReadingBuffer:
     """Dense readings are thinned to two a minute in a way that keeps every step's mean.
 
-    Of a level, the first reading in the minute takes the mean up to the last one. Of a register,
-    the first and the last are enough. A step starts on a minute, so no pair straddles two steps.
+    For an instantaneous value, the minute's first reading is set to the mean up to its last. For an
+    energy register, first and last are enough. Steps start on a minute, so no pair straddles two.
     """
 
     def __init__(self, is_register: bool) -> None:

@@ -21,16 +21,16 @@ class Channel:
     def __init__(self, signal: str, feeds: list[Feed], grid: Grid) -> None:
         self.signal = signal
         self.feeds = feeds
-        #: What was last said of the newest steps, so that only changes are said again.
+        #: The value last emitted for each recent step, so that only changes are emitted again.
         self.said: dict[int, float] = {}
         self._grid = grid
         self._has_register = any(feed.settings.is_register for feed in feeds)
-        # Only a stamp can send a reading back in time.
+        # Only a reading with its own time stamp can belong to a step long past.
         is_stamped = any(feed.settings.is_stamped for feed in feeds)
         self._kept_s = KEPT_S if is_stamped else 2 * CONTEXT_S
 
     def news(self, closed_until: int, end: int) -> Iterator[tuple[int, float]]:
-        """The steps up to `end` that are new or have changed. NaN takes a value back."""
+        """The steps up to `end` that are new or have changed. NaN retracts an earlier value."""
         for first, last in self._spans(closed_until, end):
             edges = np.arange(first, last + 1, self._grid.step_s)
             for start, value in zip(edges.tolist(), self._combine(edges).tolist(), strict=False):
@@ -53,16 +53,16 @@ class Channel:
                     del feed.devices[name]
 
     def _spans(self, closed_until: int, end: int) -> list[list[int]]:
-        """The stretches to work out, from boundary to boundary, merged where they are near."""
+        """The spans to compute, aligned to step boundaries, and merged where they are near."""
         wanted = [span for feed in self.feeds for span in feed.touched]
         for feed in self.feeds:
             feed.touched.clear()
         oldest = closed_until - self._kept_s + CONTEXT_S
         wanted = [(max(start, oldest), min(stop, closed_until)) for start, stop in wanted]
         if end > closed_until:
-            # A register's fall is judged by the readings after it, so look at the last hours again.
+            # Later readings tell whether a register's drop was a reset, so redo the last hours.
             first = closed_until - (CONTEXT_S if self._has_register else 0)
-            # The clock may have jumped by years. Nothing holds that long.
+            # The clock may have jumped by years, so compute only the two ends of the gap.
             wanted.append((first, min(end, closed_until + KEPT_S)))
             wanted.append((max(closed_until, end - KEPT_S), end))
         spans: list[list[int]] = []
@@ -84,7 +84,7 @@ class Channel:
                 known = ~np.isnan(means)
                 total[known] += means[known]
                 count += known
-                # A device behind a wildcard is missed only once it has been heard.
+                # A device behind a wildcard counts as missing only after its first reading.
                 whole &= known | (edges[1:] <= device.since)
             whole &= count > before
         if self.signal in POWER_SIGNALS:

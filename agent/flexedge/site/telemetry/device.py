@@ -16,7 +16,7 @@ from flexedge.site.telemetry.register import register_power
 from flexedge.site.telemetry.skips import SkipError
 from flexedge.timeline.grid import HOUR_S
 
-#: A step is judged with the readings this long before and after it, and this many beyond.
+#: A step is computed from the readings this long before and after it, and this many beyond.
 CONTEXT_S = 6 * HOUR_S
 CONTEXT_READINGS = 8
 
@@ -44,7 +44,7 @@ class Device:
         return self.buffer.times[-1] if self.buffer.times else -math.inf
 
     def add(self, time: float, value: float, closed_until: int) -> tuple[float, float] | None:
-        """File a reading, and return the span of closed time that it may change."""
+        """Store a reading, and return the span of already closed steps that it may change."""
         plausibility = self._plausibility
         if self._is_power and not plausibility.admits(value, self._settings):
             reason = plausibility.cause()
@@ -52,7 +52,7 @@ class Device:
         return self._file(time, value, closed_until)
 
     def end(self, time: float, closed_until: int) -> tuple[float, float] | None:
-        """The device has said that it is gone: its last value no longer holds."""
+        """The device has reported that it is offline: its last value no longer holds."""
         if self.is_register or time <= self.newest:
             return None
         return self._file(time, math.nan, closed_until)
@@ -72,7 +72,8 @@ class Device:
         before = times[place - 1] if place else time
         if before >= closed_until:
             return None
-        # A long gap can show a slower pace, and a register's reading can clear its neighbours.
+        # A long gap can lengthen the hold time, and a register's reading can validate its
+        # neighbours. Either changes earlier steps too.
         if self.is_register or time - before > self._least_hold_s:
             first = times[max(place - 3, 0)]
         elif time < closed_until:

@@ -45,7 +45,7 @@ def _from_iso(text: str, zone: tzinfo, near: float) -> float:
 
 
 def refuse_stamp(time: float, arrival: float) -> SkipError:
-    """Why a stamp that lies too far from its arrival is not believed."""
+    """The reason for rejecting a stamp that lies too far from its arrival."""
     if time < EARLIEST_TIME:
         return SkipError("clock_not_set", "the device's clock is not set; give it a time server")
     if time > arrival:

@@ -1,4 +1,4 @@
-"""One [[input]] at work: reads its messages, and keeps its devices."""
+"""One configured [[input]]: decodes its messages, and keeps its devices or weather forecast."""
 
 import hashlib
 from collections import Counter
@@ -22,7 +22,7 @@ from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
 _FORECAST_REACH_S = 17 * DAY_S
-# A message may wait this long between its arrival and its turn.
+# A message may be queued this long between its arrival and its processing.
 _LONGEST_WAIT_S = HOUR_S
 
 
@@ -43,7 +43,7 @@ class Skipped(NamedTuple):
     detail: str
 
 
-#: Is told how each message was understood.
+#: Called with each reading that is taken, and with each skip.
 ReadingListener = Callable[[Reading | Skipped], None]
 
 
@@ -56,7 +56,7 @@ class Feed:
         self.key = _key_of(settings)
         self.decoder = decoder_for(settings)
         self.devices: dict[str, Device] = {}
-        #: Spans of closed time that new readings have touched.
+        #: Spans of already closed steps that new readings may have changed.
         self.touched: list[tuple[float, float]] = []
         self.taken = 0
         self.skipped: Counter[str] = Counter()
@@ -163,7 +163,7 @@ class ForecastFeed(Feed):
         fault = SkipError("too_old", "the forecast has nothing for the days ahead")
         for _, raw, unit, stamp, zone in samples:
             try:
-                # Of a repeated local hour, the pass that follows the stamp before it.
+                # In a repeated local hour, pick the occurrence that follows the previous stamp.
                 time = parse_stamp(stamp, zone or self._zone, time + HOUR_S / 2 + 1)
                 if -DAY_S < time - message.arrival < _FORECAST_REACH_S:
                     series[time] = self._convert(raw, unit)

@@ -12,7 +12,7 @@ STANDING_S = {"setpoint_c": 7 * DAY_S, "occupancy": DAY_S, "price": DAY_S}
 
 _MISSED_REPORTS = 3.2
 _SLOWEST_PACE_S = HOUR_S
-# A battery sensor that reports on change still calls in about once an hour.
+# A battery-powered sensor that reports on change still sends about once an hour.
 _ON_CHANGE_S = 75 * MINUTE_S
 
 
@@ -25,9 +25,9 @@ def least_hold_s(settings: InputSettings) -> float:
 
 
 def hold_s(settings: InputSettings, times: Floats) -> float:
-    """A few missed reports at the slowest pace that the device keeps up.
+    """How long a reading holds: a few missed reports at the device's slowest sustained interval.
 
-    A pace is three gaps in a row. So neither an outage nor a burst of reports sets it.
+    An interval must last three gaps in a row, so neither an outage nor a burst of reports sets it.
     """
     gaps, least_s = np.diff(times), least_hold_s(settings)
     if settings.hold_min:

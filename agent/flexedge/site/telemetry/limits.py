@@ -1,4 +1,4 @@
-"""How much the inputs take. Past a limit a message is skipped and counted."""
+"""Limits on the inputs. Past a limit a message is skipped and counted."""
 
 from flexedge.timeline.grid import DAY_S
 
@@ -11,7 +11,7 @@ MESSAGES_PER_S = 1000
 BURST_MESSAGES = 1_000_000
 #: Devices behind one input's wildcards.
 DEVICES_PER_INPUT = 500
-#: How late a stamped reading may come and still mend its step.
+#: How late a stamped reading may come and still correct its step.
 LATE_S = 8 * DAY_S
 #: How far a device's clock may run ahead of the gateway's.
 EARLY_S = 300

@@ -1,4 +1,4 @@
-"""The kept readings as stored state, cut by time so that a step rewrites little of it."""
+"""Buffered readings as stored state, in pages by time so that a step rewrites few of them."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ PAGES = KEPT_S // PAGE_S + 3
 
 
 class ReadingsPage:
-    """The readings of every `PAGES`-th stretch of time. Nearly always that is just one."""
+    """One slot in a ring of `PAGES`: every `PAGES`-th span of readings, nearly always just one."""
 
     def __init__(self, feeds: Sequence[Feed], slot: int) -> None:
         self._feeds = feeds
@@ -57,7 +57,7 @@ class ReadingsPage:
 
 
 def _packed(rows: Floats) -> list[NDArray[np.uint8]]:
-    """Like bytes of the numbers side by side, which compresses far better."""
+    """Byte-shuffled floats (all first bytes, then all second, ...), which compress far better."""
     return [rows[:2].view(np.uint8).reshape(-1, 8).T.copy(), np.packbits(rows[2] > 0)]
 
 

@@ -63,7 +63,7 @@ class PlausibilityFilter:
         return ratio > (_WELL_ABOVE if shifted else _FAR_ABOVE)
 
     def _is_too_low(self, size: float, settings: InputSettings) -> bool:
-        """Only a whole building never idles. One with PV comes near zero slowly, not at once."""
+        """For `total_kw` only, since other loads can idle. PV takes it near zero only gradually."""
         if settings.signal != "total_kw" or settings.max_kw or not self.least:
             return False
         shifted = self.refused or 800 * size < self.last < 1250 * size

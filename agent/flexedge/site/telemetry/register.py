@@ -39,7 +39,7 @@ def register_power(times: Floats, kwh: Floats) -> Floats:
 
 
 def _without_bad_reads(kwh: Floats) -> tuple[Floats, Bools]:
-    """The levels with jitter flattened, and which of them to believe."""
+    """The register's values with jitter flattened, and a mask of the valid ones."""
     levels, believed = kwh.astype(float), np.ones(len(kwh), dtype=bool)
     falls: Ints = np.flatnonzero(np.diff(kwh) < 0) + 1
     judged = 0
@@ -50,7 +50,7 @@ def _without_bad_reads(kwh: Floats) -> tuple[Floats, Bools]:
 
 
 def _judge_fall(levels: Floats, believed: Bools, fall: int) -> int:
-    """Mend the readings around one fall, and return the first that is still to be judged."""
+    """Repair the readings around one drop, and return the index of the first still unchecked."""
     high = levels[fall - 1]
     if (spike := _start_of_spike(levels, believed, fall)) is not None:
         believed[spike:fall] = False
@@ -65,7 +65,7 @@ def _judge_fall(levels: Floats, believed: Bools, fall: int) -> int:
     if rises == 2 or (rises and not leaps_back):
         return fall + 1
     if end - fall > 1 or not returned:
-        # A register that stands still and trembles has measured zero; it is not silent.
+        # A register that only jitters around one value means zero power, not missing data.
         believed[fall:end] = levels[fall:end] >= high - jitter
         levels[fall:end] = high
     else:
@@ -74,7 +74,7 @@ def _judge_fall(levels: Floats, believed: Bools, fall: int) -> int:
 
 
 def _start_of_spike(levels: Floats, believed: Bools, fall: int) -> int | None:
-    """Where the readings left the line that the fall comes back to, if that is what happened."""
+    """The index at which an upward spike began, if this drop is the end of one; else None."""
     high, low, following = levels[fall - 1], levels[fall], levels[min(fall + 1, len(levels) - 1)]
     if following >= high:
         return None

@@ -18,7 +18,7 @@ from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import State, Stateful
 
 _CACHED_ROUTES = 10_000
-# A backlog mends its steps in batches, not once for each message.
+# A backlog of late readings corrects its steps in batches, not once for each message.
 _MEND_EVERY_S = 1.0
 _MESSAGE_S = 1 / limits.MESSAGES_PER_S
 _BURST_S = limits.BURST_MESSAGES * _MESSAGE_S
@@ -86,9 +86,9 @@ class Telemetry:
             self._listener(Skipped(message.topic, None, "no_input", "no input has this topic"))
 
     def close(self, now: float) -> list[Step]:
-        """The steps that ended by `now` and are new or mended, oldest first. Cheap to call often.
+        """The steps that ended by `now` and are new or revised, oldest first. Cheap to call often.
 
-        A step has only the signals that there is news of, and NaN for one that is taken back.
+        A step holds only its new or changed signals, and NaN for a value that is retracted.
         """
         if now < self._closed_until + self._grid.step_s and (
             0 <= now - self._mended_at < _MEND_EVERY_S
@@ -114,7 +114,7 @@ class Telemetry:
         return health_of(self._feeds, now)
 
     def flags(self, now: float) -> list[str]:
-        """Short words for `status`."""
+        """Warning flags for `status`."""
         return flags_of(self._feeds, now)
 
     def _route(self, topic: str) -> _Route:
@@ -133,7 +133,7 @@ class Telemetry:
             feed.skip(message, skip)
 
     def parts(self) -> dict[str, Stateful]:
-        """By the name that each is stored under. A step changes this one and one page."""
+        """The stateful parts by stored name. A step changes only this one and one page."""
         return {"intake": self, **self._pages}
 
     def state(self) -> State:

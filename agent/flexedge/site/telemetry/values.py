@@ -39,7 +39,7 @@ _RANGES = {
 
 
 def possible_range(signal: str) -> tuple[float, float]:
-    """The least and the most that can be true of a signal, in its own unit."""
+    """The plausible range of a signal, in its own unit."""
     return _RANGES.get(signal, _POWER_RANGE)
 
 
@@ -62,7 +62,7 @@ def split_number(text: str) -> tuple[float, str | None]:
 
 
 class Converter:
-    """Applies one input's unit and scale, and refuses what cannot be true."""
+    """Applies one input's unit and scale, and rejects implausible values."""
 
     def __init__(self, settings: InputSettings) -> None:
         self._signal, self._scale = settings.signal, settings.scale
@@ -76,7 +76,7 @@ class Converter:
         self._lowest, self._highest = possible
 
     def convert(self, raw: object, unit: str | None = None) -> float:
-        """A unit that comes with the value goes before the one in the settings."""
+        """A unit that comes with the value overrides the one in the settings."""
         if type(raw) is not float and type(raw) is not int:
             raw, unit = self._from_other(raw, unit)
         if raw in self._codes:

@@ -1,1 +1,1 @@
-"""The building as an RC model, the conditions that it expects, and its comfort band."""
+"""The building's resistance-capacitance (RC) model, expected conditions and comfort band."""

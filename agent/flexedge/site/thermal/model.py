@@ -17,7 +17,7 @@ from flexedge.timeline.history import History
 _SPAN_S = 28 * DAY_S
 USUAL_HVAC_SHARE = 0.35
 _USUAL_DRIVE_C = 12.0
-#: Below this the HVAC is near idle, and the model knows nothing of what a degree would move.
+#: The floor on the drive. Below it the HVAC is near idle, and the model does not hold.
 _LEAST_DRIVE_C = 3.0
 _FEWEST_HOURS = 48
 # A set-point step first has to charge or drain the building's mass.
@@ -43,7 +43,7 @@ class Thermal:
     occupant_c: float = 0.0
     #: The drive where the weather is not known.
     usual_drive_c: float = _USUAL_DRIVE_C
-    #: Whether anything but a guess says that it cools, or heats.
+    #: Whether `cooling` comes from the settings or the data, and is not a guess.
     mode_known: bool = True
     #: The most that the site has exported. Added to its net load, it gives a load that can shed.
     export_kw: float = 0.0
@@ -66,7 +66,7 @@ def steady_share(drive_c: Floats, step_c: float) -> Floats:
 
 
 def mass_factor(duration_s: float) -> float:
-    """How much more than the steady share an event moves on average, while the mass gives."""
+    """An event's mean response over the steady-state one; thermal mass adds to it at first."""
     spans = duration_s / HOUR_S / _TIME_CONSTANT_H
     return float(1 + _MASS_GAIN * -np.expm1(-spans) / spans)
 
@@ -95,7 +95,7 @@ def fit_thermal(history: History, now: int, site: SiteSettings) -> Thermal | Non
 
     usual = by_slot(load)
     running = ~np.isnan(load) & (usual >= (np.nanmin(usual) + np.nanmax(usual)) / 2)
-    # The schedule follows the clock, as the weather does; only departures from it tell of a slope.
+    # Schedule and weather both follow the time of day, so fit the slope on anomalies only.
     paired = running & ~np.isnan(outdoor_c)
     warmer, more = (v - by_slot(np.where(paired, v, np.nan)) for v in (outdoor_c, load))
     cooling, mode_known = _mode(site, outdoor_c, setpoint_c, running, warmer, more)

@@ -33,7 +33,7 @@ class Outlook:
 def expect(
     history: History, times: Ints, weather: WeatherForecast, site: SiteSettings, cooling: bool
 ) -> Outlook:
-    """Weather as forecast or else as it has lately been; the building as on like days."""
+    """Weather from its forecast, or else from recent days; other signals from like days."""
     step_s = history.grid.step_s
     # The step before the first shows how today departs from the usual.
     steps = np.append(times[0] - step_s, times)

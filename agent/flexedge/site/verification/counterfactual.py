@@ -2,8 +2,8 @@
 
 The hours around the event are cut into blocks, and so are the same hours of earlier like days.
 A Gaussian process over those blocks learns from this site how much the time of day, the weekday,
-the weather, the occupancy and the load just before explain. Hiding the event's blocks
-on the days without one then shows how wrong it can be.
+the weather, the occupancy and the load just before explain. Holding out the event's blocks on days
+without an event (placebo days) then measures its error.
 """
 
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ class Counterfactual:
     load_kw: Floats
     #: The standard error of its mean over the event.
     error_kw: float
-    #: How many like days stand behind that error.
+    #: How many like days that error was estimated from.
     days: int
 
 
@@ -64,7 +64,7 @@ class _Blocks:
         return self.means(self.history.at(name, self.times))
 
     def lagged(self, name: str, memory_h: float) -> Floats:
-        """A signal as the building's mass feels it."""
+        """A signal's exponentially weighted recent mean, which models the lag of thermal mass."""
         grid = self.history.grid
         lags_s = np.unique(np.linspace(0, 3 * memory_h * HOUR_S, 16) // grid.step_s) * grid.step_s
         middles = self.times[:, self.firsts + self.sizes // 2]
@@ -108,7 +108,7 @@ def _untrained(steps: Floats, moved: Bools, days: int) -> Counterfactual | None:
 
 
 def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]:
-    """The load in the moved blocks, and the standard error of its mean over the event."""
+    """The load in the event and rebound blocks, and the standard error of its event mean."""
     usual = filled(known_mean(load, axis=0), known_mean(load))
     scale = max(float(np.nanstd(load - usual)), 1e-9)
     day, block = np.divmod(np.arange(load.size), load.shape[1])
@@ -116,7 +116,7 @@ def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]
     used = wanted | ~np.isnan(load.ravel())
     day, block = day[used], block[used]
     kernels = [k.astype(np.float32) for k in _kernels(blocks, signal, day, block)]
-    # The usual load was taken from these same days, so it stays free to be wrong.
+    # The usual load was estimated from these same days, so each block gets a loose offset term.
     process = GaussianProcess.fit(
         kernels, 4.0 * (block[:, None] == block), ((load - usual) / scale).ravel()[used]
     )
@@ -130,7 +130,8 @@ def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]
         error, spread = process.hold_out(hidden)
         weights = shares[block[hidden]]
         squares.append(min((weights @ error) ** 2 / (weights @ spread @ weights), 12.0))
-    # The kernels were weighed on the placebo days too, which flatters them, the more so if few.
+    # The kernel weights were fitted on the placebo days too, so their errors are optimistic,
+    # the more so with few days.
     optimism = 1 + _OPTIMISM_DAYS / len(squares)
     variance = max(shares[blocks.moved] @ covariance @ shares[blocks.moved], 0.0)
     variance *= np.mean(squares) * optimism
@@ -138,7 +139,7 @@ def _regress(blocks: _Blocks, signal: str, load: Floats) -> tuple[Floats, float]
 
 
 def _drivers(blocks: _Blocks, signal: str) -> dict[str, Floats]:
-    """What drives the load and no event moves, on each block."""
+    """For each block, the drivers of load that an event does not affect."""
     outdoor_c, humidity = blocks.signal("outdoor_temp_c"), blocks.signal("humidity_pct")
     others = blocks.signal("plug_kw")
     if signal == "hvac_kw":

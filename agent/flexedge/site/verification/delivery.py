@@ -1,4 +1,4 @@
-"""What an event delivered, and the `result` that says so."""
+"""Measures what an event delivered, and builds its `result` message."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from flexedge.timeline.history import History
 from flexedge.timeline.stamps import utc
 
 _LEAST_METERED = 0.5
-#: How far the delivery in steps that the meter missed may differ from that in the rest.
+#: The standard error of delivery in unmetered steps, as a share of that in the metered ones.
 _GAP_DOUBT = 0.5
 _FEW_DAYS = 10
 
@@ -62,7 +62,7 @@ class Verification:
     def result(self, config: SiteConfig, promise: Promise | None, now: int) -> Result:
         event, outcome = self._event, self.outcome
         centre = np.nan if outcome.delivered_kw is None else outcome.delivered_kw
-        # The error's size was itself estimated from only so many days.
+        # Student's t, since the standard error was itself estimated from few days.
         freedom, error_kw = max(self._days - 1, 3), outcome.error_kw or 0.0
         margins = {
             level_key(level): float(t_quantile((1 + level) / 2, freedom)) * error_kw

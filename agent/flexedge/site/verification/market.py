@@ -1,4 +1,4 @@
-"""The baselines that markets settle on. They decide the pay, whatever was truly delivered."""
+"""The baselines that markets settle on. They set the payment, whatever was really delivered."""
 
 from typing import NamedTuple
 

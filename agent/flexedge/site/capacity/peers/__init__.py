@@ -18,7 +18,7 @@ def borrowed_effect(building: BuildingSettings, fleet: Sequence[TestedBuilding])
     """The effect to assume, with the transfer's own error in its `se`; None with no features."""
     own = building.features
     peers = [peer for peer in (*building.tested, *fleet) if own.keys() & peer.features.keys()]
-    # The built-in effects are whole-day and thermal, so they yield once a fleet has as many.
+    # The built-in effects are whole-day and thermal, so they are dropped once a fleet has as many.
     built_in = not building.tested and len(peers) < len(STANFORD)
     if built_in:
         peers += STANFORD

@@ -1,4 +1,4 @@
-"""A building's set-point effect from days with and without a raised set point (eq. 1)."""
+"""A building's set-point effect from days with and without a raise (Triolo et al., eq. 1)."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The similarity-weighted mean of tested buildings' effects (eq. 2 to 6), and how far it errs."""
+"""The similarity-weighted mean of peers' effects (Triolo et al., eq. 2 to 6), and its error."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,8 @@ from flexedge.site.capacity.peers.stanford import STANFORD
 
 #: Table 4, in the order of FEATURES.
 FEATURE_WEIGHTS = (1.0, 0.5, 0.5, 0.5, 0.5, 2.0, 1.0, 1.5, 1.0)
-# A few buildings can agree by luck. Their errors are pooled with this many of a blind guess.
+# A few buildings can agree by luck, so their leave-one-out errors are pooled with this many
+# pseudo-errors the size of a guess that uses no features.
 _BLIND_GUESSES = 2
 _USUAL_VARIANCE = float(np.var([building.beta for building in STANFORD], ddof=1))
 
@@ -41,9 +42,9 @@ class Borrowed:
     #: [buildings, tested]; each row adds up to 1.
     weights: Floats
     beta: Floats
-    #: The error that comes of the tested buildings' own, which is all that the paper counts.
+    #: The error propagated from the tested buildings' standard errors; all that the paper counts.
     noise_se: Floats
-    #: The error that comes of being another building.
+    #: The error from differences between this building and the tested ones.
     transfer_se: Floats
 
 
@@ -77,7 +78,7 @@ def borrow(points: Floats, tested: Tested, tuning: Tuning) -> Borrowed:
     distance = distances(points, tested.points, tuning.feature_weights)
     weights = similarity(distance, tuning.alpha)
     variance = np.empty(len(points))
-    # A building that gives few features is judged by how well those few predict.
+    # A building with few features gets the leave-one-out error of those features alone.
     patterns, kinds = np.unique(np.isnan(points), axis=0, return_inverse=True)
     for kind, missing in enumerate(patterns):
         alike = kinds.ravel() == kind
@@ -95,7 +96,7 @@ def _transfer_variance(nearest: Floats, tested: Tested, tuning: Tuning) -> Float
     distance = distances_to_others(tested.points, tuning.feature_weights)
     errors = similarity(distance, tuning.alpha) @ tested.beta - tested.beta
     measured = (errors @ errors + _BLIND_GUESSES * blind) / (count + _BLIND_GUESSES)
-    # Those errors say less and less of a building further from its peers than they were.
+    # Trust the leave-one-out errors less for a building further from its peers than they were.
     reach = np.median(distance.min(axis=1))
     trust = np.minimum(filled(ratio(reach, nearest), 1.0), 1.0) ** 2
     return np.asarray(trust * measured + (1 - trust) * max(blind, measured))

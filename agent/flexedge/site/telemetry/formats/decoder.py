@@ -1,4 +1,4 @@
-"""What every payload format gives."""
+"""The interface that each payload format's decoder implements."""
 
 from abc import ABC, abstractmethod
 from datetime import tzinfo
@@ -9,7 +9,7 @@ from flexedge.messages.topics import Incoming
 
 #: The stamp of a value that came without one. None is a stamp that should be there and is not.
 ON_ARRIVAL = object()
-#: The value of a device that has announced its death, and that of the devices within it.
+#: The value that marks a device, and all devices under it, as offline (a Sparkplug death).
 OFFLINE = object()
 
 #: (device, value, unit, stamp, zone). The device tells apart those behind one wildcard. The unit
@@ -26,11 +26,11 @@ class Decoder(ABC):
         """Raises SkipError. The list is never empty."""
 
     def filters(self) -> list[str]:
-        """The topics that it must hear."""
+        """The topic filters to subscribe to."""
         return [self._settings.topic]
 
     def memory(self) -> dict[str, Any]:
-        """What it has learned from earlier messages, as JSON values that may be updated."""
+        """State kept from earlier messages, as JSON values; a restore updates it in place."""
         return {}
 
 

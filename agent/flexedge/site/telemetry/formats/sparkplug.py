@@ -106,7 +106,7 @@ class SparkplugDecoder(Decoder):
             raise SkipError("no_value", "not a Sparkplug birth or data message")
         device = "/".join([levels[1], *levels[3:]])
         if kind == "DEATH":
-            # The aliases stay: the will of an old session may come after the next one's birth.
+            # Keep the aliases: an old session's MQTT will may arrive after the next one's birth.
             return [(device, OFFLINE, None, ON_ARRIVAL, None)]
         metrics = parse_metrics(message.payload)
         if kind == "BIRTH":
