@@ -1,6 +1,6 @@
 """One job for each site, on Dask. A site that fails does not end the others.
 
-Files are read and written here alone, so workers need flexedge but no shared disk.
+Only the calling process reads and writes files, so workers need flexedge but no shared disk.
 """
 
 # Dask's client has no annotations.
@@ -47,7 +47,7 @@ def run_sites(
     scheduler: str | None = None,
     workers: int | None = None,
 ) -> Iterator[tuple[SiteFiles, T | Failure]]:
-    """Each site's result, as it comes. `prepare` runs here, and the job it gives on a worker."""
+    """Each site's result as it finishes. `prepare` runs locally, and its job on a worker."""
     if scheduler and workers:
         raise InputError("--workers starts workers here, and --scheduler has its own. Drop one.")
     workers = min(len(sites), workers or _cores())

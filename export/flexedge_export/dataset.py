@@ -18,7 +18,7 @@ from flexedge.timeline.history import UNMOVED_BY_EVENTS, Disturbance
 
 @dataclass(frozen=True)
 class Recording:
-    """Whole hours of steps with none left out, NaN where unknown."""
+    """Consecutive steps that span whole hours, with NaN where a value is unknown."""
 
     config: SiteConfig
     events: Sequence[Event]
@@ -49,7 +49,7 @@ class Recording:
 
     @property
     def load_signal(self) -> str:
-        """What the daemon would forecast by the end: HVAC, unless that meter has long been dead."""
+        """The signal that the daemon would forecast at the end: HVAC, unless its data is stale."""
         latest = {
             signal: self.times[~np.isnan(self.columns[signal])].max(initial=0)
             for signal in LOAD_SIGNALS
@@ -74,7 +74,7 @@ class Recording:
         return [Disturbance(e.start_s, e.end_s, e.end_s + rebound_s) for e in held]
 
     def normal(self, signal: str) -> Floats:
-        """A column, unknown wherever an event or its rebound moved it."""
+        """A column with NaN during events and their rebounds, if events affect the signal."""
         column = self.columns[signal].copy()
         for start, _, end in () if signal in UNMOVED_BY_EVENTS else self.disturbances():
             column[(self.times >= self.config.grid.floor(start)) & (self.times < end)] = np.nan

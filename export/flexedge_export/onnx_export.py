@@ -1,4 +1,4 @@
-"""From a torch network to one ONNX file that describes itself, checked against torch."""
+"""Exports a torch network to one ONNX file with its model card, checked against torch."""
 
 import logging
 import warnings
@@ -16,7 +16,7 @@ from flexedge.site.baseline.model import METADATA_KEY, Model, ModelCard
 from flexedge_export.networks.inputs import input_names
 from flexedge_export.sites import write_whole
 
-#: The largest gap allowed between torch and onnxruntime, in units of the site's usual error.
+#: The largest difference allowed between torch and onnxruntime, in units of `Features.scale_kw`.
 TOLERANCE = 1e-3
 
 
@@ -27,7 +27,7 @@ class ExportMismatchError(RuntimeError):
 def export_model(
     network: nn.Module, card: ModelCard, samples: Sequence[Features], path: Path
 ) -> float:
-    """Write `path`, and return the largest gap to torch on `samples`."""
+    """Write `path`, and return the largest difference from torch on `samples`."""
     content, gap = checked_onnx(network, card, samples)
     write_whole(path, content)
     return gap
@@ -36,7 +36,7 @@ def export_model(
 def checked_onnx(
     network: nn.Module, card: ModelCard, samples: Sequence[Features]
 ) -> tuple[bytes, float]:
-    """A model file that the daemon's own loader has run, and its largest gap to torch."""
+    """The ONNX bytes, tested with the daemon's loader, and their largest difference from torch."""
     network.eval()
     model = _to_onnx(network, samples[0])
     onnx.helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
@@ -66,7 +66,7 @@ def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
         )
     assert program is not None
     model: onnx.ModelProto = program.model_proto
-    # The exporter notes source paths of the machine that ran it on every part of the graph.
+    # Strip the local source paths that the exporter records on every part of the graph.
     graph = model.graph
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info):
         part.ClearField("metadata_props")

@@ -54,7 +54,7 @@ def site_files(
 
 
 def check_output(path: Path, sites: Sequence[SiteFiles]) -> None:
-    """Refuse before the work what would fail after it, or would overwrite an input."""
+    """Reject an unwritable output path, or one that is also an input, before the work starts."""
     for site in sites:
         read = [site.data, *(site.own(p) for p in (site.config, site.events) if p)]
         if path.resolve() in [source.resolve() for source in read]:
@@ -65,7 +65,7 @@ def check_output(path: Path, sites: Sequence[SiteFiles]) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """The file appears whole or not at all, so a running daemon never reads half of it."""
+    """Write atomically, so that a running daemon never reads half a file."""
     draft = path.with_name(f".{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""[broker] and [uplink]: where MQTT goes, and how the agent proves who it is."""
+"""[broker] and [uplink]: an MQTT broker's address, login and TLS settings."""
 
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -25,26 +25,29 @@ class BrokerSettings(Table):
         description="The name of a systemd credential that holds the password.",
     )
     ca_file: LocalPath | None = Field(
-        None, description="The authorities to trust (PEM); else those of the system."
+        None, description="The CA certificates to trust (PEM); else those of the system."
     )
     cert_file: LocalPath | None = Field(None, description="The client certificate (PEM).")
     key_file: LocalPath | None = Field(
         None, description="Its private key (PEM, no passphrase), unless `cert_file` holds it too."
     )
     verify: bool = Field(
-        True, description="Check the broker's certificate and name. Without it anyone can pose."
+        True,
+        description="Check the broker's certificate and host name. If false, anyone can "
+        "impersonate the broker.",
     )
     client_id: str | None = Field(
         None,
         min_length=1,
         max_length=128,
-        description="Else `flexedge-local-ID`, or `flexedge-uplink-ID` on the uplink.",
+        description="The MQTT client id; by default `flexedge-local-ID`, or `flexedge-uplink-ID` "
+        "on the uplink.",
     )
     keepalive_s: int = Field(
         60,
         ge=1,
         le=65535,
-        description="Seconds between pings; a silent link is given up after twice as long.",
+        description="Seconds between pings; a silent connection is dropped after twice as long.",
     )
 
     @model_validator(mode="before")

@@ -16,7 +16,7 @@ from flexedge.timeline.grid import Grid
 
 class FleetSettings(Table):
     id: SiteId = Field(description="The fleet's name in every topic; no site may share it.")
-    timezone: ZoneName = Field(description="The IANA zone of the fleet's clocks.")
+    timezone: ZoneName = Field(description="The fleet's IANA time zone.")
     step_min: StepMinutes = Field(15, description="The length of a step: a divisor of 60.")
     state_dir: LocalPath = Field(
         Path("state"),
@@ -26,7 +26,10 @@ class FleetSettings(Table):
         ("*",), min_length=1, description="The ids that may join, as patterns such as `north-*`."
     )
     max_site_kw: float = Field(
-        20_000, gt=0, description="A message that gives one building more than this is set aside."
+        20_000,
+        gt=0,
+        description="A member's message with more kW per building than this is rejected as "
+        "implausible.",
     )
     pay_from: float = Field(
         0.8, gt=0, le=1, description="Delivery below this share of the bid earns nothing."

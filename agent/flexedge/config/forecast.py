@@ -1,4 +1,4 @@
-"""[forecast]: the baseline's model and reach."""
+"""[forecast]: the baseline's model, its horizon, and the days the building is closed."""
 
 from datetime import date, timedelta
 from typing import Annotated
@@ -31,7 +31,9 @@ class ForecastSettings(Table):
     model: LocalPath | None = Field(
         None, description="A model file from `flexedge train`; else the starter model."
     )
-    horizon_h: int = Field(24, ge=1, le=48, description="How far ahead each series reaches.")
+    horizon_h: int = Field(
+        24, ge=1, le=48, description="The forecast horizon of each published series, in hours."
+    )
     closures: tuple[Closure, ...] = Field(
         (),
         description="Days on which the building is shut, beside weekends and public holidays: "

@@ -50,22 +50,25 @@ class InputSettings(Table):
     time: str | None = Field(
         None,
         min_length=1,
-        description="A JMESPath to the device's time stamp; without it the arrival counts.",
+        description="A JMESPath to the device's time stamp; without it the time of arrival is "
+        "used.",
     )
     forecast: bool = Field(
-        False, description="The topic carries a weather forecast: `field` and `time` find lists."
+        False,
+        description="Whether the topic carries a weather forecast; `field` and `time` then point "
+        "to lists.",
     )
     hold_min: float | None = Field(
         None,
         gt=0,
         le=7 * 24 * 60,
-        description="How long a reading stays in force, for a device that reports only on change; "
-        "by default it follows the signal and the device's pace.",
+        description="How long a reading stays valid, for a device that reports only on change; by "
+        "default it depends on the signal and the device's reporting interval.",
     )
     max_kw: float | None = Field(
         None,
         gt=0,
-        description="The most power that the meter can truly read; by default it is judged from "
+        description="The highest plausible reading of this meter; by default it is estimated from "
         "the readings so far.",
     )
 

@@ -45,10 +45,14 @@ class EventSettings(Table):
         120, ge=0, le=1440, description="How long after an event the load counts as rebound."
     )
     high_x_of_y: tuple[int, int] = Field(
-        (4, 5), description="The market baseline that takes the X highest of the last Y like days."
+        (4, 5),
+        description="X and Y of the High X of Y market baseline: the X highest of the last Y days "
+        "of the same type.",
     )
     control_topic: str | None = Field(
-        None, description="A local topic for the set-point offset in force; else none is sent."
+        None,
+        description="A local topic on which to publish the current set-point offset; else it is "
+        "not published.",
     )
 
     @field_validator("high_x_of_y")
@@ -71,6 +75,7 @@ class EventSettings(Table):
 class BatterySettings(Table):
     risk: _Risks = Field(
         (0.01, 0.5, 1.0),
-        description="The envelope's risk levels, from 0.001 to 1. Each plans for the mean of that "
-        "share of worst cases, so lower is safer and 1 plans for the average.",
+        description="The risk levels of the virtual battery's envelope, from 0.001 to 1. Each "
+        "plans for the mean of that share of worst cases (CVaR), so lower is safer and 1 plans "
+        "for the average.",
     )

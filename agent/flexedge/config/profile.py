@@ -1,4 +1,4 @@
-"""[profile] and [building]: the scores, and what kind of building earns them."""
+"""[profile] and [building]: how the profile is scored, and the building's properties."""
 
 from collections.abc import Iterable
 from typing import Annotated, Self
@@ -21,37 +21,80 @@ _Levels = Annotated[int, Field(ge=0, le=4)]
 
 
 class ProfileSettings(Table):
-    decay_per_week: float = Field(0.3, ge=0, description="How fast an event fades from HPLRB.")
-    full_duration_min: float = Field(15, gt=0, description="An event this long counts in full.")
+    decay_per_week: float = Field(
+        0.3,
+        ge=0,
+        description="How fast past events lose weight in HPLRB (historical peak-load reduction "
+        "behaviour), the score of the site's record in events: by exp(−this × weeks). Raise it "
+        "to favour recent events.",
+    )
+    full_duration_min: float = Field(
+        15,
+        gt=0,
+        description="An event this long counts in full in HPLRB, and a shorter one pro rata. Raise "
+        "it to favour long events.",
+    )
     notice_weights: tuple[_Weight, _Weight, _Weight] = Field(
-        (1.0, 1.5, 2.0), description="Weights of day-ahead, short-notice and real-time events."
+        (1.0, 1.5, 2.0),
+        description="The weights in HPLRB of day-ahead, short-notice and real-time events. Set "
+        "them to how your programme values each.",
     )
     least_delivery: float = Field(
-        0.8, ge=0, le=1, description="An unrated event under this share of its bid is rated 0."
+        0.8,
+        ge=0,
+        le=1,
+        description="An event with no `feedback` adds nothing to HPLRB if it delivered less than "
+        "this share of its committed kW. Match it to your programme's threshold.",
     )
     uncommitted_feedback: float = Field(
-        5, ge=0, le=5, description="The rating of an event with neither `feedback` nor a bid."
+        5,
+        ge=0,
+        le=5,
+        description="The rating in HPLRB, from 0 to 5, of an event with neither `feedback` nor "
+        "`committed_kw`. Lower it to give such events less credit.",
     )
-    hvac_weight: _Weight = Field(0.5, description="The weight of the HVAC's share in CPLRP.")
-    ev_weight: _Weight = Field(0.5, description="The weight of EV charging's share in CPLRP.")
+    hvac_weight: _Weight = Field(
+        0.5,
+        description="The weight of the HVAC's share of the load in CPLRP (current peak-load "
+        "reduction potential), the score of the site's flexible load. Raise it if more of the "
+        "HVAC load can be shed.",
+    )
+    ev_weight: _Weight = Field(
+        0.5,
+        description="The weight of EV charging's share of the load in CPLRP. Set it to 0 if "
+        "charging cannot be curtailed.",
+    )
     hplrb_cuts: _Cuts = Field(
-        (2.0, 4.0), description="Where HPLRB's tag turns middle, and high, without `guidance`."
+        (2.0, 4.0),
+        description="HPLRB is tagged `low` up to the first value and `high` from the second. Lower "
+        "them if events are rare. Cuts in the aggregator's `guidance` take precedence.",
     )
     cplrp_cuts: _Cuts = Field(
-        (0.14, 0.21), description="Where CPLRP's tag turns middle, and high, without `guidance`."
+        (0.14, 0.21),
+        description="CPLRP is tagged `low` up to the first value and `high` from the second. "
+        "Rescale them if you change its weights. Cuts in `guidance` take precedence.",
     )
     load_level_cuts: _Cuts = Field(
-        (0.3, 0.7), description="Where the load level turns middle, and high, without `guidance`."
+        (0.3, 0.7),
+        description="An hour's load, scaled from 0 to 1 over the coming 24 hours, is tagged `low` "
+        "up to the first value and `high` from the second. Raise the second to tag fewer hours "
+        "as `high`. Cuts in `guidance` take precedence.",
     )
     clcrp_levels_down: tuple[_Levels, _Levels, _Levels, _Levels] = Field(
         (1, 1, 1, 2),
-        description="CLCRP levels lost for middle load, middle CPLRP, middle HPLRB and low HPLRB.",
+        description="CLCRP (comprehensive low-carbon regulation potential) rates each hour on five "
+        "levels. These are the levels that an hour drops from `highest` for middle load, middle "
+        "CPLRP, middle HPLRB and low HPLRB. Raise one to make that factor count for more.",
     )
     temperature_cuts: _Cuts = Field(
-        (1.0, 3.0), description="Where temperature sensitivity turns middle, and high, in % per °C."
+        (1.0, 3.0),
+        description="Temperature sensitivity, in % of load per °C and ignoring its sign, is tagged "
+        "`low` up to the first value and `high` from the second. Set them to suit your climate.",
     )
     price_cuts: _Cuts = Field(
-        (0.05, 0.15), description="Where price sensitivity turns middle, and high, in % per %."
+        (0.05, 0.15),
+        description="Price sensitivity, in % less load per % higher price, is tagged `low` up to "
+        "the first value and `high` from the second. Set them to suit your tariff.",
     )
 
 
@@ -72,14 +115,17 @@ class BuildingFeatures(Table):
         None, ge=0, le=1, description="The share of the floor area that is offices."
     )
     cooling_mj_per_m2_day: float | None = Field(
-        None, ge=0, le=500, description="Mean daily cooling, as heat and not as electricity."
+        None,
+        ge=0,
+        le=500,
+        description="Mean daily cooling load, as thermal energy and not electricity.",
     )
     year_built: float | None = Field(None, ge=1000, le=2200, description="When it was completed.")
     peak_ratio: float | None = Field(
         None,
         ge=0,
         le=24,
-        description="A summer weekday's highest hour of cooling less its lowest, over its mean.",
+        description="The range of a summer weekday's hourly cooling load, divided by its mean.",
     )
     surface_to_volume_per_m: float | None = Field(
         None, ge=0, le=5, description="The area of walls and roof over the volume."
@@ -87,7 +133,7 @@ class BuildingFeatures(Table):
 
     @property
     def features(self) -> dict[str, float]:
-        """Those that are given, by name."""
+        """The features that are set, by name."""
         given = {name: getattr(self, name) for name in BuildingFeatures.model_fields}
         return {name: value for name, value in given.items() if value is not None}
 
@@ -102,13 +148,16 @@ class BuildingSettings(BuildingFeatures):
     pv_kw: float = Field(0, ge=0, description="The rated power of its solar panels.")
     storage_kwh: float = Field(0, ge=0, description="The capacity of its battery.")
     peers: LocalPath | None = Field(
-        None, description="A CSV of tested buildings to borrow from, in place of the built-in six."
+        None,
+        description="A CSV of tested buildings from which to estimate this one's response, in "
+        "place of the built-in six.",
     )
     peers_alpha: float = Field(
         3,
         ge=0,
         allow_inf_nan=True,
-        description="How much nearer peers count: 0 takes their mean, and `inf` the nearest.",
+        description="How strongly similar peers are favoured: 0 takes the mean of all, and `inf` "
+        "only the most similar.",
     )
     _tested: tuple[TestedBuilding, ...] = PrivateAttr(())
 

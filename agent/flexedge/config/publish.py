@@ -1,4 +1,4 @@
-"""[publish] and [web]: how often the site speaks, and to whom else."""
+"""[publish] and [web]: what is published and how often, and the HTTP server's address."""
 
 import re
 
@@ -16,7 +16,8 @@ class PublishSettings(Table):
         None,
         ge=1,
         le=1440,
-        description="Minutes between series, counted from local midnight; else every step.",
+        description="Minutes between publications of the series, counted from local midnight; else "
+        "every step.",
     )
     baseline_on_uplink: bool = Field(True, description="Whether the aggregator gets `baseline`.")
     home_assistant: bool = Field(False, description="Send Home Assistant discovery messages.")

@@ -1,4 +1,4 @@
-"""[site]: which building this is, and how it keeps time."""
+"""[site]: the site's id, time zone, step length, HVAC mode and comfort limits."""
 
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from flexedge.messages.topics import SiteId
 
 class SiteSettings(Table):
     id: SiteId = Field(description="The site's name in every topic.")
-    timezone: ZoneName = Field(description="The IANA zone of the building's clocks.")
+    timezone: ZoneName = Field(description="The building's IANA time zone.")
     country: str | None = Field(
         None, description="Whose holidays and weekends apply, such as `US` or `DE-BY`."
     )
@@ -22,16 +22,18 @@ class SiteSettings(Table):
         description="Where the database is kept; under systemd, the unit's own folder by default.",
     )
     mode: Literal["auto", "cooling", "heating"] = Field(
-        "auto", description="Whether the HVAC cools or heats; `auto` judges by load and weather."
+        "auto",
+        description="Whether the HVAC cools or heats; `auto` infers it from load and weather.",
     )
     setpoint_c: float | None = Field(
         None,
         ge=5,
         le=40,
-        description="The set point where no signal gives it; else 24 cooling and 21 heating.",
+        description="The set point if no input reports it; by default 24 when cooling and 21 when "
+        "heating.",
     )
     comfort_c: tuple[float, float] | None = Field(
-        None, description="No offer moves the set point below the first or above the second."
+        None, description="The lowest and highest set point that an offer may use, in °C."
     )
     aggregator: SiteId | None = Field(
         None, description="The id of the fleet whose `guidance` the site follows."

@@ -1,4 +1,4 @@
-"""The units that devices send, and how each becomes its signal's own."""
+"""The units that devices send, and their conversion to each signal's standard unit."""
 
 from typing import Literal, NamedTuple
 

@@ -21,7 +21,7 @@ from flexedge.site.capacity.peers.features import FEATURES, LIMITS
 log = logging.getLogger(__name__)
 
 _EFFECT_LIMITS = {"beta": (-3.0, 3.0), "se": (0.0, 3.0)}
-# These may stand in the same table, as `effect` and `plan` write them or [building] names them.
+# Accepted but ignored: columns that `effect` and `plan` write, and other keys of [building].
 _UNUSED = ("use", "location", "reduction_pct", "basis", "peak_day_saving_kwh")
 _EXPERIMENT = ("date", "building", "setpoint_raised", "outdoor_temp_c")
 _LOAD = re.compile(r"(cooling|heating|hvac|total|load)(_.*)?")
@@ -91,7 +91,7 @@ def read_experiment(path: Path, load: str | None = None) -> dict[str, Experiment
 
 
 def read_daily(path: Path, required: Sequence[str]) -> CsvTable:
-    """A table with a row for each building and day. Its load column goes by many names."""
+    """A table with a row for each building and day. Any extra column may be the load."""
     return _with_rows(read_table(path, required, None))
 
 

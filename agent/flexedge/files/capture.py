@@ -28,16 +28,16 @@ log = logging.getLogger(__name__)
 #: `%j` cuts a payload at its first zero byte. This format keeps binary payloads whole.
 BINARY_FORMAT = '{"tst":%U,"topic":"%t","retain":%r,"payload_hex":"%x"}'
 
-# JSON may spend six characters on a byte.
+# A JSON escape takes up to six characters for one byte of payload.
 _LONGEST_LINE = 8 * limits.PAYLOAD_BYTES
-# Mosquitto 2.0 writes the local time, a Z that is not true, and then the offset.
+# Mosquitto 2.0 writes the local time, a spurious Z, and then the real offset.
 _FALSE_Z = re.compile(r"Z(?=[-+][0-9])")
 _YEAR_3000 = 32_503_680_000
 _CURE = "Record with `mosquitto_sub -F %j`, or delete that line"
 
 
 def is_capture(path: Path) -> bool:
-    """Judged by its first characters. A file that cannot be opened is none."""
+    """Whether the file starts like a JSON object. False if it cannot be opened."""
     try:
         with _open(path) as file:
             return bool(re.match(r'\s*\{\s*"', file.read(4096)))
@@ -123,7 +123,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _message(record: dict[str, Any], zone: ZoneInfo) -> tuple[Incoming, bool]:
-    """The message, and whether its payload is shorter than it was."""
+    """The message, and whether the recording truncated its payload."""
     stamp, topic = record["tst"], record["topic"]
     arrival = parse_stamp(_FALSE_Z.sub("", stamp) if isinstance(stamp, str) else stamp, zone, 0)
     if not isinstance(topic, str) or not -DAY_S < arrival < _YEAR_3000:

@@ -12,14 +12,14 @@ from flexedge.messages.common import Part
 from flexedge.messages.result import Result
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
-# An offer assumes a building at rest, so a member is not called again until its rebound is over.
+# Offers assume an undisturbed building, so a member is not called again until its rebound is over.
 _REST_S = 2 * HOUR_S
 
 
 class DispatchFile(Part):
     version: int = 1
     plan: DispatchPlan
-    #: False until the broker has taken every event, so that an interrupted sending can be repeated.
+    #: False until the broker has accepted every event, so that an interrupted send can be retried.
     sent: bool = False
     cancelled: bool = False
     results: dict[str, Result] = {}  # noqa: RUF012
@@ -40,8 +40,8 @@ class DispatchFiles:
         raise InputError(f"{self._folder}: no event {id_!r}; {hint}")
 
     def busy(self, request: DispatchRequest) -> set[str]:
-        """The members that other events have claimed around the time of a need."""
-        # A plan is made at most two days ahead and lasts at most one, so older files are past.
+        """The members called for other events that overlap the request, rebounds included."""
+        # A plan is made at most two days ahead and lasts at most one, so older files can't overlap.
         recent = (
             p for p in self._paths().values() if p.stat().st_mtime > request.start_s - 4 * DAY_S
         )

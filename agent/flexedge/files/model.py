@@ -14,7 +14,7 @@ STARTER = Path(baseline_model.__file__).with_name("starter.onnx")
 
 
 def load_model(path: Path | None = None) -> Model:
-    """Load and try a model file, or the starter. A bad one raises InputError."""
+    """Load and test-run a model file, or the starter model. A bad file raises InputError."""
     return _starter() if path is None else _load(path, str(path), _starter())
 
 
@@ -55,7 +55,7 @@ def _open_session(source: Path | bytes) -> onnxruntime.InferenceSession:
     # These cost megabytes, and gain nothing on so small a graph.
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False
-    # A path is passed as it is, because a session keeps any bytes that it is given.
+    # Pass a path where there is one: a session keeps any bytes that it is given in memory.
     given = source if isinstance(source, bytes) else str(source)
     try:
         return onnxruntime.InferenceSession(given, options, providers=["CPUExecutionProvider"])

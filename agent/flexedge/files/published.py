@@ -18,7 +18,7 @@ from flexedge.timeline.stamps import parse_iso
 log = logging.getLogger(__name__)
 
 _UTC = ZoneInfo(str(UTC))
-# A message this far from the middle one has a wrong clock, and must not move the replay's.
+# A message this far from the median time has a wrong clock, and would move the replay's clock.
 _FURTHEST_S = 5 * 366 * DAY_S
 
 
@@ -28,7 +28,7 @@ def write_published(messages: Iterable[Outgoing], out: TextIO) -> None:
 
 
 def read_recorded(paths: Sequence[Path]) -> Iterator[Incoming]:
-    """Every file's messages merged by `issued`. Payloads wait on disk, so files may be large."""
+    """All files' messages in time order. Payloads are spooled to disk, so files may be large."""
     with tempfile.TemporaryFile() as spool:
         index = []
         for path in paths:
@@ -46,7 +46,7 @@ def read_recorded(paths: Sequence[Path]) -> Iterator[Incoming]:
 
 
 def _messages(path: Path) -> Iterator[tuple[float, str, bytes]]:
-    """A message that has no time of its own keeps its place after the one before it."""
+    """Time, topic and payload. A message with no time takes that of the one before it."""
     time, unread = None, []
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
@@ -73,11 +73,11 @@ def _messages(path: Path) -> Iterator[tuple[float, str, bytes]]:
 
 
 def _time_of(record: dict[str, object]) -> float | None:
-    """In a capture the arrival counts: a last will was issued when its site connected."""
+    """Arrival time if recorded, else `issued`, which in a last will is the time of connecting."""
     payload = record["payload"]
     stamp = record.get("tst") or (payload.get("issued") if isinstance(payload, dict) else None)
     try:
-        # Mosquitto 2.0 writes both a Z and the offset, and means the offset.
+        # Mosquitto 2.0 writes both a Z and the offset; the offset is the correct one.
         return (
             parse_iso(stamp.replace("Z+", "+").replace("Z-", "-"), _UTC)
             if isinstance(stamp, str)

@@ -1,7 +1,6 @@
 """Recorded data, as steps on the site's grid.
 
-A file becomes rows (`sheets`), tables (`blocks`), labelled series (`sources`), the ones that make
-up each signal (`choice`, `series`), and at last means over steps (`spans`).
+An MQTT capture is read by `files.capture`; a meter export or a tidy CSV by `files.exports`.
 """
 
 from collections.abc import Iterator
@@ -28,7 +27,7 @@ def read_signals(
     path: Path, config: "SiteConfig", options: FileOptions | None = None
 ) -> tuple[list[str], Iterator[Step]]:
     """The signals that INPUT holds, and its steps."""
-    # Settings that name a table import this package, and the daemon needs none of these.
+    # Imported here, so that the readers are loaded only when a data file is read.
     from flexedge.files.capture import capture_steps, is_capture
     from flexedge.files.exports.recording import read_recording
     from flexedge.files.exports.spans import as_steps

@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Reads users' files as text, with size limits and detection of the encoding."""
 
 import codecs
 import io
@@ -19,7 +19,7 @@ MAX_FILE_BYTES = 1024 * MIB
 MAX_WHOLE_BYTES = 64 * MIB
 MAX_LINE_CHARS = 4 * MIB
 
-# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+# UTF-32 comes first: its little-endian byte order mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,7 +35,7 @@ _CODE_FENCE = re.compile(r"\A\s*```\w*\n(.*\n)```\s*\Z", re.DOTALL)
 
 @contextmanager
 def open_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> Iterator[BinaryIO]:
-    """The file, unless it cannot be read or is over the limit."""
+    """Open the file. Raises InputError if it is unreadable or over `limit` bytes."""
     try:
         if path.stat().st_size > limit:
             raise _too_large(path, limit)
@@ -106,7 +106,7 @@ def decode(stream: BinaryIO, name: str) -> Iterator[str]:
             letters = bytes(range(128, 256)).decode(code_page, "replace")
             text = text.translate(dict(enumerate(letters, 0xDC80)))
         line += text.count("\n")
-        # Fixed-width exports pad with NUL, and files joined with `cat` keep their marks.
+        # Fixed-width exports pad with NUL, and files joined with `cat` keep their byte order marks.
         yield text.replace("\0", "").replace("\ufeff", "")
 
 

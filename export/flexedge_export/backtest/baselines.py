@@ -22,7 +22,7 @@ def _first_known(loads: Floats) -> Floats:
 
 
 def _last_like_day(history: History, signal: str, times: Ints) -> Floats:
-    """A site's first weekend has no like day yet, and takes any."""
+    """The latest day of the same type, or any recent day if none, as on a site's first weekend."""
     any_days = times - DAY_S * np.arange(1, 4)[:, None]
     earlier = np.concatenate([history.like_times(times, 10), any_days])
     return _first_known(history.normal_at(signal, earlier))
@@ -39,7 +39,7 @@ def _last_week(history: History, signal: str, times: Ints) -> Floats:
 
 
 def _days(history: History, times: Ints) -> list[Ints]:
-    """Markets reckon each day by itself."""
+    """Split `times` by local day, since market baselines are computed per day."""
     return np.split(times, 1 + np.flatnonzero(np.diff(history.calendar.days(times))))
 
 
@@ -64,7 +64,7 @@ RULES: dict[str, Rule] = {
 
 
 def forecast_by_rules(history: History, signal: str, times: Ints) -> dict[str, Floats]:
-    """Where a rule has no days to go by, the last like day stands in."""
+    """Each rule's forecast. Where a rule has no history to use, "last like day" fills in."""
     made = {name: rule(history, signal, times) for name, rule in RULES.items()}
     return {name: filled(values, made["last like day"]) for name, values in made.items()}
 

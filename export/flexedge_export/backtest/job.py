@@ -24,7 +24,7 @@ _TRAINING_SHARE = 0.8
 
 
 def contenders(choices: Sequence[str], site: SiteFiles, config: SiteConfig) -> Contenders:
-    """By the name to show. With no choice: the model in the settings, if any, and the starter."""
+    """The models by display name. Default: the model in the settings, if any, and the starter."""
     chosen: dict[str, bytes | None] = {}
     if not choices and config.forecast.model:
         chosen["configured"] = _checked(config.forecast.model)

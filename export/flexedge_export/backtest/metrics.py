@@ -27,7 +27,7 @@ class PointScores:
 class IntervalScores:
     #: The share of loads inside the interval.
     picp: float
-    #: PICP less the level: negative where the interval promised too much.
+    #: PICP minus the confidence level: negative where the interval was too narrow.
     ace: float
     #: The mean width, as a share of the load's range.
     pinaw: float
@@ -57,11 +57,11 @@ def interval_scores(quantiles: Floats, load: Floats, level: float) -> IntervalSc
 
 
 def cwc(picp: float, pinaw: float, level: float) -> float:
-    """The coverage width-based criterion: 1 for an interval of no width that covers as it says."""
+    """The coverage width-based criterion: at best 1, for zero width and nominal coverage."""
     return (1 - pinaw) * math.exp(-_CWC_PENALTY * (picp - level) ** 2)
 
 
 def tag_agreement(forecast_kw: Floats, load_kw: Floats) -> float:
-    """The share of hours whose load level was foreseen, of [days, 24]; only whole days count."""
+    """The share of hours with a correctly forecast load level, over complete days of [days, 24]."""
     whole = ~np.isnan(forecast_kw + load_kw).any(axis=1)
     return float(known_mean(1.0 * (load_levels(forecast_kw) == load_levels(load_kw))[whole]))

@@ -31,7 +31,7 @@ class Schedule:
 
     #: Issued at each local midnight.
     daily: Ints
-    #: Issued hourly before and in some days, so that every lead time is tried on the same steps.
+    #: Issued hourly before and during sample days, so every lead time is scored on the same steps.
     rolling: Ints
     #: Which steps of `rolling` lie in those days.
     probed: Bools
@@ -45,7 +45,7 @@ class Schedule:
         midnights = hours[new_day][hours[new_day] >= start]
         days = midnights[midnights >= start + config.forecast.horizon_h * HOUR_S]
         stride = 1 + len(days) // _MOST_PROBED_DAYS
-        days = days[:: stride + (stride % 7 == 0)]  # Not one weekday alone.
+        days = days[:: stride + (stride % 7 == 0)]  # Avoid sampling a single weekday.
         rolling = hours[hours >= start, None] + ahead
         probed = np.isin(rolling, days[:, None] + config.grid.starts(0, DAY_S))
         useful = probed.any(axis=1)
@@ -91,7 +91,7 @@ def replay_agent(
 
 
 def replay_baselines(recording: Recording, schedule: Schedule) -> dict[str, Forecasts]:
-    # They start earlier, to have errors from which to draw their first intervals.
+    # Baselines start earlier, to collect the errors that their first intervals are based on.
     daily = Schedule.of(recording, schedule.daily[0, 0] - ERROR_WINDOW_S).daily
     rows = {int(times[0]): times for times in (*daily, *schedule.rolling)}
     signal = recording.load_signal

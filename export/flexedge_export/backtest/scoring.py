@@ -1,4 +1,4 @@
-"""One site's backtest, boiled down to what a table and a report show."""
+"""Scores one site's backtest, for the tables and the report."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def score(
     forecasts: Mapping[str, Forecasts],
     trained_spans: list[tuple[float, float]],
 ) -> Backtest:
-    """All are scored on the same steps: those that all forecast, and that no model learned from."""
+    """Score on common steps: those that every model and rule forecast, and none trained on."""
 
     def loads(times: Ints, medians: list[Floats]) -> Floats:
         unfair = np.isnan(np.sum(medians, axis=0))
@@ -114,7 +114,7 @@ def score(
 
 
 def _telling_weeks(times: Ints, load: Floats, models: Mapping[str, Floats]) -> dict[str, Week]:
-    """The weeks of the models' median and greatest error, so that nobody picks a pretty one."""
+    """The weeks with the models' median and highest error, so the charts aren't cherry-picked."""
     misses = np.mean([np.abs(made[..., MEDIAN] - load) for made in models.values()], axis=0)
     weeks = [slice(first, first + _WEEK_DAYS) for first in range(0, len(times), _WEEK_DAYS)]
     known = [np.count_nonzero(~np.isnan(load[week])) for week in weeks]

@@ -27,7 +27,7 @@ def _figure(value: float, form: str = ".3f") -> str:
 
 
 def _kw_form(result: Backtest) -> str:
-    """About four digits for the site's errors, whether it is a room or a campus."""
+    """A format that gives the site's kW errors about four significant digits."""
     rmse_kw = min(scores.point.rmse_kw for scores in result.scores.values())
     return f".{min(4, max(0, 3 - math.floor(math.log10(rmse_kw + 1e-9))))}f"
 
@@ -74,7 +74,7 @@ def levels_table(result: Backtest) -> ScoreTable:
 
 
 def fleet_table(results: Mapping[str, Backtest], level: float) -> ScoreTable:
-    """Means over sites. Errors in kW count as shares of last week's, so that size has no say."""
+    """Means over sites. kW errors are ratios to the "last week" rule's, so site size cancels."""
     models = [name for result in results.values() for name in result.models]
     rows = []
     for name in dict.fromkeys([*models, *(n for r in results.values() for n in r.scores)]):

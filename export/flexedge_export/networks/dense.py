@@ -24,7 +24,7 @@ class Dense(nn.Module):
 
 
 class _GatedBlock(nn.Module):
-    """A product of two projections, since most of the task is weighing one lag by another cue."""
+    """A gated residual block: the task is mostly to weight a lagged load by other features."""
 
     def __init__(self, width: int) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""The last layers of the papers' networks."""
+"""The output layers shared by the TCN, the Informer and the CNN-LSTM."""
 
 from torch import Tensor, nn
 
@@ -7,7 +7,7 @@ from flexedge_export.networks.quantile import ordered
 
 
 class QuantileHead(nn.Module):
-    """Quantiles for each hour ahead, from what the sequence gave and that hour's own features."""
+    """Quantiles for each hour ahead, from the encoded history and that hour's own features."""
 
     def __init__(self, context: int, columns: int, dropout: float, width: int = 64) -> None:
         super().__init__()

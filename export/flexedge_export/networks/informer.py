@@ -12,7 +12,7 @@ WINDOW_H = 96
 #: The last known hours, which start the decoder.
 _START_H = 12
 _HEADS = 4
-#: Of L queries, this many times ln L attend, judged on as many keys.
+#: Of L queries, this factor times ln L get full attention, chosen on as many sampled keys.
 _SAMPLING_FACTOR = 5
 
 
@@ -68,7 +68,7 @@ class _SparseAttention(_Attention):
         super().__init__(width, dropout)
         self._causal = causal
         count = min(length, math.ceil(_SAMPLING_FACTOR * math.log(length)))
-        # Training draws keys afresh. A served model keeps one draw, so its forecasts repeat.
+        # Training resamples the keys. Inference uses one fixed sample, so it is deterministic.
         self.register_buffer("served_sample", torch.randperm(length)[:count])
 
     def attend(self, queries: Tensor, keys: Tensor, values: Tensor) -> Tensor:
@@ -92,7 +92,7 @@ class _FeedForward(nn.Module):
 
 
 class _Distilling(nn.Module):
-    """Halves a sequence, and keeps what stands out in it."""
+    """Halves a sequence's length by convolution and max pooling."""
 
     def __init__(self, width: int) -> None:
         super().__init__()

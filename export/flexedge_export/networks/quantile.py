@@ -1,4 +1,4 @@
-"""What every quantile network shares: its last step, its loss, and averaging."""
+"""Shared by the quantile networks: non-crossing outputs, the pinball loss, and ensembles."""
 
 from collections.abc import Iterable
 

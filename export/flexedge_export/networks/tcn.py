@@ -28,7 +28,7 @@ class Tcn(nn.Module):
 
 
 class _CausalBlock(nn.Module):
-    """Two dilated convolutions that look only backward, and a path around them."""
+    """Two dilated causal convolutions with a residual connection."""
 
     def __init__(self, given: int, made: int, kernel: int, dilation: int, dropout: float) -> None:
         super().__init__()

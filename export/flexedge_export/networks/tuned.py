@@ -1,4 +1,4 @@
-"""The starter's members, given more to read: what only a model of one site can know."""
+"""The starter ensemble with site-specific inputs added: extra signals and seasonal features."""
 
 import math
 
@@ -17,7 +17,7 @@ _MEMORY_GAIN = 12.0
 
 
 class SeasonalFeatures(nn.Module):
-    """The season of each hour, and how the load surprised at that hour of another year."""
+    """Each hour's time of year, and the forecast errors at the same hour of another year."""
 
     surprises: Tensor
 
@@ -32,7 +32,7 @@ class SeasonalFeatures(nn.Module):
     def forward(self, local_hours: Tensor) -> Tensor:
         place = local_hours - self._first_hour
         years_back = 1 + (place - self._hours).clamp(min=0) // YEAR_H
-        # The first year has none before it. It learns from the year after, which is as alike.
+        # The first year has no previous year, so it uses the next one, which is equally similar.
         other = torch.where(place < YEAR_H, place + YEAR_H, place - years_back * YEAR_H)
         other = torch.where((other < 0) | (other > self._hours), self._hours, other)
         angle = (local_hours // 24).float() * (2 * math.pi / 365.25)
@@ -41,7 +41,7 @@ class SeasonalFeatures(nn.Module):
 
 
 class TunedStarter(nn.Module):
-    """Gives just what the starter gives, until its members learn."""
+    """The weights of the added inputs start at zero, so until trained it equals the starter."""
 
     gains: Tensor
 
@@ -58,7 +58,7 @@ class TunedStarter(nn.Module):
             entry.weight = nn.Parameter(nn.functional.pad(weight, (0, added)))
 
     def rows(self, past: Tensor, future: Tensor, local_hours: Tensor) -> Tensor:
-        """What the members read for each hour ahead."""
+        """The members' input row for each hour ahead."""
         columns = [future * self.gains]
         if self._signals:
             day = past[:, -24:, -self._signals :]

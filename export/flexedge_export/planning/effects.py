@@ -67,7 +67,7 @@ def estimate_effects(
     table = feature_table([b.features for b in campus] + [peer.features for peer in outside])
     is_tested = np.array([name in own_names for name in names])
     if not is_tested.all():
-        # Tuned on a feature that no borrower has, the transfer would look better than it is.
+        # Drop features that no untested building has: tuning on them would understate the error.
         table[:, np.isnan(table[: len(campus)][~is_tested]).all(axis=0)] = np.nan
     points, outside_points = np.split(standardised(table, deviations), [len(campus)])
     tested = Tested(
@@ -77,7 +77,7 @@ def estimate_effects(
     tuned = tune(tested, alpha) if len(tested) >= LEAST_TO_TUNE else None
     tuning = tuned.tuning if tuned else Tuning() if alpha is None else Tuning(alpha)
     borrowed = borrow(points, tested, tuning)
-    # The chosen tuning's own error flatters it; the error with tuning held out does not.
+    # The chosen tuning's own error is optimistic, so the nested cross-validation error is a floor.
     least_se = np.sqrt(np.mean((tuned.held_out - tested.beta) ** 2)) if tuned else 0.0
     transfer_se = np.where(is_tested, 0.0, np.maximum(borrowed.transfer_se, least_se))
     weights = borrowed.weights.copy()
@@ -90,8 +90,8 @@ def estimate_effects(
 def reduced(loads: Floats, effects: Effects) -> Reduced:
     """The delta method on loads of [days, buildings].
 
-    A borrowed effect errs by the building's own oddity, which averages out over a campus, and by
-    its peers' oddities, which every building that borrows from them shares.
+    A transferred effect has two errors: the building's own deviation, which averages out over a
+    campus, and its peers' deviations, which are common to every building that uses those peers.
     """
     after = loads * np.exp(effects.beta)
     noise = (after @ effects.weights) ** 2 @ effects.peer_se**2

@@ -74,7 +74,7 @@ def read_loads(path: Path, campus: Sequence[CampusBuilding], load: str | None) -
 
 
 def _kwh_in(table: CsvTable, column: str, campus: Sequence[CampusBuilding]) -> Floats:
-    """What 1 in the load column is in kWh, for each building."""
+    """The factor from the load column's unit to kWh, for each building."""
     place = f"{table.name}: line {table.header_line}"
     named = _UNIT.fullmatch(column)
     if named is None:

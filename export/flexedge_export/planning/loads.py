@@ -1,4 +1,4 @@
-"""A campus's daily loads, with their gaps filled and any experiment undone."""
+"""A campus's daily loads, with gaps filled and the effect of set-point tests removed."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -18,13 +18,13 @@ class DailyLoads:
     kwh: Floats
     #: [days, buildings]: whether the set point was raised.
     raised: Bools
-    #: Whether the load is heat that was moved, and not electricity.
+    #: Whether the load is thermal energy, not electricity.
     thermal: bool
 
     def usual(self, beta: Floats) -> Floats:
         """What each building would have drawn on each day with its usual set point.
 
-        A gap becomes the building's size times the day's level among the others. Left as 0, it
+        A gap is filled with the building's typical load, scaled by the others' that day. As 0, it
         would hide a peak.
         """
         kwh = self.kwh * np.exp(-beta * self.raised)

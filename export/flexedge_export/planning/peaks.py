@@ -14,12 +14,12 @@ def with_events(usual: Floats, reduced: Floats, event_days: int) -> Floats:
 
 
 def peak_cut(usual: Floats, reduced: Floats, event_days: int) -> float:
-    """The new peak is on an event day, or on the highest day without an event."""
+    """The fall in the peak. The new peak is on an event day, or the highest day without one."""
     return float(usual.max() - with_events(usual, reduced, event_days).max())
 
 
 def days_needed(usual: Floats, reduced: Floats) -> int:
-    """The number of event days past which more cut the peak no further."""
+    """The number of event days beyond which the peak falls no further."""
     return int((usual > reduced.max()).sum())
 
 

@@ -68,7 +68,7 @@ class CampusPlan:
 
     @property
     def design_year(self) -> Year:
-        """The year of the highest day, which a plant must be built for."""
+        """The year with the highest daily load, which the plant must be sized for."""
         return max(self.years, key=lambda year: year.peak)
 
     @property

@@ -30,7 +30,7 @@ WEIGHTINGS = (
     ),
     (1.0,) * 9,
 )
-#: With fewer, leaving one out to tune and another to test leaves no choice of peer.
+#: With fewer, holding out one building to tune and one to test leaves just one peer to weight.
 LEAST_TO_TUNE = 4
 _MOST_FOLDS = 10
 
@@ -45,7 +45,7 @@ class TunedTransfer:
 
 
 def tune(tested: Tested, alpha: float | None = None) -> TunedTransfer:
-    """Of LEAST_TO_TUNE or more buildings. With `alpha`, only the feature weights are chosen."""
+    """Needs LEAST_TO_TUNE buildings or more. With `alpha`, only the feature weights are tuned."""
     held_out = np.empty(len(tested))
     folds = np.arange(len(tested)) % _MOST_FOLDS
     for fold in np.unique(folds):
@@ -58,9 +58,9 @@ def tune(tested: Tested, alpha: float | None = None) -> TunedTransfer:
 
 
 def _choose(tested: Tested, alpha: float | None) -> Tuning:
-    """The best of a hundred candidates on a few buildings is mostly the luckiest.
+    """Keep the paper's values unless the best candidate beats them by a standard error.
 
-    So the paper's values stand unless the best beats them by a standard error.
+    With about a hundred candidates and few buildings, the lowest error is mostly chance.
     """
     usual = Tuning() if alpha is None else Tuning(alpha)
     alphas = ALPHAS if alpha is None else (alpha,)

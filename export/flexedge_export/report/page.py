@@ -59,7 +59,7 @@ def paragraph(text: str) -> Markup:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
-    """The first column names its row; the others are set right, as numbers are."""
+    """The first column labels each row; the others are right-aligned, for numbers."""
 
     def row(cells: Sequence[str], tag: str) -> Markup:
         inner = Markup().join(Markup("<{0}>{1}</{0}>").format(tag, cell) for cell in cells)
@@ -81,7 +81,7 @@ def drawing(width_in: float = 10, height_in: float = 3.4) -> Iterator[Figure]:
             "axes.axisbelow": True,
             "grid.color": "#e8e8e8",
             "legend.frameon": False,
-            "text.parse_math": False,  # A name with two dollar signs is no formula.
+            "text.parse_math": False,  # Else a name with two dollar signs is parsed as math.
         }
     ):
         yield Figure((width_in, height_in), layout="constrained")

@@ -17,7 +17,7 @@ from flexedge_export.starter.pool import Rows, blends, draw_rows
 from flexedge_export.starter.synthetic import synthetic_building
 
 MEMBERS = 3
-#: Buildings are dealt into this many groups, and member i never sees group i.
+#: Buildings are split into this many groups; group i is held out from member i.
 _GROUPS = 8
 _WIDTH = 128
 _BATCH = 1024
@@ -44,7 +44,7 @@ def fit(rows: Rows, seed: int) -> Dense:
     future, target = torch.from_numpy(rows.future), torch.from_numpy(rows.target)
     network = Dense(future.shape[1], _WIDTH)
     batches = max(20, int(_EPOCHS * len(future) / _BATCH))
-    # The real buildings share one weather series, which a less decayed network learns by heart.
+    # The real buildings share one weather series, which less weight decay would overfit.
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.4, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 3e-3, batches, pct_start=0.1)
     for _ in tqdm(range(batches), f"member {seed + 1} of {MEMBERS}", disable=None):

@@ -11,7 +11,7 @@ from flexedge.site.baseline.weather_features import DRIVERS
 
 _ROWS_PER_ORIGIN = 14
 _FIRST_ORIGIN = 14 * 24
-# Holidays are few, and hold a large share of the squared error.
+# Holidays are oversampled: they are rare, but cause a large share of the squared error.
 _HOLIDAY_SHARE = 0.08
 # Most sites forecast one day ahead.
 _LEAD_ODDS = np.where(np.arange(HORIZON_H) < 25, 3.0, 1.0)
@@ -19,7 +19,7 @@ _LEAD_ODDS = np.where(np.arange(HORIZON_H) < 25, 3.0, 1.0)
 
 @dataclass(frozen=True)
 class Rows:
-    """One row per forecast hour: its features, and the load that came, in the model's units."""
+    """One row per forecast hour: its features, and the actual load in the model's units."""
 
     future: Floats
     target: Floats
@@ -37,7 +37,7 @@ class Rows:
 def blends(
     buildings: Sequence[HourlyHistory], count: int, rng: np.random.Generator
 ) -> list[HourlyHistory]:
-    """Pairs of buildings behind one meter; they must share their hours and their weather."""
+    """Weighted sums of random pairs of buildings, which must share their hours and weather."""
     blended = []
     for _ in range(count):
         one, other = (buildings[place] for place in rng.integers(len(buildings), size=2))
@@ -47,7 +47,7 @@ def blends(
 
 
 def _with_faults(hourly: HourlyHistory, origin: int, rng: np.random.Generator) -> HourlyHistory:
-    """The same building as a site might know it: new, with gaps and events, or with no weather."""
+    """The building with random faults: a short history, gaps, event hours, or no weather."""
     load = hourly.load.copy()
     if rng.random() < 0.15:
         load[: max(0, origin - int(np.exp(rng.uniform(0, np.log(CONTEXT_H)))))] = np.nan
@@ -62,7 +62,7 @@ def _with_faults(hourly: HourlyHistory, origin: int, rng: np.random.Generator) -
             load[begin : begin + rng.integers(2, 11)] = np.nan
     if rng.random() < 0.08:
         return replace(hourly, load=load, signals={})
-    # The real buildings share one weather series; unshifted, it would give the date away.
+    # The real buildings share one weather series; perturb it so that it cannot identify the date.
     temperature = hourly.signals["outdoor_temp_c"]
     shifted = 15 + (temperature - 15) * rng.uniform(0.75, 1.15) + rng.normal(0, 2)
     return replace(hourly, load=load, signals={**hourly.signals, "outdoor_temp_c": shifted})
@@ -71,7 +71,7 @@ def _with_faults(hourly: HourlyHistory, origin: int, rng: np.random.Generator) -
 def _weather_forecasts(
     hourly: HourlyHistory, origin: int, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """What came, with an error that grows with the lead; most sites have no forecast."""
+    """The actual weather plus an error that grows with lead time; often {}, as at most sites."""
     if rng.random() > (0.5 if len(hourly.signals) > 1 else 0.25):
         return {}
     forecasts = {}
@@ -94,7 +94,7 @@ def _near_a_holiday(hourly: HourlyHistory, origin: int, rng: np.random.Generator
 def draw_rows(buildings: Sequence[HourlyHistory], origins: int, rng: np.random.Generator) -> Rows:
     """Rows from `origins` forecasts, each at a random hour of a random building."""
     parts = []
-    # In order of time, forecasts that follow each other share the work on their calendar.
+    # Sorted by time, so that consecutive forecasts reuse the calendar computations.
     for moment in np.sort(rng.random(origins)):
         building = buildings[int(rng.integers(len(buildings)))]
         origin = _FIRST_ORIGIN + int(moment * (len(building.load) - HORIZON_H - _FIRST_ORIGIN))

@@ -1,4 +1,4 @@
-"""Made-up buildings, for the climates, meters and habits that the real ones lack."""
+"""Synthetic buildings, for the climates, meters and schedules that the real ones lack."""
 
 from zoneinfo import ZoneInfo
 
@@ -30,7 +30,7 @@ def _smoothed(values: Floats, memory_h: float) -> Floats:
 
 
 def _wander(rng: np.random.Generator, memory_h: float) -> Floats:
-    """Noise of unit variance that forgets itself over `memory_h`."""
+    """Autocorrelated noise with unit variance and a time constant of `memory_h`."""
     noise = _smoothed(rng.standard_normal(_HOURS + 1000), memory_h)[-_HOURS:]
     return np.asarray(noise / noise.std())
 
@@ -102,7 +102,7 @@ def synthetic_building(rng: np.random.Generator) -> HourlyHistory:
     by_kind = np.clip(1 + rng.choice([0.01, 0.05, 0.2]) * rng.standard_normal(7), 0.2, 2)
     by_kind[5:] = [(0, 0), (0, 0), (0.5, 0), (0.4, 0.3), (1, 0.8), (1, 1)][rng.integers(6)]
     week = by_kind[calendar.kinds(days)]
-    if rng.random() < 0.25:  # Plant on a weekly timer knows no holidays.
+    if rng.random() < 0.25:  # Plant on a weekly timer also runs on holidays.
         week = np.where(calendar.closed(days), 1.0, week)
     if rng.random() < 0.4:
         week = np.where(lesser_holidays(calendar, days, calendar.closed(days)), 1.0, week)

@@ -1,4 +1,4 @@
-"""The starter's weights, read back from its ONNX file as a network that can go on learning."""
+"""Loads the starter's weights from its ONNX file into a torch network, for fine-tuning."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from flexedge_export.networks.quantile import Ensemble
 
 
 def load_starter(path: Path = STARTER) -> Ensemble:
-    """An ensemble of `Dense` members that gives what the file gives."""
+    """An ensemble of `Dense` members with the same output as the ONNX file."""
     graph = onnx.load(path).graph
     stored = {t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in graph.initializer}
     weights = {name: tensor for name, tensor in stored.items() if name.startswith("members.")}

@@ -30,7 +30,7 @@ class Examples:
     future: Tensor
     local_hours: Tensor
     target: Tensor
-    #: The kW in one unit of the target, as a share of the usual; less for far leads.
+    #: The loss weight: the forecast's `scale_kw` over the median one, reduced for far leads.
     weight: Tensor
 
     def __len__(self) -> int:
@@ -62,7 +62,7 @@ class Dataset:
 def build_dataset(
     hourly: HourlyHistory, signals: Sequence[str], horizon_h: int, seed: int
 ) -> Dataset:
-    """Forecasts from hours drawn all over the series. No hour is a target in both parts."""
+    """Forecasts from random hours. No hour is a target in both training and validation."""
     known = ~np.isnan(hourly.load)
     if known.sum() < FEWEST_DAYS * 24:
         raise InputError(
@@ -83,7 +83,7 @@ def build_dataset(
     scale_kw = np.array([[features.scale_kw] for features in made])
     target = (load[hours] - [features.reference_kw for features in made]) / scale_kw
     by_lead = np.where(np.arange(HORIZON_H) <= horizon_h, 1.0, _FAR_WEIGHT)
-    # Errors count in kW, but the weeks after one wild reading must not outweigh all the others.
+    # Weight errors by kW, with a cap so that the weeks after one outlier do not dominate.
     size = np.minimum(scale_kw / np.median(scale_kw), 5.0)
     examples = Examples(
         torch.from_numpy(np.stack([features.past for features in made])),
@@ -97,7 +97,7 @@ def build_dataset(
 
 
 def _held_out(known: Bools) -> Bools:
-    """Every sixth week of load, so that all seasons validate; of a short series, days."""
+    """The validation mask: every sixth week, to cover all seasons; every sixth day if short."""
     block_h = _WEEK_H if known.sum() >= 18 * _WEEK_H else 24
     blocks_back = np.cumsum(known[::-1])[::-1] // block_h
     return np.asarray(blocks_back % 6 == 2)
@@ -106,7 +106,7 @@ def _held_out(known: Bools) -> Bools:
 def _as_a_site_might_see(
     hourly: HourlyHistory, origin: int, signals: Sequence[str], rng: np.random.Generator
 ) -> Features | None:
-    """At times with a weather forecast, or with no sensors: a model must have met both."""
+    """Features, at random with a weather forecast or with no sensors, so the model learns both."""
     luck = rng.random()
     if luck < _SHARE_WITHOUT_SIGNALS:
         return build_features(replace(hourly, signals={}), origin, signals)
@@ -117,7 +117,7 @@ def _as_a_site_might_see(
 def _weather_forecasts(
     hourly: HourlyHistory, origin: int, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """The weather that came, with an error that grows with the lead."""
+    """The actual weather plus an error that grows with lead time."""
     forecasts, unsure = {}, rng.uniform(0, 0.12)
     for signal, (notable, _) in DRIVERS.items():
         if signal in hourly.signals:

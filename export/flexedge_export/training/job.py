@@ -28,7 +28,7 @@ _TORCH = threading.Lock()
 class Trained:
     onnx: bytes
     card: ModelCard
-    #: The MIC of each signal with the load.
+    #: The maximal information coefficient (MIC) of each signal with the load.
     signal_scores: dict[str, float]
     #: The values of the hyperparameters that a search may change.
     hyper: dict[str, float]

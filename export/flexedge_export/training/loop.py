@@ -14,7 +14,7 @@ from flexedge_export.networks.inputs import run_network
 from flexedge_export.training.examples import Examples
 
 _PATIENCE = 3
-#: A miss of more than this many usual errors counts in proportion, not squared.
+#: The Huber loss's delta: an error above this many `Features.scale_kw` counts linearly.
 _OUTLIER = 4.0
 _QUANTILES = torch.tensor(QUANTILES, dtype=torch.float32)
 
@@ -26,7 +26,7 @@ class Hyperparameters:
     epochs: int
     batch: int = 32
     weight_decay: float = 0.1
-    #: The deviation of the noise that is added to `future`, which hides which day a row is from.
+    #: Standard deviation of the noise added to `future`, so that single days are not memorised.
     noise: float = 0.15
     #: The weight of the median's squared error beside the pinball loss; it pulls toward the mean.
     squared: float = 0.0
@@ -35,7 +35,7 @@ class Hyperparameters:
 
 
 class Errors(NamedTuple):
-    """In units of the site's usual error."""
+    """In units of `Features.scale_kw`, the recent error of the site's reference profile."""
 
     pinball: float
     rmse: float

@@ -1,4 +1,4 @@
-"""The one interface of everything that `flexedge train` can make."""
+"""The interface shared by all models that `flexedge train` can make."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from flexedge_export.training.loop import Hyperparameters
 @dataclass(frozen=True)
 class Fitted:
     network: nn.Module
-    #: Examples, and forecasts of them by networks that did not learn from them.
+    #: Held-out examples, each with forecasts by networks that were not trained on them.
     unseen: Sequence[tuple[Examples, Tensor]]
 
 
@@ -24,5 +24,5 @@ class Recipe:
     defaults: Hyperparameters
     #: The values that a search may give to each hyperparameter.
     choices: Mapping[str, Sequence[float]]
-    #: Such a model owes the credit that the starter owes.
+    #: Whether it is fine-tuned from the starter, and so must carry the starter's data attribution.
     from_starter: bool = False

@@ -1,4 +1,4 @@
-"""Training the papers' networks from nothing, alone or as an ensemble."""
+"""Training the TCN, the Informer and the CNN-LSTM from scratch, alone or as an ensemble."""
 
 from collections.abc import Callable
 
@@ -32,7 +32,7 @@ def fit_alone(
 def fit_on_slices(
     architecture: Architecture, data: Dataset, hyper: Hyperparameters, label: str | None
 ) -> Fitted:
-    """A member for each slice of time; a slice's residuals are those of the others (EnCQR)."""
+    """One member per time slice; each slice's residuals come from the other members (EnCQR)."""
     hours = data.training.local_hours
     targets = torch.unique(hours[data.training.weight > 0])
     edges = targets[torch.arange(1, MEMBERS) * len(targets) // MEMBERS]

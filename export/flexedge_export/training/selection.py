@@ -26,8 +26,8 @@ def signal_scores(hourly: HourlyHistory) -> dict[str, float]:
 def mic(x: Floats, y: Floats) -> float:
     """From 0 for unrelated series to 1 where one is a function of the other.
 
-    It is the most mutual information of any grid of limited size, over the most that such a grid
-    can hold. One axis is cut evenly and the other at its best, each way round.
+    It is the highest normalised mutual information over all grids of limited size. One axis is
+    cut into equally filled bins and the other optimally, and then the axes are swapped.
     """
     known = ~np.isnan(x + y)
     x, y = x[known], y[known]

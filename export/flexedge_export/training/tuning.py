@@ -1,4 +1,4 @@
-"""The default model: the starter, moved toward one site as far as validation bears out."""
+"""The default model: the starter, fine-tuned on one site as far as that helps on validation."""
 
 import copy
 from dataclasses import replace
@@ -15,10 +15,11 @@ from flexedge_export.training.examples import Dataset, Examples
 from flexedge_export.training.loop import Hyperparameters, errors_of, fit, predict
 from flexedge_export.training.recipe import Fitted
 
-#: Never the whole way: validation weeks lie among the training weeks, and the future does not.
+#: How far to move from the starter's weights to the tuned ones. Never fully: validation weeks lie
+#: between training weeks, so they overstate the gain on future data.
 _SHARES = (0.25, 0.5, 0.75)
 _ROWS_PER_EPOCH = 65_536
-#: At these leads a surprise belongs to its day rather than to the hours before it.
+#: At these leads an error reflects the target day, rather than the hours just before the forecast.
 _DAY_AHEAD = slice(12, 36)
 
 
@@ -57,7 +58,7 @@ def _some_rows(examples: Examples) -> Examples:
 
 
 def _between(start: TunedStarter, end: TunedStarter, share: float) -> TunedStarter:
-    """Weights averaged, rather than forecasts, so the file is no larger or slower."""
+    """Interpolate weights, not forecasts, so that the model is no larger or slower."""
     network = copy.deepcopy(start)
     with torch.no_grad():
         for weight, goal in zip(network.parameters(), end.parameters(), strict=True):
@@ -66,7 +67,7 @@ def _between(start: TunedStarter, end: TunedStarter, share: float) -> TunedStart
 
 
 def _almanac(member: nn.Module, data: Dataset) -> SeasonalFeatures | None:
-    """With over a year of load: a member's day-ahead error in each hour, and in its day."""
+    """A member's day-ahead errors by hour and by day as features; needs over a year of load."""
     parts = [part.at_leads(_DAY_AHEAD) for part in (data.training, data.validation)]
     used = torch.cat([part.weight > 0 for part in parts])
     hours = torch.cat([part.local_hours for part in parts])[used].numpy()

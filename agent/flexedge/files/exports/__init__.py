@@ -1,5 +1,6 @@
 """Meter exports and tidy CSVs.
 
-Rows become tables (`blocks`), labelled series (`sources`), the ones that make up each signal
-(`choice`, `series`), and at last means over steps (`spans`). `recording` runs these in order.
+`recording` runs the stages in order: find the tables in the rows (`blocks`), split them into
+labelled series (`sources`), select and read the series of each signal (`choice`, `series`), and
+average them over steps (`spans`).
 """

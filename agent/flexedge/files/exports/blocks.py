@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 MAX_BLOCKS = 100
 MAX_UNDATED_LINES = 10_000
 _BATCH_ROWS = 2048
-#: So few dated rows above another header are details of the export, not a table.
+#: Up to this many dated rows above another header are the export's metadata, not a table.
 PREAMBLE_ROWS = 3
 
 
@@ -47,9 +47,9 @@ class Block:
     #: The cells above the header.
     preamble: list[str]
     lines: "array[int]" = field(default_factory=lambda: array("i"))
-    #: Wherever the header comes again: the row, how often its time has begun a section, its notes.
+    #: Per header: first row, how many sections so far began at the same time, and the notes above.
     sections: list[tuple[int, int, list[str]]] = field(default_factory=list)
-    #: The first row that cannot be read. It counts only if this proves to be a table.
+    #: The error for the first unreadable row. Raised only if this block turns out to be a table.
     flaw: str = ""
     was_wide: bool = False
     #: The decimal mark, if the user has named it.
@@ -147,7 +147,7 @@ class _Finder:
             )
 
     def _anchor(self, cells: list[str]) -> int | None:
-        """The column with this row's date: the table's own if it has one there."""
+        """The index of the column with this row's date; the current block's is tried first."""
         own = [self._block.anchor] if self._block and self._block.anchor < len(cells) else []
         places = [*own, *range(min(len(cells), 300))]
         for place in places:
@@ -190,7 +190,7 @@ class _Finder:
             if len(self._blocks) >= MAX_BLOCKS:
                 raise InputError(f"{self._sheet.name}: over {MAX_BLOCKS} tables. Export just one.")
             columns = [Column(title) for title in titles]
-            # A number beyond the header is half of a value that has split in two.
+            # A number past the last header cell means that a delimiter split a value in two.
             spare = range(len(titles), len(cells))
             if header is not None and not any(is_number(cells[place]) for place in spare):
                 columns += [Column("") for _ in spare]
@@ -234,7 +234,7 @@ class _Finder:
                 column.extend(cells)
 
     def _leave_out(self, block: Block, *, at_end: bool) -> None:
-        """Notes and totals are passed over, but a reading with a broken time is not."""
+        """Skip undated notes and totals, but record an error for a reading with a bad time."""
         for number, cells in self._undated:
             stamp = cells[block.anchor] if block.anchor < len(cells) else ""
             others = cells[: block.anchor] + cells[block.anchor + 1 :]
@@ -272,7 +272,7 @@ def _is_units(cells: list[str], anchor: int) -> bool:
 def _describe(
     columns: list[Column], above: list[list[str]], below: list[list[str]], anchor: int
 ) -> None:
-    """Adds what the rows around the header say: groups above it, and units below it."""
+    """Add to each column the group name above its header, and the unit below it."""
     named = [column.title for column in columns if column.title]
     repeats = len(set(named)) < len(named)
     rows: list[Iterator[str]] = [iter(row) for row in below if len(row) > 1]

@@ -75,7 +75,7 @@ def _read_all(sources: list[Source], signal: str, reader: SeriesReader) -> list[
         s for s, series in read.items() if isinstance(series, MeterSeries) and series.is_register
     ]
     for source in sources:
-        # The register of an unused tariff stands still, and so does not look like one.
+        # An unused tariff's register is constant, so it is recognised only by its sibling tariffs.
         if source not in registers and any(_are_parts([source, r]) for r in registers):
             read[source] = reader.read(source, signal, beside_register=True)
     series = [result for result in read.values() if isinstance(result, MeterSeries)]
@@ -117,7 +117,7 @@ def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
     directions = (words.IMPORT, words.CONSUMPTION, words.NET)
 
     def is_rival(source: Source) -> bool:
-        """A name need not say "usage" to be the whole load, or another tariff of it."""
+        """Whether a lower-ranked series may still be the whole load, or another tariff of it."""
         if source in likeliest or any(source.name in direction for direction in directions):
             return False
         first, title = likeliest[0], source.column.heading
@@ -138,7 +138,7 @@ def _load(sources: list[Source], reader: SeriesReader, name: str) -> list[MeterS
     if len(sources) > _MOST_PARTS:
         raise _which(name, "has many series that could be the load", sources)
     series = _read_all(sources, "total_kw", reader)
-    # Energy that only ever leaves, or never flows, is not the load.
+    # A series that is never positive is not the load, unless it is a tariff or a phase.
     series = [s for s in series if (s.means.values > 0).any() or _is_part(s.source)] or series[:1]
     per_interval = [s for s in series if not s.is_register]
     if len(series) > len(per_interval) > 0 and _agree(
@@ -201,7 +201,7 @@ def _shared(first: Means, second: Means) -> tuple[Floats, Floats]:
 
 def _agree(first: Means, second: Means) -> bool:
     a, b = _shared(first, second)
-    # Running sums forgive a register that is read a moment late.
+    # Compare cumulative sums, to tolerate a register that is read slightly late.
     return len(a) > 0 and bool(np.abs(np.cumsum(a - b)).max() <= _AGREEMENT * np.abs(a).sum())
 
 

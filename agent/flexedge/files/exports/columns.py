@@ -19,7 +19,7 @@ _LARGEST = 1e30
 class Column:
     def __init__(self, title: str, more: str = "") -> None:
         self.title = title
-        #: What other header rows say of it: its group, or its unit.
+        #: Text from the other header rows: the column's group or unit.
         self.more = more
         self._chunks: list[str] = []
 
@@ -114,7 +114,7 @@ class Column:
 
 
 def _plain_numbers(chunk: str, mark: str | None) -> Floats | None:
-    """The quick way, for cells with nothing but digits and the decimal mark."""
+    """Fast path for cells of only digits and the decimal mark; None for any other chunk."""
     if "_" in chunk or (mark != "." and "." in chunk):
         return None
     cells = (chunk.replace(",", ".") if mark == "," else chunk).split("\n")

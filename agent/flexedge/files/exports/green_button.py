@@ -40,7 +40,7 @@ def read_green_button(stream: BinaryIO, name: str) -> Sheet:
     handler = _Handler(name, parser)
     parser.setContentHandler(handler)
     try:
-        # Fed as text, so that a file saved again in another encoding than it declares is read.
+        # Fed as text, because a re-saved file may not be in the encoding that it declares.
         for number, piece in enumerate(decode(stream, name)):
             handler.quiet_chars += len(piece)
             parser.feed(piece if number else re.sub(r"^\s*<\?xml[^>]{0,200}>", "", piece))
@@ -66,7 +66,7 @@ class _Handler(ContentHandler):
     def __init__(self, name: str, place: Locator) -> None:
         super().__init__()
         self.entries = [_Entry()]
-        #: How much has been fed since the last element began.
+        #: Characters fed to the parser since the last start tag.
         self.quiet_chars = 0
         self._name, self._place = name, place
         self._path: list[str] = []
@@ -120,7 +120,7 @@ class _Handler(ContentHandler):
 def _table(entries: list[_Entry], name: str) -> Iterator[Line]:
     yield 1, ["start", "end", "series", "unit", "value"]
     types = {e.links.get("self", [""])[0]: e for e in entries if e.kind == "ReadingType"}
-    # A meter reading links to its reading type and to its blocks, whose addresses extend its own.
+    # A MeterReading links to its ReadingType and its IntervalBlocks, whose URLs extend its own.
     owners: dict[str, tuple[int, _Entry]] = {}
     for number, entry in enumerate((e for e in entries if e.kind == "MeterReading"), 1):
         related = entry.links.get("related", [])
@@ -147,7 +147,7 @@ def _rows(readings: "array[float]", number: int, kind: _Entry, name: str) -> Ite
     series = f"meter {number} {_DIRECTIONS.get(fields.get('flowDirection', '0'), 'reactive')}"
     if fields.get("commodity", "0") not in _ELECTRICITY:
         series = f"meter {number} gas, water or heat"
-    # Utilities mark interval energy as cumulative too, so only the other marks are believed.
+    # Some utilities mark interval energy as cumulative, so only non-cumulative codes are trusted.
     if fields.get("accumulationBehaviour") not in _CUMULATIVE:
         series += " delta"
     power, usual = fields.get("powerOfTenMultiplier") or "0", fields.get("intervalLength") or "0"

@@ -1,4 +1,4 @@
-"""What a user can say to settle an ambiguous file."""
+"""The options that tell how to read an ambiguous file."""
 
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -18,5 +18,5 @@ class FileOptions:
     day_first: bool | None = None
     stamps: Edge | None = None
     decimal: Literal["point", "comma"] | None = None
-    #: The clock of stamps that have no offset, where it is not the site's.
+    #: The time zone of timestamps that have no offset, if it is not the site's.
     zone: tzinfo | None = None

@@ -44,7 +44,7 @@ def unit_in(label: str) -> str:
     if re.search(r"\bmWh?\b", label):
         return "mW"
     if loads:
-        # A lone W may be a wing; any other pair leaves the unit open.
+        # Beside another unit, W may be a building's wing. Any other two units are ambiguous.
         loads = loads - {"W"} or loads
         return loads.pop() if len(loads) == 1 else ""
     letter = _LETTER.search(text)

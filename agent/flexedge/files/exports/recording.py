@@ -1,4 +1,4 @@
-"""Reads a tidy CSV or a meter export, and says how it was understood."""
+"""Reads a tidy CSV or a meter export, and logs how it was interpreted."""
 
 import logging
 from datetime import datetime, tzinfo
@@ -69,7 +69,7 @@ def _sources(blocks: list[Block], name: str, zone: tzinfo, options: FileOptions)
         try:
             sources += find_sources(block, zone, options, sheet)
         except InputError as error:
-            # A summary beside the readings need not make sense.
+            # A much smaller table is probably a summary, so its errors are not fatal.
             if 20 * len(block.lines) > most_rows:
                 raise
             log.warning("A small table is left out. %s", error)
@@ -81,7 +81,7 @@ def _tell(name: str, sources: list[Source], chosen: dict[str, list[MeterSeries]]
     timings = {id(part.source.timing): part.source.timing for part in used}
     for account in dict.fromkeys(timing.describe() for timing in timings.values()):
         _say(name, account)
-    # Columns that are named after their signals need no explaining one by one.
+    # Columns that are named after their signals share one log line.
     named = [s for s, parts in chosen.items() if [p.source.name for p in parts] == [s]]
     if named:
         _say(name, f"{', '.join(named)}: {chosen[named[0]][0].account.partition(', ')[2]}")

@@ -23,9 +23,9 @@ from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
 
 log = logging.getLogger(__name__)
 
-#: An export with rows further apart says nothing about the shape of a day.
+#: Rows further apart than this are too coarse to give a daily load shape.
 COARSEST_S = 4 * HOUR_S
-#: Under this many kW or kWh an hour, W or Wh would be too little for any building.
+#: A unitless load that averages under this is taken as kW or kWh: in W no building is so small.
 _SURELY_KILO = 50
 
 
@@ -38,7 +38,7 @@ class MeterSeries:
     source: Source
     means: Means
     is_register: bool
-    #: How it was understood, in words.
+    #: How the series was interpreted, for the log.
     account: str
 
 
@@ -117,7 +117,7 @@ class SeriesReader:
     def _register(self, source: Source, signal: str, values: Floats, unit: str) -> MeterSeries:
         timing = source.timing
         times = timing.times(source.rows)
-        # Beside a start and an end, a register is read at the end unless it says otherwise.
+        # In a row with a start and an end, the reading is at the end unless its title says start.
         if timing.ends is not None and source.column.title not in words.START:
             lengths_s = timing.lengths(source.rows, times)
             times = times if lengths_s is None else times + lengths_s
@@ -140,7 +140,7 @@ class SeriesReader:
             raise _no_unit(source)
         unit = unit or "kWh"
         power = register_power(times, values * UNITS[unit].factor)
-        # Across a gap the energy is known but not when it was used, unless there was next to none.
+        # A long gap's energy cannot be placed in time, so it is left out unless it is near zero.
         tick = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
         is_short = gaps_s <= 1.25 * max(HOUR_S, median_s)
         is_idle = (np.abs(rises) <= 2 * tick) & (gaps_s <= 3 * DAY_S)
@@ -159,7 +159,7 @@ class SeriesReader:
     def _spans(
         self, source: Source, signal: str, values: Floats, edge: Edge
     ) -> tuple[Floats, Floats, Ints]:
-        """The start and the length of each row that counts, in order, and which rows they are."""
+        """The start, length and index of each usable row, in time order."""
         timing = source.timing
         times = timing.times(source.rows, edge)
         for row in np.flatnonzero(np.isnan(times) & (np.nan_to_num(values) != 0)):
@@ -216,7 +216,7 @@ class SeriesReader:
 
 
 def _counts_up(kwh: Floats, *, is_likely: bool, has_ends: bool) -> bool | None:
-    """Whether the values are a running total, or None if they could as well not be."""
+    """Whether the values are a cumulative register, or None if that is ambiguous."""
     moves = np.diff(kwh)
     rises, falls = int((moves > 0).sum()), int((moves < 0).sum())
     if not kwh.any():
@@ -225,7 +225,7 @@ def _counts_up(kwh: Floats, *, is_likely: bool, has_ends: bool) -> bool | None:
         return is_likely if is_likely or kwh[0] < 1000 else None
     level = np.median(kwh) / np.median(np.abs(moves[moves != 0]))
     if falls > 0.4 * rises:
-        # The register of a net meter runs both ways, but moves little beside its level.
+        # A net meter's register also falls, but its changes are small relative to its value.
         return None if level > 500 and np.median(kwh) > 100 else False
     if is_likely or level > 500:
         return True
@@ -249,7 +249,7 @@ def _without_repeats(source: Source, times: Floats, values: Floats) -> Ints:
     order = order[np.lexsort((~np.isnan(values[order]), times[order]))]
     gaps_s = np.diff(times[order])
     clashes = np.flatnonzero((gaps_s == 0) & (np.abs(np.diff(values[order])) > 0))
-    # A logger that writes often will now and then write twice within one tick of its clock.
+    # A fast logger occasionally writes two values with the same timestamp.
     is_logger = np.median(gaps_s) <= 60 and len(clashes) < len(order) / 20
     if len(clashes) and not is_logger and source.timing.title not in words.ON_CHANGE:
         raise source.fault(

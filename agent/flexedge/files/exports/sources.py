@@ -1,4 +1,4 @@
-"""The series that a table holds: each column of numbers, split by what its rows are labelled."""
+"""The series in a table: each numeric column, split by the labels of its rows."""
 
 import re
 from collections.abc import Iterator
@@ -86,7 +86,7 @@ class _Labels:
 
 
 def find_sources(block: Block, zone: tzinfo, options: FileOptions, sheet: str) -> list[Source]:
-    """`sheet` labels them all, if there are other sheets to tell them from."""
+    """The block's series. `sheet` is added to their labels; it is "" if there is only one sheet."""
     timing, columns = read_timing(block, zone, options)
     numeric = [column for column in columns if column.is_numeric and not _is_code(column)]
     labelled = list(_label_columns(block, columns))
@@ -111,7 +111,7 @@ def find_sources(block: Block, zone: tzinfo, options: FileOptions, sheet: str) -
 
 
 def _is_code(column: Column) -> bool:
-    """Whether a column of digits holds the numbers of meters, not their readings."""
+    """Whether a column of digits holds meter ids, not readings."""
     is_measured = column.title in words.VALUE or column.title in words.ENERGY
     if is_measured or unit_in(column.heading) or column.title not in words.IDENTITY:
         return False
@@ -133,7 +133,7 @@ def _label_columns(block: Block, columns: list[Column]) -> Iterator[_Labels]:
 
 
 def _section_labels(block: Block) -> _Labels:
-    """Sections that go over the same time again are other series, named by their own notes."""
+    """Sections that repeat a period are separate series, named from the notes above each."""
     firsts, repeats, notes = zip(*block.sections, strict=True)
     if max(repeats) > MAX_LABELS:
         raise InputError(f"{block.name}: holds over {MAX_LABELS} series. Export fewer of them.")
@@ -154,7 +154,7 @@ def _section_labels(block: Block) -> _Labels:
 
 
 def _groups(timing: Timing, varying: list[_Labels]) -> tuple[Ints, list[_Labels]]:
-    """Each row's series, and the labels that it takes to tell them apart."""
+    """Each row's series index, and the label columns needed to tell the series apart."""
     group: Ints = np.zeros(len(timing.block.lines), np.int16)
     if not varying:
         return group, []
@@ -163,7 +163,7 @@ def _groups(timing: Timing, varying: list[_Labels]) -> tuple[Ints, list[_Labels]
     def clashes(groups: Ints) -> int:
         return int((np.diff(np.sort(times + groups * 1e10)) == 0).sum())
 
-    # Sensors that report on their own clocks never clash, and yet are not one series.
+    # Sensors that report at irregular times share no timestamps, but are still separate series.
     is_mixed = usual_gap(np.sort(times)) is None
     splitting = []
     for labels in sorted(varying, key=lambda labels: not labels.tells_series_apart):
@@ -193,7 +193,7 @@ def _labelled_unit(labels: list[tuple[str, str]]) -> str:
 
 
 def _preamble_unit(block: Block) -> str:
-    # "Contract: 6.9 kW" and "1 W Main Street" are not about the table.
+    # Text such as "Contract: 6.9 kW" or "1 W Main Street" does not give the table's unit.
     cells = (cell for cell in block.preamble if not re.search(r"\d ?[km]?w", cell[:300].lower()))
     units = {unit for cell in cells if len(unit := unit_in(cell)) > 1 or unit == "W"} - {"%"}
     return units.pop() if len(units) == 1 else ""

@@ -1,4 +1,4 @@
-"""From values that each hold for a while to their time-weighted means on the grid."""
+"""Time-weighted means on the step grid, from values that each cover a span of time."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from flexedge.signals import Step
 from flexedge.timeline.grid import HOUR_S, Grid
 
 MAX_STEPS = 30_000_000
-#: A step is known if this much of it is.
+#: A step counts as known if at least this share of it is covered by data.
 _KNOWN_SHARE = 0.5
-#: So many equal gaps in a row are a change of interval, not missing rows.
+#: This many equal gaps in a row mean a change of interval, not missing rows.
 _RUN = 6
 _JITTER = 1.25
 _SHORTEST_SILENCE_S = 300
@@ -31,7 +31,7 @@ class Means:
     shares: Floats
 
     def at(self, starts: Ints) -> tuple[Floats, Floats]:
-        """The values and the shares in other steps, both zero where there is nothing."""
+        """The values and shares in the steps at `starts`; both are zero where there is no data."""
         if not len(self.starts):
             return np.zeros(len(starts)), np.zeros(len(starts))
         places = np.minimum(self.starts.searchsorted(starts), len(self.starts) - 1)
@@ -44,7 +44,7 @@ class Means:
 
 
 def usual_gap(times: Floats) -> float | None:
-    """The interval that sorted rows keep to, or None if they keep to none."""
+    """The regular interval of sorted times, or None if they are irregular."""
     gaps = np.diff(times)
     gaps = gaps[gaps > 0]
     if not len(gaps):
@@ -78,7 +78,7 @@ def row_lengths(times: Floats, usual_s: float | None, hold_s: float) -> Floats:
 
 
 def on_grid(starts: Floats, lengths_s: Floats, values: Floats, grid: Grid) -> Means:
-    """Spans in order that do not overlap. Unknown values cover nothing."""
+    """The mean in each step. Spans must be sorted and not overlap; NaN values cover nothing."""
     steps: list[Ints] = [np.empty(0, int)]
     areas: list[ArrayLike] = [[]]
     shares: list[ArrayLike] = [[]]
@@ -113,13 +113,13 @@ def all_starts(series: Sequence[Means]) -> Ints:
 
 
 def take_turns(series: Sequence[Means]) -> bool:
-    """Whether one stops where another starts, as tariffs do, or a meter and its successor."""
+    """Whether the series never overlap, as with tariffs, or a meter and its replacement."""
     starts = all_starts(series)
     return bool(np.all(sum(means.at(starts)[1] for means in series) <= 1 + 1e-6))
 
 
 def added(series: Sequence[Means]) -> Means:
-    """Series that run side by side have a sum only where each is known."""
+    """The sum. If the series mostly overlap, it is known only where all of them are."""
     if len(series) == 1:
         return series[0]
     starts = all_starts(series)

@@ -1,4 +1,4 @@
-"""Works out which columns of a table tell the time, and reads them."""
+"""Finds the date and time columns of a table, and parses them."""
 
 import re
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ _LENGTH = re.compile(r"(?:pt)?(\d{1,4}) ?(m|min|mins|minutes?|minuten|h|hours?|s
 
 @dataclass(frozen=True)
 class _ParsedTimes:
-    """What one column, or a date and a clock together, say."""
+    """The times parsed from one column, or from a date column and a time column together."""
 
     title: str
     stamps: Stamps
@@ -88,7 +88,7 @@ def _stated_zone(block: Block, site: tzinfo) -> tuple[tzinfo | None, list[Column
             zone = _zone_in(column.sample[0], site)
             return zone, [other for other in block.columns if other is not column]
     for before, cell in zip(["", *block.preamble], block.preamble, strict=False):
-        # "UTC+1" in a preamble often names a zone that keeps summer time, so it proves nothing.
+        # "UTC+1" in a preamble often names a zone with daylight saving time, so it is ignored.
         is_stated = (cell in words.ZONE or before in words.ZONE) and not re.search(r"[-+]\d", cell)
         if is_stated and (zone := _zone_in(cell, site)):
             return zone, list(block.columns)
@@ -109,17 +109,17 @@ def _zone_in(text: str, site: tzinfo) -> tzinfo | None:
 
 
 def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> list[_ParsedTimes]:
-    """Nothing if the column tells no time, and two things if it holds ranges."""
+    """The column's times: [] if it has none, and [starts, ends] if it holds ranges."""
     is_anchor = column is block.columns[block.anchor]
     if column.is_numeric:
         if not is_anchor and not _tells_time(column):
             return []
         numbers = block.numbers(column)[0]
-        # Beside a date, only epoch time is large enough not to be a reading.
+        # Outside the date column, only epoch times are large enough to tell from readings.
         stamps = stamps_of_numbers(numbers) if is_anchor or numbers.min() > 6e8 else None
         return [_ParsedTimes(column.heading, stamps)] if stamps else []
     parts = [column]
-    # An offset reads like the end of a range, but has at most two values.
+    # A UTC offset looks like the end of a range, but a column has at most two offsets.
     ends = {end for cell in column.sample if (end := split_range(cell)[1])}
     if len(ends) > 2 or (ends and not column.mostly(has_clock)):
         parts = [
@@ -156,7 +156,7 @@ def _read(block: Block, column: Column, zone: tzinfo, options: FileOptions) -> l
 
 
 def _tells_time(column: Column) -> bool:
-    """By its title, for a column of numbers: "Hour" does, and "Usage per hour" does not."""
+    """Whether a numeric column's title names a time: "Hour" does, "Usage per hour" does not."""
     title = column.heading
     is_measured = any(
         title in kind for kind in (words.ENERGY, words.POWER, words.VALUE, words.OTHER)
@@ -179,7 +179,7 @@ def _spread(told: _ParsedTimes) -> int:
 
 
 def _first_and_end(moments: list[_ParsedTimes]) -> tuple[_ParsedTimes, _ParsedTimes | None]:
-    """The column to go by, and the one with the end of each interval if there is one."""
+    """The main time column, and the column of interval ends if there is one."""
     if len(moments) == 1:
         return moments[0], None
     most = max(map(_spread, moments))
@@ -189,8 +189,8 @@ def _first_and_end(moments: list[_ParsedTimes]) -> tuple[_ParsedTimes, _ParsedTi
     for other in moments[1:]:
         if first.edge != "end" and other.edge == "end":
             return first, other
-        # Unnamed, a start and an end show themselves: each row ends where the next begins.
-        # So would local time beside UTC, an hour away.
+        # Unlabelled start and end columns are recognised by each row ending where the next begins.
+        # Hourly local time beside UTC, one hour apart, would also match, so exclude that first.
         if "utc" in folded(first.title + other.title) or not np.isnan(first.stamps.offset_s[0]):
             continue
         for start, end in ((first, other), (other, first)):
@@ -220,7 +220,7 @@ def _lengths(columns: list[Column]) -> Floats | None:
 def _numbered(
     block: Block, columns: list[Column], date: _ParsedTimes, zone: tzinfo
 ) -> tuple[_ParsedTimes, Floats | None] | None:
-    """Times of day from a column of numbers: periods of the day, 2345, or fractions of a day."""
+    """Times of day from a numeric column: period numbers, HHMM, or fractions of a day."""
     for column in columns:
         if not column.is_numeric or not _tells_time(column) or len(column.sample) < 2:
             continue
@@ -248,7 +248,7 @@ def _numbered(
 
 
 def _periods(date: Stamps, counts: Floats, length_s: int, zone: tzinfo) -> Stamps:
-    """On a day of 23 or 25 hours, some count the periods as they pass and some by the clock."""
+    """Times from period numbers. On 23- and 25-hour days they may count elapsed or clock time."""
     days, day_of = np.unique(np.nan_to_num(date.day).astype(float) * DAY_S, return_inverse=True)
     last = np.zeros(len(days))
     np.maximum.at(last, day_of, counts + 1)

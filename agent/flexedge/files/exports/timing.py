@@ -1,4 +1,4 @@
-"""From the stamps of a series to the span of time, in UTC, that each of its rows stands for."""
+"""Converts a series' timestamps to the UTC interval that each row covers."""
 
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -17,7 +17,7 @@ from flexedge.timeline.grid import DAY_S, HOUR_S
 
 Rows = Ints | slice
 
-#: With rows this close, taking one edge for the other moves the load by too little to matter.
+#: Up to this interval, mistaking end stamps for start stamps shifts the load too little to matter.
 _HARMLESS_S = 300
 
 
@@ -27,7 +27,7 @@ class Timing:
     title: str
     stamps: Stamps
     zone: tzinfo
-    #: What the stamps mark, if the header or the user has said so.
+    #: Whether stamps mark the interval's start or end, if the header or the user has said so.
     edge: Edge | None
     ends: Stamps | None
     lengths_s: Floats | None
@@ -56,7 +56,7 @@ class Timing:
             return times
         readings = [to_utc(wall_s[local], self.zone)]
         if edge == "end":
-            # At a clock change, some write an interval's end by the clock that it began on.
+            # At a clock change, some exports write an interval's end with the offset of its start.
             readings.append(to_utc(wall_s[local] - 1, self.zone) + 1)
         times[local] = readings[0] if len(readings) == 1 else max(readings, key=_distinct)
         return times
@@ -66,7 +66,7 @@ class Timing:
         if self.ends is None:
             return None if self.lengths_s is None else self.lengths_s[rows]
         wall_s = np.nan_to_num(self.ends.wall_s[rows])
-        # An end at midnight may stand under the date of the day that it closes.
+        # An end at midnight may carry the date of the day that just ended.
         wall_s += DAY_S * (self.stamps.wall_s[rows] - wall_s > DAY_S / 2)
         early, late = (meaning - starts for meaning in meanings(wall_s, self.zone))
         local = np.where((early > 0) & ((early < late) | (late <= 0)), early, late)
@@ -78,7 +78,10 @@ class Timing:
         return np.where(valid, lengths, np.median(lengths[valid])) if valid.any() else None
 
     def edge_of(self, rows: Rows, site: tzinfo) -> tuple[Edge, str]:
-        """What the stamps mark, and how that is known. Downloads cover whole days."""
+        """Whether stamps mark the start or the end of each interval, and the reason, for the log.
+
+        Where it is not stated, it is inferred from the fact that downloads cover whole days.
+        """
         if self.edge:
             return self.edge, ""
         if (self.stamps.clock_s[rows] == DAY_S).any():
@@ -112,7 +115,7 @@ class Timing:
 
     def _wall_s(self, rows: Rows) -> Floats:
         wall_s = self.stamps.wall_s[rows]
-        # Some close a day with 00:00 under its own date.
+        # Some exports write a day's last stamp as 00:00 with that same day's date.
         back = np.flatnonzero((np.diff(wall_s) <= HOUR_S - DAY_S) & (wall_s[1:] % DAY_S == 0)) + 1
         following = np.append(wall_s, np.inf)[back + 1]
         same_day = wall_s[back - 1] - wall_s[back] < DAY_S

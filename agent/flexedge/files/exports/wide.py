@@ -18,13 +18,13 @@ _PER_DAY = (24, 48, 96, 144, 288)
 
 
 def lengthened(block: Block) -> Block:
-    """The block itself, unless it has that layout."""
+    """The block with a row per interval if it has a row per day, and else unchanged."""
     if any(_TIME_OF_DAY.search(cell) for cell in block.columns[block.anchor].sample):
         return block
     stem, slots = _slots(block)
     if not slots:
         return block
-    # A day's total, or a count of its intervals, would pass for another series.
+    # Drop other numeric columns: a daily total or interval count would be taken for a series.
     kept = [
         column
         for place, column in enumerate(block.columns)

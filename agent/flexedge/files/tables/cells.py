@@ -1,4 +1,4 @@
-"""What all readers of cells share."""
+"""Text normalisation and errors shared by the cell parsers."""
 
 import re
 import unicodedata
@@ -17,7 +17,7 @@ class CellError(ValueError):
 
 
 def plain(cell: str) -> str:
-    """The cell without typography, or the quoting that keeps a spreadsheet from changing it."""
+    """The cell with Unicode variants normalised, and spreadsheet text quoting removed."""
     text = _DECORATION.sub("", unicodedata.normalize("NFKC", cell)).translate(_PLAIN).strip()
     return text[1:].strip('"') if text.startswith('="') else text.removeprefix("'")
 

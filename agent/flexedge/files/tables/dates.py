@@ -70,13 +70,13 @@ class DateOrderError(ValueError):
 
 @dataclass(frozen=True)
 class Stamps:
-    """What a column says about time. Each part is NaN in the cells that lack it."""
+    """The parsed dates and times of a column. Each part is NaN in the cells that lack it."""
 
     #: Days since 1970.
     day: Floats
     clock_s: Floats
     offset_s: Floats
-    #: "day first", "month first" or "year first", where the spelling left it open.
+    #: "day first", "month first" or "year first" if the format was ambiguous, and else "".
     order: str = ""
 
     @property
@@ -118,7 +118,7 @@ def parse_stamps(
 ) -> Stamps:
     """Read a column, given in pieces. Raises CellError or DateOrderError.
 
-    With `consecutive`, the rows are known to run day after day, which settles most orders.
+    With `consecutive`, the rows cover consecutive days, which usually resolves day/month order.
     """
     zones = {name: hours * float(HOUR_S) for name, hours in _ZONE_HOURS.items()}
     zones |= abbreviations(zone)
@@ -131,7 +131,7 @@ def parse_stamps(
         dotted = dotted or bool(re.match(r"\D*\d\d?\.", cells[0] if cells else ""))
         done += len(cells)
     *days, clock_s, fraction_s, offset_s = (np.concatenate(row) for row in zip(*parts, strict=True))
-    # Nobody writes the month first between dots.
+    # Dates separated by dots are never month first.
     orders = dict(zip(("day first", "month first", "year first"), days, strict=True))
     if day_first is not None:
         orders = {name: orders[name] for name in ["day first" if day_first else "month first"]}
@@ -214,7 +214,7 @@ def _parse_chunk(cells: Sequence[str], zones: dict[str, float]) -> Floats:
 def _read(
     digits: Ints, shape: str, spans: dict[str, tuple[int, int]], named_month: int, zone_s: float
 ) -> Floats:
-    """The day in each order, the clock, its fraction and the offset. The impossible is infinite."""
+    """Rows: the day in each date order, time of day, fraction and offset. Inf where invalid."""
 
     def field(name: str) -> Ints:
         start, end = spans.get(name, (0, 0))

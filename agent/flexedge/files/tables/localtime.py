@@ -1,4 +1,4 @@
-"""From the clock on the wall to UTC, through the hours that are skipped and repeated."""
+"""Converts local time to UTC, including the hours skipped and repeated at clock changes."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -12,7 +12,7 @@ _QUARTER_S = 900
 
 
 def meanings(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
-    """Each time by the offset before a clock change, and by the one after it.
+    """Each local time in UTC, by the offset before a clock change and by the one after it.
 
     The first is the earlier in a repeated hour and the later in a skipped one; else they agree.
     """
@@ -42,7 +42,7 @@ def to_utc(wall_s: Floats, zone: tzinfo) -> Floats:
     repeated = np.flatnonzero(before < after)
     for rows in np.split(repeated, np.flatnonzero(np.abs(np.diff(wall_s[repeated])) > DAY_S) + 1):
         steps = np.diff(wall_s[rows], prepend=-np.inf)
-        # The hour comes twice in a row, or a sort has put each time beside its twin.
+        # The repeated hour follows its first pass, or in a sorted file each time appears twice.
         second = np.cumsum(steps < 0) > 0 if (steps < 0).any() else steps == 0
         times[rows[second]] = after[rows[second]]
     return times

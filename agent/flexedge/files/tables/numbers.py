@@ -18,7 +18,7 @@ _LONGEST = 60
 
 
 class DecimalMarkError(ValueError):
-    """Nothing says whether "1.234" is a little over one."""
+    """It is ambiguous whether "1.234" has a decimal mark or a thousands separator."""
 
 
 def is_number(cell: str) -> bool:
@@ -67,9 +67,9 @@ def decimal_mark(column: Iterable[str], table: Iterable[str], delimiter: str) ->
     if not doubtful:
         return "." if delimiter in (",", "") else None
     written = doubtful[0][-4]
-    # Semicolons part the cells where the comma is taken, and commas where it is not.
+    # Files with a decimal comma are delimited by semicolons, those with a decimal point by commas.
     is_decimal = (written, delimiter) in ((".", ","), (",", ";"))
-    # 987 beside 1,012 is a count that has grown by a digit.
+    # 987 and 1,012 in one column suggest a thousands separator.
     hundreds = sum(len(digits) == 3 and digits.isdigit() for digits in own)
     has_grown = hundreds > len(doubtful) / 50 and any(len(digits) == 5 for digits in doubtful)
     if delimiter == "," and written == "," and len(own) > len(doubtful):

@@ -1,4 +1,4 @@
-"""Opens a file by what it holds, whatever its name, and splits it into rows of cells."""
+"""Detects a file's format from its content, not its name, and splits it into rows of cells."""
 
 import csv
 import lzma
@@ -98,7 +98,7 @@ def _head(stream: BinaryIO) -> bytes:
 
 
 def _fit(sample: list[str], delimiter: str) -> tuple[int, int]:
-    """How many clean values the delimiter frees, and how many lines it splits."""
+    """How many numbers and dates the delimiter separates, and how many lines it splits."""
     try:
         lines = (line[:2000] for line in sample)
         rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -141,7 +141,7 @@ def open_archive(stream: BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
 
 
 def _check(members: list[zipfile.ZipInfo], name: str) -> None:
-    # zipfile stops at the size that a member declares, so a false one gains nothing.
+    # zipfile stops at a member's declared size, so understating it cannot bypass these limits.
     unpacked = sum(member.file_size for member in members)
     packed = sum(member.compress_size for member in members)
     if len(members) > MAX_MEMBERS or unpacked > min(MAX_FILE_BYTES, MAX_RATIO * packed + MIB):

@@ -28,9 +28,9 @@ _NO = {"0", "false", "no", "n", "off", "nein", "nee", "falsch", "onwaar", "non",
 
 
 class CsvTable:
-    """Each reader gives a whole column, or raises InputError with the line of the bad cell.
+    """Each method parses a whole column, or raises InputError with the line of the bad cell.
 
-    Columns go by `key`, so "Start " and "START" are both "start". One that the file lacks is empty.
+    Names go through `key`, so "Start " and "START" are both "start". A missing column is empty.
     """
 
     def __init__(self, sheet: Sheet, header: Line, rows: list[Line]) -> None:
@@ -50,7 +50,7 @@ class CsvTable:
         return len(self.lines)
 
     def fault(self, row: int, message: str) -> InputError:
-        """An error about the row with this index; `message` gives the cause and the cure."""
+        """An error about the row with this index; `message` gives the cause and the fix."""
         return InputError(f"{self.name}: line {self.lines[row]}: {message}")
 
     def texts(self, column: str, *, required: bool = False) -> list[str]:
@@ -128,7 +128,7 @@ def read_table(
     """The table under the first row that names the `required` columns, in a CSV or a workbook.
 
     Any other column is named in a warning, or refused if it looks like a misspelt known one.
-    With `optional=None`, all columns are welcome.
+    With `optional=None`, any other column is accepted.
     """
     nearest: tuple[str, Line] = (str(path), (1, []))
     with open_data(path) as stream:

@@ -138,7 +138,7 @@ UNIT = Words(
     "unit units uom einheit *einheit eenheid unite unidad* unita enhet enhed yksikko jednotka "
     "jednostka"
 )
-#: Columns that tell whose reading a row holds.
+#: Columns that identify the meter or sensor of a row.
 IDENTITY = Words(
     "entity* sensor* meter device channel register topic field measurement series tag point "
     "statistic* obis* ean mpan mprn cups nmi pod prm serial zahler* zahlpunkt* compteur kanal"
@@ -152,5 +152,5 @@ _SUMMARY = Words("grand average mean avg max maximum min minimum")
 
 
 def is_total(cell: str) -> bool:
-    """Whether the cell opens a row that sums up the others."""
+    """Whether the cell labels a summary row, such as a total or an average."""
     return bool(words_of(cell)) and not _SUMMARY.removed_from(TOTAL.removed_from(cell)).strip()

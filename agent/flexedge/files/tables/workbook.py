@@ -18,10 +18,10 @@ def read_workbook(
 ) -> Iterator[tuple[str, Iterator[tuple[int, list[str]]]]]:
     """The title and the numbered rows of each visible sheet."""
     try:
-        # openpyxl remarks on styles and extensions, which have no bearing on values.
+        # openpyxl warns about styles and extensions, which do not affect values.
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-    except Exception as error:  # openpyxl lets through whatever its parts raise.
+    except Exception as error:  # openpyxl passes on any error from its parsers.
         raise _damaged(name, error) from None
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
@@ -48,7 +48,7 @@ def _damaged(name: str, error: BaseException) -> InputError:
 
 
 def _text(value: object) -> str:
-    # Times are kept as fractions of a day, so they come back a little off.
+    # Times are stored as fractions of a day, so round them to the second.
     if isinstance(value, datetime):
         moment = (value + timedelta(seconds=0.5)).replace(microsecond=0)
         if moment.year > 1904:
@@ -59,7 +59,7 @@ def _text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    # The exponent marks a true number, whose point says nothing of how text cells are written.
+    # "e0" marks a numeric cell, so that its point is not taken for the text cells' decimal mark.
     if isinstance(value, float) and "e" not in str(value):
         return f"{value}e0"
     return "" if value is None else str(value)

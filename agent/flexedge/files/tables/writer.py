@@ -1,4 +1,4 @@
-"""Writes CSV in which a user's text stays text when a spreadsheet opens it."""
+"""Writes CSV: tidy files of steps, and tables whose text a spreadsheet won't run as a formula."""
 
 import csv
 import math
@@ -22,7 +22,7 @@ def write_csv(out: TextIO, header: Sequence[str], rows: Iterable[Iterable[object
 
 
 def unguarded(text: str) -> str:
-    """The text that `write_csv` was given."""
+    """Remove the apostrophe that `write_csv` puts before text that looks like a formula."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
