@@ -47,7 +47,7 @@ def run(design, lesson, seed, step_min):
         design, step_min, battery={"risk": RISKS}, publish={"every_min": 1440}
     )
     replay = Replay(new_agent(config), events, TEST_FROM)
-    replay.foresee_weather(steps)
+    replay.use_as_weather_forecast(steps)
     predicted, true = [], []
     for message in replay.of_steps(steps[:-1]):
         if message.topic.endswith("/envelope"):

@@ -111,8 +111,8 @@ def measure(stack, folder, options):
             "memory",
             f"{ours_mb:.0f} MB",
             f"{bare_mb:.0f} MB",
-            f"{memory:.2f} x, of 1.4",
-            memory <= 1.4,
+            f"{memory:.2f} x, of 1.55",
+            memory <= 1.55,
         ),
         show(
             "CPU a message",

@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from flexedge.files.exports.options import FileOptions
+
 _UNITS = {unit.lower(): unit for unit in ("W", "kW", "MW", "Wh", "kWh", "MWh", "Wmin")}
 
 
@@ -66,8 +68,6 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
-        from flexedge.files.steps import FileOptions
-
         settled = {name: arguments.pop(name) for name in FileOptions.__dataclass_fields__}
         command(options=FileOptions(**settled), **arguments)
 

@@ -1,16 +1,13 @@
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from flexedge.cli import _many_sites as many
 from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option, events_option, time_of
+from flexedge.files.exports.options import FileOptions
 from flexedge_export import TRAINABLE
-
-if TYPE_CHECKING:
-    from flexedge.files.steps import FileOptions
 
 #: The table's level. The report has all five.
 _LEVEL = 0.9
@@ -46,7 +43,7 @@ def command(
     perfect_weather: bool,
     workers: int | None,
     scheduler: str | None,
-    options: "FileOptions",
+    options: FileOptions,
 ) -> None:
     """Score models and plain baselines on past data, and write a report."""
     from flexedge_export.backtest.job import backtest, contenders

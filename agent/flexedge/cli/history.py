@@ -1,21 +1,18 @@
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option
-
-if TYPE_CHECKING:
-    from flexedge.files.steps import FileOptions
+from flexedge.files.exports.options import FileOptions
 
 
 @click.command("history")
 @click.argument("path", metavar="[INPUT]", type=FILE, required=False)
 @config_option
 @file_options
-def command(path: Path | None, config_path: Path, options: "FileOptions") -> None:
+def command(path: Path | None, config_path: Path, options: FileOptions) -> None:
     """Print the aligned steps of INPUT, or the stored ones, as a tidy CSV."""
     from flexedge.files.settings import load_site
     from flexedge.files.steps import read_signals

@@ -1,20 +1,17 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option
-
-if TYPE_CHECKING:
-    from flexedge.files.steps import FileOptions
+from flexedge.files.exports.options import FileOptions
 
 
 @click.command("import")
 @click.argument("path", metavar="INPUT", type=FILE)
 @config_option
 @file_options
-def command(path: Path, config_path: Path, options: "FileOptions") -> None:
+def command(path: Path, config_path: Path, options: FileOptions) -> None:
     """Add past data to the stored state. Safe to repeat, and while the daemon runs.
 
     Where INPUT knows a signal, it replaces what was stored for that step; the rest stays.

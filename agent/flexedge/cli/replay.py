@@ -1,14 +1,11 @@
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option, events_option, time_of
-
-if TYPE_CHECKING:
-    from flexedge.files.steps import FileOptions
+from flexedge.files.exports.options import FileOptions
 
 
 @click.command("replay")
@@ -24,7 +21,7 @@ def command(
     events_path: Path | None,
     show_from: str | None,
     perfect_weather: bool,
-    options: "FileOptions",
+    options: FileOptions,
 ) -> None:
     """Print what the daemon would have published on recorded data."""
     from flexedge.files.capture import is_capture, read_capture
@@ -41,7 +38,7 @@ def command(
     first = time_of(show_from, "--from", config.zone) if show_from else 0
     replay = Replay(Agent(config, load_model(config.forecast.model)), events, first)
     if perfect_weather:
-        replay.foresee_weather(list(read_steps(path, config, options)))
+        replay.use_as_weather_forecast(list(read_steps(path, config, options)))
     if is_capture(path):
         messages = replay.of_messages(read_capture(path, config.zone))
     else:

@@ -1,6 +1,5 @@
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -8,10 +7,8 @@ from flexedge.cli import _many_sites as many
 from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option, events_option, time_of
 from flexedge.errors import InputError
+from flexedge.files.exports.options import FileOptions
 from flexedge_export import TRAINABLE
-
-if TYPE_CHECKING:
-    from flexedge.files.steps import FileOptions
 
 
 @click.command("train", epilog=many.EPILOG)
@@ -45,7 +42,7 @@ def command(
     seed: int,
     workers: int | None,
     scheduler: str | None,
-    options: "FileOptions",
+    options: FileOptions,
 ) -> None:
     """Fit a forecaster to a site's past, and export it as ONNX."""
     from flexedge_export.cluster import Failure, Job, run_sites

@@ -41,7 +41,7 @@ class SiteSettings(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _state_has_a_home(cls, data: Any, info: ValidationInfo) -> Any:
+    def _has_a_state_dir(cls, data: Any, info: ValidationInfo) -> Any:
         if isinstance(data, dict) and info.context:
             return {"state_dir": default_state_dir(info.context["folder"], "flexedge")} | data
         return data

@@ -167,7 +167,7 @@ class Aggregator:
 
     def _begin_step(self, now: float) -> None:
         self._step = start = self.grid.floor(now)
-        self.registry.forget_the_silent(now)
+        self.registry.forget_inactive(now)
         self._forecaster.keep_only(self.registry.members)
         self._learn(now)
         period = self._calendar.period_start(start, self.config.period_s)

@@ -24,7 +24,7 @@ class DispatchPlanner:
         self.results: dict[str, dict[str, Result]] = defaultdict(dict)
         self._fleet = config.fleet
         self._records: list[Record] = []
-        self._distrusted: set[str] = set()
+        self._rejected: set[str] = set()
         self._expected_kw: dict[str, float] = {}
 
     def topics(self) -> list[str]:
@@ -50,7 +50,7 @@ class DispatchPlanner:
     ) -> DispatchPlan:
         """The plan for a request, leaving out the `busy` members."""
         id_ = id_ or event_id(self._fleet.id, request)
-        left_out = {*busy, *self._distrusted}
+        left_out = {*busy, *self._rejected}
         return plan_event(id_, request, self.registry, self._records, self._fleet, now, left_out)
 
     def products(self, now: float) -> set[Product]:
@@ -81,7 +81,7 @@ class DispatchPlanner:
             self._records = parse(FleetCapacity, fleet, message.payload).records
         elif message.topic == topic_of(fleet, "status"):
             faults = parse(FleetStatus, fleet, message.payload).set_aside
-            self._distrusted = {s.partition("/")[0] for s in faults if s.endswith("/capacity")}
+            self._rejected = {s.partition("/")[0] for s in faults if s.endswith("/capacity")}
 
 
 def event_id(fleet: str, request: DispatchRequest) -> str:

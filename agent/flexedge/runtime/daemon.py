@@ -76,10 +76,10 @@ class Daemon:
         # Unlike an Event, a SimpleQueue is safe to use in a signal handler.
         self._alarm: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._stopping = False
-        self._goodbye = True
+        self._announce_offline = True
         self._held = HeldMessages()
         self._task_flags: list[str] = []
-        self._told: tuple[bool, list[str]] | None = None
+        self._reported_condition: tuple[bool, list[str]] | None = None
         self._logged_flags: list[str] = []
         self._faults: dict[str, float] = {}
         self._ticked = time.monotonic()
@@ -104,7 +104,7 @@ class Daemon:
         If a `successor` will publish under the same id on the same brokers, the status stays
         online.
         """
-        self._goodbye = not successor or successor._links.identity != self._links.identity
+        self._announce_offline = not successor or successor._links.identity != self._links.identity
         self._stopping = True
         self.wake()
 
@@ -174,12 +174,12 @@ class Daemon:
         messages: list[Outgoing] = []
         now = self._take_in()
         if now is not None:
-            with self._surviving("the core"):
+            with self._logging_faults("the core"):
                 self._checkpointer.take_imports()
                 messages = self._core.advance(now)
         self._task_flags = []
         for task in self.periodic_tasks:
-            with self._surviving("a periodic task"):
+            with self._logging_faults("a periodic task"):
                 self._task_flags += task()
         self._links.report_to(self._checkpointer)
         self._publish(messages, save=now is not None and (bool(messages) or self._checkpointer.due))
@@ -217,10 +217,10 @@ class Daemon:
         news = [message for message in messages if message.topic != self._status_topic]
         status = next((m for m in messages if m.topic == self._status_topic), None)
         condition = (self._links.local.has_listened, self._flags())
-        if condition != self._told or (status and condition != (True, [])):
-            with self._surviving("the status"):
+        if condition != self._reported_condition or (status and condition != (True, [])):
+            with self._logging_faults("the status"):
                 status = self._core.status(self._clock.now(), *condition)
-            self._told = condition
+            self._reported_condition = condition
         self._send([*news, status] if status else news, save)
         if status:
             self._links.set_will(status)
@@ -229,7 +229,7 @@ class Daemon:
     def _send(self, messages: list[Outgoing], save: bool) -> None:
         more: list[Outgoing] = []
         for observe in self.observers if messages else ():
-            with self._surviving("an observer"):
+            with self._logging_faults("an observer"):
                 more += observe(messages)
         shares = self._links.pack(messages + more, self._checkpointer)
         if save:
@@ -241,18 +241,18 @@ class Daemon:
             release_memory()
 
     def _save(self) -> None:
-        with self._inbox.lock, self._surviving("a checkpoint"):
+        with self._inbox.lock, self._logging_faults("a checkpoint"):
             if (now := self._take_in()) is not None:
                 self._checkpointer.checkpoint(now)
 
     def _finish(self) -> None:
-        if self._goodbye:
-            with self._surviving("the status"):
+        if self._announce_offline:
+            with self._logging_faults("the status"):
                 self._take_in()
                 status = self._core.status(self._clock.now(), False, self._flags())
                 self._send([status], save=False)
         self._inbox.lift_bound()
-        self._links.stop(withdraw=self._goodbye)
+        self._links.stop(withdraw=self._announce_offline)
         self._inbox.close()
         self._links.report_to(self._checkpointer)
         self._save()
@@ -276,7 +276,7 @@ class Daemon:
             notify(f"STATUS={', '.join(flags) or 'all is well'}")
 
     @contextlib.contextmanager
-    def _surviving(self, what: str) -> Iterator[None]:
+    def _logging_faults(self, what: str) -> Iterator[None]:
         """Log an exception and go on: a restart would not fix it, and readings still get saved."""
         try:
             yield

@@ -27,7 +27,7 @@ class Replay:
         self._publish_from = min([show_from, *looks_back]) - agent.config.period_s - HOUR_S
         self._next: int | None = None
 
-    def foresee_weather(self, steps: Sequence[Step]) -> None:
+    def use_as_weather_forecast(self, steps: Sequence[Step]) -> None:
         """Load the recorded weather as if it were a weather forecast."""
         middles = np.array([step.start + self._grid.step_s / 2 for step in steps])
         for signal in WEATHER_SIGNALS:

@@ -54,6 +54,6 @@ def to_quantiles(draws: Floats, stretch: Floats | float = 1.0) -> Floats:
 
 def outcome_mask(chances: Floats) -> Bools:
     """A mask that is true for each draw with its given chance, and in the expected number."""
-    befalls = np.empty(COUNT, dtype=bool)
-    befalls[_TURNS] = np.diff(np.floor(np.cumsum(chances[_TURNS]) + 0.5), prepend=0) > 0
-    return befalls
+    mask = np.empty(COUNT, dtype=bool)
+    mask[_TURNS] = np.diff(np.floor(np.cumsum(chances[_TURNS]) + 0.5), prepend=0) > 0
+    return mask

@@ -77,7 +77,7 @@ def replay_agent(
     steps = list(recording.steps(min(issues) - WARM_UP_S))
     replay = Replay(agent, recording.events, show_from=np.inf)
     if perfect_weather:
-        replay.foresee_weather(steps)
+        replay.use_as_weather_forecast(steps)
     daily = np.full((*schedule.daily.shape, len(QUANTILES)), np.nan, np.float32)
     rolling = np.full(schedule.rolling.shape, np.nan, np.float32)
     for step in tqdm(steps, label, unit="step", disable=not label, mininterval=1):

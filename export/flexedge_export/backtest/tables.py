@@ -11,7 +11,7 @@ from flexedge.stats.quantiles import LEVELS
 from flexedge.ui.tables import table
 from flexedge_export.backtest.scoring import Backtest
 
-_YARDSTICK = "last week"
+_REFERENCE_RULE = "last week"
 
 
 class ScoreTable(NamedTuple):
@@ -79,7 +79,9 @@ def fleet_table(results: Mapping[str, Backtest], level: float) -> ScoreTable:
     rows = []
     for name in dict.fromkeys([*models, *(n for r in results.values() for n in r.scores)]):
         pairs = [
-            (r.scores[name], r.scores[_YARDSTICK]) for r in results.values() if name in r.scores
+            (r.scores[name], r.scores[_REFERENCE_RULE])
+            for r in results.values()
+            if name in r.scores
         ]
         shares = [
             ratio(
@@ -118,7 +120,7 @@ def site_caption(result: Backtest, level: float) -> str:
 
 
 def fleet_caption(level: float) -> str:
-    return f"means over sites; ratios are to {_YARDSTICK}, intervals at {level:.0%}"
+    return f"means over sites; ratios are to {_REFERENCE_RULE}, intervals at {level:.0%}"
 
 
 def as_text(results: Mapping[str, Backtest], level: float) -> str:

@@ -94,10 +94,10 @@ def test_the_choice_costs_next_to_nothing_more_than_the_best_of_all():
         parts[:, 0] = 0
         costs = rng.choice([1, 1.25, 2.4], (6, 1)) * np.arange(4) ** 2
         selector, rows = Selector(parts, costs, 0.9), np.arange(6)
-        sure = selector.sure_kw(parts[rows, choices].sum(axis=1))
+        sure = selector.firm_kw(parts[rows, choices].sum(axis=1))
         need_kw = rng.uniform(0.1, 0.99) * sure.max()
         choice = selector.cheapest(need_kw)
-        assert selector.sure_kw(selector.pool(choice).sums) >= need_kw
+        assert selector.firm_kw(selector.pool(choice).sums) >= need_kw
         best = costs[rows, choices].sum(axis=1)[sure >= need_kw].min()
         excess.append(costs[rows, choice].sum() / best - 1)
     assert np.mean(excess) < 0.01

@@ -150,7 +150,7 @@ class Simulation:
 
     def _hear_everyone(self) -> None:
         self._require(
-            lambda: all(self._has_spoken(m.id, _SERIES) for m in self.members), "a daemon"
+            lambda: all(self._has_published(m.id, _SERIES) for m in self.members), "a daemon"
         )
         for nudge in range(_NUDGES):
             self._set_clock(self.clock.time + _NUDGE_S)
@@ -158,12 +158,12 @@ class Simulation:
                 return
         raise StalledError(f"{campus.FLEET} did not answer")
 
-    def _has_spoken(self, site: str, kinds: tuple[str, ...]) -> bool:
+    def _has_published(self, site: str, kinds: tuple[str, ...]) -> bool:
         newest = (self._newest.get(topic_of(site, kind)) for kind in kinds)
         return all(message and message.arrival >= self.step_start for message in newest)
 
     def _fleet_has_summed(self) -> bool:
-        return self._has_spoken(campus.FLEET, ("capacity", "baseline"))
+        return self._has_published(campus.FLEET, ("capacity", "baseline"))
 
     def _require(self, condition: Callable[[], bool], who: str) -> None:
         if not self._wait(condition, _PATIENCE_S):

@@ -77,8 +77,8 @@ def _show_offers(simulation: Simulation) -> None:
 
 def _dispatch(simulation: Simulation) -> DispatchPlan:
     capacity = simulation.heard(FLEET, "capacity", Capacity)
-    sure_kw, _, _ = wording.bounds_at(capacity, wording.offer_of(capacity, "shed", 2), PEAK)
-    need_kw = max(5 * round(_ASKED_SHARE * sure_kw / 5), 5)
+    firm_kw, _, _ = wording.bounds_at(capacity, wording.offer_of(capacity, "shed", 2), PEAK)
+    need_kw = max(5 * round(_ASKED_SHARE * firm_kw / 5), 5)
     request = DispatchRequest(kw=need_kw, start=utc(PEAK), duration_s=HOUR_S, confidence=CONFIDENCE)
     plan = simulation.planner.plan(request, simulation.clock.now())
     simulation.send(plan.events())

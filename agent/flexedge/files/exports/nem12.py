@@ -14,7 +14,7 @@ _DIRECTIONS = {"E": "import", "B": "export", "N": "net"}
 _DAY_MIN = 1440
 
 
-def without_records(sheet: Sheet) -> Sheet:
+def expand_nem12(sheet: Sheet) -> Sheet:
     """The sheet with a row per interval if it is NEM12, and else as it was."""
     head = list(islice(sheet.lines, 20))
     kinds = [cells[0].strip() for _, cells in head if cells and cells[0].strip()]

@@ -8,12 +8,12 @@ from flexedge.config import SiteConfig
 from flexedge.errors import InputError
 from flexedge.files.exports.blocks import PREAMBLE_ROWS, Block, find_blocks
 from flexedge.files.exports.choice import choose
-from flexedge.files.exports.nem12 import without_records
+from flexedge.files.exports.nem12 import expand_nem12
 from flexedge.files.exports.options import FileOptions
 from flexedge.files.exports.series import MeterSeries, SeriesReader
 from flexedge.files.exports.sources import Source, find_sources
 from flexedge.files.exports.spans import Means, added, all_starts
-from flexedge.files.exports.wide import lengthened
+from flexedge.files.exports.wide import to_long_form
 from flexedge.files.tables.cells import shown
 from flexedge.files.tables.sheets import is_xml, open_data, read_sheets
 from flexedge.signals import LOAD_SIGNALS, SIGNALS
@@ -55,8 +55,8 @@ def _blocks(path: Path) -> list[Block]:
             from flexedge.files.exports.green_button import read_green_button
 
             return find_blocks(read_green_button(stream, str(path)))
-        sheets = map(without_records, read_sheets(stream, str(path)))
-        return [lengthened(block) for sheet in sheets for block in find_blocks(sheet)]
+        sheets = map(expand_nem12, read_sheets(stream, str(path)))
+        return [to_long_form(block) for sheet in sheets for block in find_blocks(sheet)]
 
 
 def _sources(blocks: list[Block], name: str, zone: tzinfo, options: FileOptions) -> list[Source]:

@@ -17,7 +17,7 @@ _FEWEST = 12
 _PER_DAY = (24, 48, 96, 144, 288)
 
 
-def lengthened(block: Block) -> Block:
+def to_long_form(block: Block) -> Block:
     """The block with a row per interval if it has a row per day, and else unchanged."""
     if any(_TIME_OF_DAY.search(cell) for cell in block.columns[block.anchor].sample):
         return block

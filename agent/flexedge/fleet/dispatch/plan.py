@@ -141,7 +141,7 @@ def plan_event(
             terms[row, column] = offer_terms(option.table, request.direction, option.basis, records)
             costs[row, column] = option.discomfort
     selector = Selector(terms, costs, request.confidence)
-    choice = selector.cheapest(request.kw) if request.kw else selector.dearest()
+    choice = selector.cheapest(request.kw) if request.kw else selector.largest_steps()
     chosen = {site: options[site][at - 1] for site, at in zip(options, choice, strict=False) if at}
     total = np.nan_to_num(selector.pool(choice).quantiles())
     least, most = interval(total, request.confidence)

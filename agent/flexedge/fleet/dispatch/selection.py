@@ -1,6 +1,6 @@
 """Picks at most one option for each member, to reach the requested kW at the least cost.
 
-It is the total's lower bound (`sure_kw`) that must reach the request, and that is not the sum of
+It is the total's lower bound (`firm_kw`) that must reach the request, and that is not the sum of
 the members' bounds, since errors average out. So options are ranked by several linear
 approximations of it, each ranking is cut off where the true bound is reached, each result is
 trimmed, and the cheapest wins.
@@ -29,19 +29,19 @@ class Selector:
     def pool(self, choice: Choice) -> Pool:
         return Pool(self._terms[self._rows, choice].sum(axis=0))
 
-    def sure_kw(self, sums: Floats) -> Floats:
+    def firm_kw(self, sums: Floats) -> Floats:
         return np.nan_to_num(interval(Pool(sums).quantiles(), self._level)[0])
 
     def cheapest(self, need_kw: float) -> Choice:
         """The cheapest choice found that reaches `need_kw`; failing that, the nearest one."""
         cuts = [self._cut(caution, need_kw) for caution in _CAUTIONS]
-        reached = [float(self.sure_kw(self.pool(choice).sums)) for choice in cuts]
+        reached = [float(self.firm_kw(self.pool(choice).sums)) for choice in cuts]
         if max(reached) < need_kw:
             return self._climb(cuts[int(np.argmax(reached))], need_kw)
         met = [self._trim(c, need_kw) for c, kw in zip(cuts, reached, strict=True) if kw >= need_kw]
         return min(met, key=lambda choice: float(self._costs[self._rows, choice].sum()))
 
-    def dearest(self) -> Choice:
+    def largest_steps(self) -> Choice:
         """Each member's costliest option among those with a positive median."""
         useful = np.isfinite(self._costs) & (self._terms[..., MEDIAN] > 0)
         return np.asarray(np.where(useful, self._costs, 0).argmax(axis=1))
@@ -51,11 +51,11 @@ class Selector:
 
         `caution` weights an option's lower bound against its expected kW.
         """
-        alone = self.sure_kw(self._terms)
+        alone = self.firm_kw(self._terms)
         values = caution * alone + (1 - caution) * (self._terms[..., MEDIAN] + self._terms[..., -2])
         members, old, new = self._steps_up(values)
         sums = np.cumsum(self._terms[members, new] - self._terms[members, old], axis=0)
-        reached = np.concatenate([[0.0], self.sure_kw(sums)])
+        reached = np.concatenate([[0.0], self.firm_kw(sums)])
         taken = int(np.argmax(np.minimum(reached, need_kw)))
         choice = np.zeros(len(self._rows), dtype=int)
         for member, option in zip(members[:taken], new[:taken], strict=True):
@@ -104,7 +104,7 @@ class Selector:
     def _climb(self, choice: Choice, need_kw: float) -> Choice:
         """Repeat the change that adds the most kW, until `need_kw` is met or none adds any."""
         for _ in range(_MOST_TRIMS):
-            now_kw = float(self.sure_kw(self.pool(choice).sums))
+            now_kw = float(self.firm_kw(self.pool(choice).sums))
             if now_kw >= need_kw:
                 return self._trim(choice, need_kw)
             better = self._best_change(choice, lambda kw, before=now_kw: kw - before)
@@ -116,7 +116,7 @@ class Selector:
     def _best_change(self, choice: Choice, merit: Callable[..., Floats]) -> Choice | None:
         """The one-member change whose new lower bound has the highest `merit`, if that is > 0."""
         sums = self.pool(choice).sums + self._terms - self._terms[self._rows, choice][:, None]
-        merits = np.where(np.isfinite(self._costs), merit(self.sure_kw(sums)), 0)
+        merits = np.where(np.isfinite(self._costs), merit(self.firm_kw(sums)), 0)
         member, option = np.unravel_index(merits.argmax(), merits.shape)
         if merits[member, option] <= 1e-9:
             return None

@@ -182,7 +182,7 @@ class MemberRegistry:
         sites = member.capacity.head.sites if member and member.capacity else 1
         return sites * self._settings.max_site_kw
 
-    def forget_the_silent(self, now: float) -> None:
+    def forget_inactive(self, now: float) -> None:
         self.members = {n: m for n, m in self.members.items() if m.heard > now - _FORGET_S}
         self._fault_times = {s: t for s, t in self._fault_times.items() if t > now - DAY_S}
         self.faults = {s: text for s, text in self.faults.items() if s in self._fault_times}

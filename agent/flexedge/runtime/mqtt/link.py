@@ -38,8 +38,8 @@ _STABLE_S = 30
 _LONG_OUTAGE_S = 60
 _FLUSH_S = 3
 # How long to wait for the answer to a CONNECT, before and after the broker's version is known.
-_HASTY_S = 1
-_PATIENT_S = 20
+_FIRST_ANSWER_S = 1
+_LATER_ANSWER_S = 20
 
 
 class Link:
@@ -130,14 +130,14 @@ class Link:
         # other reasons, so after such a failure probe for its version.
         if self._speaks_5:
             try:
-                return self._hold(mqtt.MQTTv5, _HASTY_S)
+                return self._hold(mqtt.MQTTv5, _FIRST_ANSWER_S)
             except (ProtocolRefusedError, ConnectionResetError, TimeoutError):
                 if self._stopping.is_set() or not self._went_unanswered():
                     raise
         self._session = None
         self._speaks_5 = speaks_mqtt_5(self.context.settings, self.context.credentials)
         if not self._stopping.is_set():
-            self._hold(mqtt.MQTTv5 if self._speaks_5 else mqtt.MQTTv311, _PATIENT_S)
+            self._hold(mqtt.MQTTv5 if self._speaks_5 else mqtt.MQTTv311, _LATER_ANSWER_S)
         return None
 
     def _went_unanswered(self) -> bool:

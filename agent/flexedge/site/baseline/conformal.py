@@ -30,7 +30,7 @@ _SEEDS = 144
 _PER_SPREAD = 100
 #: Residuals are clipped to this many spreads, or one unlisted closure would leave the outer bounds
 #: at zero for weeks.
-_WILDEST = 8
+_LARGEST_SCORE = 8
 _LEAD_RATE = 0.012
 _HOUR_RATE = 0.08
 _STEERING_LIMIT = 1.5
@@ -56,7 +56,9 @@ def spreads(raw: Floats) -> Floats:
 
 def scores(raw: Floats, load: Floats) -> Floats:
     """How far the load lay above each raw quantile, in units of the raw forecast's spread."""
-    return np.clip((load[..., None] - raw) / spreads(raw)[..., None], -_WILDEST, _WILDEST)
+    return np.clip(
+        (load[..., None] - raw) / spreads(raw)[..., None], -_LARGEST_SCORE, _LARGEST_SCORE
+    )
 
 
 def starting_residuals(raw: Floats, load: Floats, leads_h: Ints) -> list[list[list[float]]]:
@@ -136,7 +138,9 @@ class Calibrator:
 
 
 def _as_window(residuals: Floats) -> Ints:
-    counts = np.rint(residuals.reshape(-1, len(QUANTILES)).clip(-_WILDEST, _WILDEST) * _PER_SPREAD)
+    counts = np.rint(
+        residuals.reshape(-1, len(QUANTILES)).clip(-_LARGEST_SCORE, _LARGEST_SCORE) * _PER_SPREAD
+    )
     return np.asarray(counts, dtype=np.int16)
 
 

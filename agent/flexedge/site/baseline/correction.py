@@ -14,7 +14,7 @@ from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
 
 #: Each term's prior coefficient, and the prior's precision (its ridge penalty).
-_PRIOR, _CONVICTION = np.array(
+_PRIOR, _PRIOR_WEIGHT = np.array(
     [
         (0.0, 100.0),  # The profile of like days, to blend with.
         (0.0, 100.0),  # The model's usual error at this hour of the day.
@@ -112,7 +112,7 @@ class Corrector:
     def _solve(self) -> None:
         sums = self._moments.get().reshape(TERMS, TERMS + 1) * self._moments.count
         self._gains = np.linalg.solve(
-            sums[:, :-1] + np.diag(_CONVICTION), sums[:, -1] + _CONVICTION * _PRIOR
+            sums[:, :-1] + np.diag(_PRIOR_WEIGHT), sums[:, -1] + _PRIOR_WEIGHT * _PRIOR
         )
 
     def state(self) -> State:

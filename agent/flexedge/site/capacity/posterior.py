@@ -60,7 +60,7 @@ class _Parameters(NamedTuple):
 
 
 #: Each parameter's prior mean and standard deviation.
-_BELIEFS = {
+_PRIORS = {
     "log_share": (0.0, 1.0),  # Relative to `prior_share`.
     "load_power": (0.9, 0.6),
     "drive_power": (0.05, 0.15),
@@ -97,7 +97,7 @@ class ResponsePosterior:
         drive_c = evidence[:, Evidence._fields.index("drive_c")]
         share = float(prior.share(_REFERENCE, drive_c).mean())
         blank = cls(sheds, evidence, share, np.empty(0))
-        points = sample(blank._log_likelihood, draws.COUNT, len(_BELIEFS))
+        points = sample(blank._log_likelihood, draws.COUNT, len(_PRIORS))
         return cls(sheds, evidence, share, points.astype(np.float32))
 
     def state(self) -> State:
@@ -150,7 +150,7 @@ class ResponsePosterior:
 
     @staticmethod
     def _parameters(points: Floats) -> _Parameters:
-        means, deviations = np.array([_BELIEFS[name] for name in _Parameters._fields]).T
+        means, deviations = np.array([_PRIORS[name] for name in _Parameters._fields]).T
         return _Parameters(*np.ascontiguousarray((means + deviations * points).T, np.float32))
 
     def _mean(
