@@ -3,7 +3,8 @@
 import base64
 import json
 import zlib
-from typing import Any, Protocol
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +16,31 @@ class Stateful(Protocol):
     def state(self) -> State: ...
 
     def restore(self, state: State) -> None: ...
+
+
+class Row(NamedTuple):
+    """One row of the ledger: an event's own, where `member` is empty, or one member's in it."""
+
+    event: str
+    member: str
+    #: JSON. None deletes the event, with its members' rows.
+    data: str | None
+    #: When the event ends. The members' rows of long-past events are loaded only on request.
+    ends: int = 0
+
+
+class SharedRows(Protocol):
+    """State that several processes change, so it is stored row by row and not as one part."""
+
+    def load(self, rows: Iterable[Row]) -> None:
+        """Take in what others have written. An event's own row comes before its members'."""
+
+    def changed_rows(self) -> list[Row]: ...
+
+    def mark_saved(self) -> None: ...
+
+    def mark_unsaved(self) -> None:
+        """The store was lost, so every row counts as changed."""
 
 
 def encode(state: State) -> bytes:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import flexedge
 from flexedge.messages.catalogue import EVENT, OF_A_FLEET, OF_A_SITE
+from flexedge.messages.event_rules import read_fields
 from flexedge.messages.schemas import documents
 from flexedge.site.events.log import EventLog
 from flexedge.ui.flags import FLAGS
@@ -64,7 +65,7 @@ def test_the_manuals_events_are_accepted():
     bodies = re.findall(r"/event -m '(.*?)'", MANUAL, re.S)
     log = EventLog(HOUR)
     for body in bodies:
-        assert log.add(log.read(body.encode()), MONDAY)
+        assert log.take(read_fields(body.encode()), MONDAY)
     assert (len(bodies), log.events()) == (3, [])
 
 

@@ -64,5 +64,6 @@ def daemon_around(core: "Agent | Aggregator", clock: Clock) -> tuple[Daemon, "Se
     server = Server(config.web.address, Routes(lambda: observer.snapshot, lambda: daemon.healthy))
     daemon.observers.append(observer.observe)
     daemon.periodic_tasks.append(observer.refresh)
+    daemon.periodic_tasks.append(server.keep_listening)
     daemon.services.append(server)
     return daemon, server

@@ -72,17 +72,23 @@ def cancel(name: str, config_path: Path) -> None:
     """Withdraw an event, or end a running one now."""
     from flexedge.app.site_events import send
     from flexedge.files.settings import load_site
+    from flexedge.messages.event_rules import next_revision
 
-    _raise_refusals(send(load_site(config_path), [json.dumps({"id": name, "cancelled": True})]))
+    cancellation = {"id": name, "cancelled": True, "revision": next_revision(0, time.time())}
+    _raise_refusals(send(load_site(config_path), [json.dumps(cancellation)]))
 
 
 def _send_events(config: "SiteConfig", events: Sequence["Event"]) -> None:
     from flexedge.app.site_events import send
     from flexedge.errors import printable
+    from flexedge.messages.event_rules import next_revision
 
     if not events:
         raise InputError("there are no events to send. Add a row below the header.")
-    reasons = send(config, [event.model_dump_json(exclude_unset=True) for event in events])
+    # With a revision, a person can book again what they have cancelled.
+    revision = {"revision": next_revision(0, time.time())}
+    revised = (event.model_copy(update=revision) for event in events)
+    reasons = send(config, [event.model_dump_json(exclude_unset=True) for event in revised])
     for event in events:
         if not any(reason.startswith(f"{event.id!r}:") for reason in reasons):
             start = datetime.fromtimestamp(event.start_s, config.zone)

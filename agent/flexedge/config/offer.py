@@ -1,12 +1,16 @@
 """[offer], [events] and [battery]: what the site offers, and what it does when called."""
 
 import re
-from typing import Annotated, TypeVar
+from typing import Annotated, TypeVar, get_args
 
 from pydantic import AfterValidator, Field, field_validator
 
 from flexedge.config.table import Table
+from flexedge.messages.capacity import Direction, Product
 from flexedge.stats.quantiles import LEVELS
+
+#: The longest event that most programmes call.
+_LONG_EVENT_MIN = 240
 
 T = TypeVar("T", int, float)
 
@@ -36,8 +40,23 @@ class OfferSettings(Table):
         (1.0, 2.0, 3.0), description="The set-point steps on offer."
     )
     duration_min: Annotated[tuple[_Minutes, ...], AfterValidator(_ascending)] = Field(
-        (60,), description="The event lengths on offer."
+        (60,),
+        description="The event lengths on offer. Left out, four hours is offered too, after the "
+        "others. A fleet can plan any length between two that are on offer.",
     )
+
+    def products(self, horizon_h: int) -> list[Product]:
+        """In the message's order. The default long events come last, so others keep their place."""
+        groups = [self.duration_min]
+        if "duration_min" not in self.model_fields_set and 60 * horizon_h >= _LONG_EVENT_MIN:
+            groups.append((_LONG_EVENT_MIN,))
+        return [
+            Product(direction, step_c, 60 * minutes)
+            for durations_min in groups
+            for direction in get_args(Direction)
+            for step_c in self.step_c
+            for minutes in durations_min
+        ]
 
 
 class EventSettings(Table):

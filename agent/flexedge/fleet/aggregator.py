@@ -36,6 +36,8 @@ _EVENTS_TO_LEARN = 5
 class Aggregator:
     """The `Core` of a fleet."""
 
+    ledger = None
+
     def __init__(self, config: FleetConfig) -> None:
         self.id = config.fleet.id
         self.config = config
@@ -79,6 +81,16 @@ class Aggregator:
                 self._take_report(site, kind, message)
         except RejectedMessageError as fault:
             self.registry.set_aside(site, kind, fault, message.arrival)
+
+    def receive_untimed(self, message: Incoming) -> None:
+        """A fleet acts on nothing while its clock is wrong."""
+
+    def control(self, now: float) -> list[Outgoing]:
+        return []
+
+    def stand_down(self, now: float) -> list[Outgoing]:
+        """Members carry out their own events, so there is nothing to put back."""
+        return []
 
     def advance(self, now: float, all_in: bool = False) -> list[Outgoing]:
         """What is due. With `all_in`, as in a replay, no message up to `now` is still to come."""

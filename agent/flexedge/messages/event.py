@@ -8,6 +8,8 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
 from flexedge.messages.common import Part, Payload
 
 Notice = Literal["day_ahead", "short_notice", "real_time"]
+#: What an event asks of a building: its start, its end, and the change of set point.
+Terms = tuple[int, int, float]
 
 
 def _in_utc(time: datetime) -> datetime:
@@ -20,6 +22,11 @@ def _not_a_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
+
+
+def as_revision(value: Any) -> int | None:
+    """Anything but a whole number is ignored, as in a sender's own key of that name."""
+    return value if type(value) is int and 0 <= value < 2**53 else None
 
 
 _Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
@@ -42,6 +49,11 @@ class Event(Part):
         default=None, ge=0, le=1, description="Delivered over total load; else it is measured."
     )
     cancelled: bool = Field(default=False, description="Withdraws the event, or ends it now.")
+    revision: Annotated[int | None, BeforeValidator(as_revision)] = Field(
+        default=None,
+        description="Rises with each change, so that a late or repeated message is ignored. Only "
+        "a higher one can book a cancelled event again.",
+    )
 
     @property
     def start_s(self) -> int:
@@ -58,10 +70,9 @@ class Event(Part):
     def sheds(self, cooling: bool) -> bool:
         return (self.setpoint_change_c > 0) == cooling
 
-    def same_call(self, other: "Event") -> bool:
-        """Whether both ask the same of the building, however they are scored."""
-        keys = ("start", "end", "setpoint_change_c")
-        return all(getattr(self, key) == getattr(other, key) for key in keys)
+    @property
+    def terms(self) -> Terms:
+        return self.start_s, self.end_s, self.setpoint_change_c
 
 
 class Control(Payload):

@@ -52,6 +52,12 @@ class Booking(Part):
     start: AwareDatetime
     end: AwareDatetime
     setpoint_change_c: float
+    held_share: float = Field(
+        default=1.0,
+        ge=0,
+        le=1,
+        description="Of a fleet: the share of what it offered that its members have booked.",
+    )
 
 
 class Refusal(Part):

@@ -23,6 +23,11 @@ def topic_of(site: str, kind: str) -> str:
     return f"{PREFIX}/{site}/{kind}"
 
 
+def kind_of(topic: str) -> str | None:
+    """The last level of one of our own topics, and None for any other."""
+    return topic.rpartition("/")[2] if topic.startswith(PREFIX) else None
+
+
 class Incoming(NamedTuple):
     topic: str
     payload: bytes
@@ -38,6 +43,8 @@ class Outgoing:
     payload: BaseModel
     retain: bool = True
     route: Literal["both", "local"] = "both"
+    #: After this time it is neither sent nor kept by a broker. A series has its own `expires`.
+    expires: float | None = None
 
     def body(self) -> str:
         return self.payload.model_dump_json(by_alias=True)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from flexedge.messages.topics import Incoming, Outgoing
 from flexedge.signals import Step
-from flexedge.state import Stateful
+from flexedge.state import SharedRows, Stateful
 from flexedge.timeline.grid import Grid
 
 
@@ -15,6 +15,10 @@ class Core(Protocol):
     id: str
     grid: Grid
 
+    @property
+    def ledger(self) -> SharedRows | None:
+        """What it shares with commands. Only `advance` changes it, inside one transaction."""
+
     def local_topics(self) -> list[str]:
         """Filters to subscribe to on [broker]."""
 
@@ -23,6 +27,15 @@ class Core(Protocol):
 
     def receive(self, message: Incoming) -> None:
         """Never raises on bad input."""
+
+    def receive_untimed(self, message: Incoming) -> None:
+        """While the clock is wrong, act on what cannot wait. `receive` gets the message later."""
+
+    def control(self, now: float) -> list[Outgoing]:
+        """The part of `advance` that moves the building, so that no other fault can hold it up."""
+
+    def stand_down(self, now: float) -> list[Outgoing]:
+        """Put the building back to normal, until the next `control`. `now` may be wrong."""
 
     def advance(self, now: float) -> list[Outgoing]:
         """What is due at `now`. Cheap to call often; the first call publishes everything."""

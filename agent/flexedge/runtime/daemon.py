@@ -15,7 +15,7 @@ from pathlib import Path
 from flexedge import __version__
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.storage import StorageSettings
-from flexedge.messages.topics import Incoming, Outgoing, topic_of
+from flexedge.messages.topics import Incoming, Outgoing, kind_of, topic_of
 from flexedge.runtime.clock import Clock, ClockGuard
 from flexedge.runtime.core import Core
 from flexedge.runtime.memory import release_memory
@@ -122,7 +122,7 @@ class Daemon:
             finally:
                 self._finish()
             if self.outdated:
-                self._checkpointer.undo_leap()
+                self._checkpointer.undo_leap(self._clock.now())
 
     def _start(self) -> None:
         checkpointer, clock = self._checkpointer, self._clock
@@ -136,7 +136,7 @@ class Daemon:
         for message in checkpointer.journal.replay():
             heard = max(heard, message.arrival)
             if message.arrival < self._guard.floor:
-                self._held.add([message])
+                self._hold([message])
             else:
                 self._receive(message)
         self._links.set_will(self._core.status(clock.now(), online=False))
@@ -155,7 +155,7 @@ class Daemon:
             watchdog.feed()
             for link in links:
                 if not link.alive:
-                    raise NetworkThreadError(f"the network thread of [{link.name}] has died")
+                    raise NetworkThreadError(f"the network thread of [{link.name}] has died.")
             if self._ticked > patience or all(link.settled for link in links):
                 patience = 0
                 self._tick()
@@ -171,12 +171,13 @@ class Daemon:
                 self._alarm.get_nowait()
 
     def _tick(self) -> None:
-        messages: list[Outgoing] = []
         now = self._take_in()
+        messages = self._control(now)
         if now is not None:
             with self._logging_faults("the core"):
                 self._checkpointer.take_imports()
-                messages = self._core.advance(now)
+                with self._checkpointer.ledger_transaction():
+                    messages += self._core.advance(now)
         self._task_flags = []
         for task in self.periodic_tasks:
             with self._logging_faults("a periodic task"):
@@ -184,12 +185,27 @@ class Daemon:
         self._links.report_to(self._checkpointer)
         self._publish(messages, save=now is not None and (bool(messages) or self._checkpointer.due))
 
+    def _control(self, now: float | None) -> list[Outgoing]:
+        """With no trusted time, or after a fault, the building goes back to normal."""
+        if now is not None:
+            with self._logging_faults("the control"):
+                return self._core.control(now)
+        with self._logging_faults("the control"):
+            return self._core.stand_down(self._clock.now())
+        return []
+
+    def _hold(self, messages: list[Incoming]) -> None:
+        self._held.add(messages)
+        for message in messages:
+            with self._logging_faults("reading a message"):
+                self._core.receive_untimed(message)
+
     def _take_in(self) -> float | None:
         """Pass queued messages to the core. Returns the time, or None while the clock is behind."""
         floor = self._guard.floor
         now = self._guard.read()
         if now is None:
-            self._held.add(self._inbox.take())
+            self._hold(self._inbox.take())
             self._watch_for_return()
             return None
         if self._ran_until and now - self._ran_until > DAY_S * self._clock.speed:
@@ -197,8 +213,10 @@ class Daemon:
         self._ran_until = now
         for message in self._held.release() + self._inbox.take():
             # It arrived while the clock was wrong, so only a timestamp in its payload can date it.
-            wrong = message.arrival < floor
-            self._receive(message._replace(arrival=now, retained=True) if wrong else message)
+            if message.arrival < floor:
+                undated = message.retained or kind_of(message.topic) != "event"
+                message = message._replace(arrival=now, retained=undated)
+            self._receive(message)
         return now
 
     def _watch_for_return(self) -> None:
@@ -250,7 +268,8 @@ class Daemon:
             with self._logging_faults("the status"):
                 self._take_in()
                 status = self._core.status(self._clock.now(), False, self._flags())
-                self._send([status], save=False)
+                normal = [m for m in self._control(None) if m.topic != self._status_topic]
+                self._send([*normal, status], save=False)
         self._inbox.lift_bound()
         self._links.stop(withdraw=self._announce_offline)
         self._inbox.close()

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from flexedge.errors import InputError
 from flexedge.runtime.daemon import Daemon, NetworkThreadError
+from flexedge.runtime.storage.database import StorageError
 from flexedge.runtime.systemd import format_logs, notify
 
 log = logging.getLogger(__name__)
@@ -24,8 +25,8 @@ def serve(load: Callable[[], Settings], build: Callable[[Settings], Daemon]) -> 
     format_logs()
     try:
         _Service(load, build).run()
-    except NetworkThreadError as error:
-        log.error("%s; ending, to be restarted", error)
+    except (NetworkThreadError, StorageError) as error:
+        log.error("%s Ending, to be restarted.", error)
         sys.exit(1)
 
 

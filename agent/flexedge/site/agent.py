@@ -1,24 +1,28 @@
 """A site's MQTT side: routes incoming messages, closes steps, and reports its status."""
 
+import contextlib
 import logging
+import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from pydantic import ValidationError
 
 from flexedge import __version__
 from flexedge.config import SiteConfig
 from flexedge.errors import explain
+from flexedge.messages.capacity import Capacity
 from flexedge.messages.event import Event
+from flexedge.messages.event_rules import EventRefusedError, Fields, is_cancellation, read_fields
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.status import LISTED, Booking, Refusal, Status
 from flexedge.messages.topics import Incoming, Outgoing, topic_of
 from flexedge.signals import Step
 from flexedge.site.baseline.model import Model
-from flexedge.site.events.log import EventRefusedError
 from flexedge.site.site import Site
 from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.state import Stateful
+from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import iso, utc
 
 log = logging.getLogger(__name__)
@@ -29,6 +33,8 @@ _STATUS_GAP_S = 1
 
 class Agent:
     """Implements `runtime.core.Core` for one building."""
+
+    ledger = None
 
     def __init__(self, config: SiteConfig, model: Model) -> None:
         self.id = config.site.id
@@ -42,7 +48,9 @@ class Agent:
         self._refusals: deque[Refusal] = deque(maxlen=LISTED)
         self._events_heard = self._events_refused = 0
         self._step = 0
-        self._status_due = float("inf")
+        self._status_due = math.inf
+        self._last_status = -math.inf
+        self._offers_are_stale = False
         self._unsaved: list[Step] = []
 
     def local_topics(self) -> list[str]:
@@ -53,21 +61,48 @@ class Agent:
 
     def receive(self, message: Incoming) -> None:
         if message.topic == self._event_topic:
-            self.take_event(message.payload, message.arrival)
-            self._status_due = min(self._status_due, message.arrival + _STATUS_GAP_S)
+            self._take_event_message(message)
         elif message.topic == self._guidance_topic:
             self._take_guidance(message.payload)
         else:
             self.telemetry.take(message)
 
-    def take_event(self, given: Event | bytes, now: float) -> None:
+    def receive_untimed(self, message: Incoming) -> None:
+        if message.topic == self._event_topic:
+            with contextlib.suppress(EventRefusedError):
+                if is_cancellation(read_fields(message.payload)):
+                    self._take_event_message(message)
+
+    def take_event(self, event: Event, now: float) -> None:
+        """From a list of events, as in a replay. It sends no message out of turn."""
+        with self._noting_refusal(now):
+            self.site.take_event(dict(event), now)
+
+    def _take_event_message(self, message: Incoming) -> None:
+        now = message.arrival
+        self._status_due = min(
+            self._status_due, self._last_status + _STATUS_GAP_S, now + _STATUS_GAP_S
+        )
+        with self._noting_refusal(now):
+            # An empty message only clears a retained one.
+            if message.payload:
+                self._book(read_fields(message.payload), now, message.retained)
+
+    def _book(self, fields: Fields, now: float, retained: bool) -> None:
+        record = self.site.take_event(fields, now, retained)
+        if record and record.event:
+            news = "cancelled" if record.cancelled else "accepted"
+            log.info("%s the event %r at %s", news, record.id, iso(record.event.start_s))
+            horizon = now + self.config.forecast.horizon_h * HOUR_S
+            spans = (terms[:2] for terms in record.all_terms)
+            self._offers_are_stale |= any(start < horizon and end > now for start, end in spans)
+
+    @contextlib.contextmanager
+    def _noting_refusal(self, now: float) -> Iterator[None]:
         """A refused event is logged and listed in `status`, with its reason."""
         self._events_heard += 1
         try:
-            event = self.site.events.read(given) if isinstance(given, bytes) else given
-            if event and self.site.add_event(event, now) and isinstance(given, bytes):
-                news = "cancelled" if event.cancelled else "accepted"
-                log.info("%s the event %r at %s", news, event.id, iso(event.start_s))
+            yield
         except EventRefusedError as error:
             if not self._refusals or self._refusals[-1].reason != str(error):
                 log.warning("refused an event: %s", error)
@@ -84,18 +119,33 @@ class Agent:
         for step in self.telemetry.close(now):
             self.site.history.put(step)
             self._unsaved.append(step)
-        messages = self.site.controller.advance(now)
+        messages = self.control(now)
         if self.grid.floor(now) > self._step:
             self._step = self.grid.floor(now)
             messages += self.site.advance(int(now), publish)
             self._status_due = now
         if publish and now >= self._status_due:
-            self._status_due = float("inf")
+            if self._offers_are_stale and not any(
+                isinstance(m.payload, Capacity) for m in messages
+            ):
+                messages += self.site.renew_offers(int(now))
+            self._offers_are_stale = False
+            self._status_due, self._last_status = math.inf, now
             messages.append(self.status(now))
         return messages if publish else []
 
+    def control(self, now: float) -> list[Outgoing]:
+        return self.site.controller.advance(now)
+
+    def stand_down(self, now: float) -> list[Outgoing]:
+        messages = self.site.controller.stand_down(now)
+        if self._status_due < math.inf:
+            self._status_due = math.inf
+            messages.append(self.status(now))
+        return messages
+
     def status(self, now: float, online: bool = True, flags: Sequence[str] = ()) -> Outgoing:
-        coming = [event for event in self.site.events.unverified() if event.end_s > now]
+        coming = self.site.events.coming(now)
         status = Status(
             site=self.id,
             issued=utc(int(now)),

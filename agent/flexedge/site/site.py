@@ -10,6 +10,7 @@ from flexedge.config import SiteConfig
 from flexedge.messages.baseline import Baseline
 from flexedge.messages.common import Payload, bounds_by_level, numbers
 from flexedge.messages.event import Event
+from flexedge.messages.event_rules import EventRecord, Fields
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.topics import Outgoing, topic_of
 from flexedge.site.baseline.forecast import Forecast, RankTracker
@@ -17,7 +18,7 @@ from flexedge.site.baseline.forecaster import Forecaster
 from flexedge.site.baseline.model import Model
 from flexedge.site.battery.model import Battery
 from flexedge.site.capacity.learning import learn_from_event
-from flexedge.site.capacity.offers import Offers
+from flexedge.site.capacity.offers import LastOffers, Offers, make_offers
 from flexedge.site.capacity.peers import borrowed_effect
 from flexedge.site.capacity.prior import Prior
 from flexedge.site.capacity.response import Regime, ResponseModel
@@ -59,9 +60,12 @@ class Site:
         self._battery = Battery(config)
         self._ranks = RankTracker(config.offer.confidence)
         self._thermal: Thermal | None = None
-        self._offers: Offers | None = None
+        self._last = LastOffers()
         self._learned_hour = self._known_hours = self._fitted_day = 0
         self._published_period: int | None = None
+        #: When it last resumed after a gap of over a day, in which it could hear no reading.
+        self._resumed = 0
+        self._has_advanced = False
         self.follow(None)
 
     def follow(self, guidance: Guidance | None) -> None:
@@ -70,14 +74,13 @@ class Site:
         others = [b for b in guidance.tested if b.name != self.config.site.id] if guidance else []
         self._peers = borrowed_effect(self.config.building, others)
 
-    def add_event(self, event: Event, now: float) -> bool:
-        """Accept, change or cancel an event; true if anything changed. Raises EventRefusedError."""
-        news = self.events.add(event, now)
-        if news:
+    def take_event(self, fields: Fields, now: float, retained: bool = False) -> EventRecord | None:
+        """As `EventLog.take`."""
+        if record := self.events.take(fields, now, retained):
             self.history.set_disturbances(self.events.disturbances())
             self.controller.reconsider()
             self._note_promises()
-        return news
+        return record
 
     def advance(self, now: int, publish: bool = True) -> list[Outgoing]:
         """Learn from the steps that have ended, and return what is due. Call it once a step.
@@ -86,11 +89,14 @@ class Site:
         """
         start = self.history.grid.floor(now)
         history = self.history.until(start)
+        if self._learned_hour and start - self._learned_hour > _PATIENCE_S:
+            self._resumed = start
         forecast = self._learn(history, start)
         thermal = self._thermal
         if thermal is None:
             return []
         due = [event for event in self.events.unverified() if self._is_due(event, history, start)]
+        self._has_advanced = True
         messages = [self._settle(e, history, thermal, now) for e in due[:_MOST_RESULTS_A_STEP]]
         period = history.calendar.period_start(start, self.config.period_s)
         if publish and period != self._published_period:
@@ -100,6 +106,16 @@ class Site:
             messages += self._series(self._context(history, forecast, thermal, now))
         self._published_period = period
         return messages
+
+    def renew_offers(self, now: int) -> list[Outgoing]:
+        """`capacity` out of turn, after the bookings have changed."""
+        start = self.history.grid.floor(now)
+        history = self.history.until(start)
+        if self._thermal is None or not (forecast := self.forecaster.predict(history, start)):
+            return []
+        context = self._context(history, forecast, self._thermal, now)
+        capacity = self._make_offers(context).capacity(context)
+        return [Outgoing(topic_of(self.config.id, "capacity"), capacity)]
 
     def flags(self, now: int) -> list[str]:
         """Warning flags for `status` and for every series."""
@@ -138,8 +154,13 @@ class Site:
 
     def _is_due(self, event: Event, history: History, now: int) -> bool:
         overdue_s = now - history.grid.ceil(event.end_s + self.events.rebound_s)
-        if not 0 <= overdue_s < _PATIENCE_S:
-            return overdue_s >= 0
+        was_missed = event.id in self.events.promises and not self.events.has_started(event)
+        # Just after a start, the cancellation of a missed event may still be queued on a broker.
+        if overdue_s < 0 or (was_missed and not self._has_advanced):
+            return False
+        # After a gap, late readings get their full time, and a clock that has leapt can come back.
+        if min(overdue_s, now - self._resumed) >= _PATIENCE_S:
+            return True
         signal, first = history.load_signal() or "", history.grid.floor(event.start_s)
         return not np.isnan(history.series(signal, first, event.end_s)).any()
 
@@ -185,16 +206,20 @@ class Site:
     def _note_promises(self) -> None:
         """Record each event's promise from the latest offers, or the first that cover its start."""
         for event in self.events.unverified():
-            if event.id in self.events.promises or self._offers is None:
+            if event.id in self.events.promises or self._last.offers is None:
                 continue
-            if promise := self._offers.promise(event):
+            if promise := self._last.offers.promise(event, self.config.offer.confidence):
                 self.events.promises[event.id] = promise
+
+    def _make_offers(self, context: ForecastContext) -> Offers:
+        prior, readiness = Prior.of(context.thermal, self._peers), self._battery.readiness(context)
+        offers = self._last.offers = make_offers(context, self._response, prior, readiness)
+        self._note_promises()
+        return offers
 
     def _series(self, context: ForecastContext) -> list[Outgoing]:
         config, forecast, thermal = self.config, context.forecast, context.thermal
-        prior = Prior.of(thermal, self._peers)
-        self._offers = Offers(context, self._response, prior, self._battery.readiness(context))
-        self._note_promises()
+        offers = self._make_offers(context)
         lower, upper = bounds_by_level(forecast.quantiles, config.offer.confidence)
         effect = self._response.effect(Regime(forecast.signal, thermal.cooling), thermal.hvac_share)
         payloads: dict[str, Payload] = {
@@ -206,7 +231,7 @@ class Site:
                 upper_kw=upper,
                 ranks=self._ranks.turn(context.history, forecast, config.period_s),
             ),
-            "capacity": self._offers.capacity(),
+            "capacity": offers.capacity(context),
             "envelope": self._battery.predict(context),
             "profile": make_profile(context, self._guidance, effect),
         }
@@ -226,6 +251,8 @@ class Site:
             "response": self._response,
             "battery": self._battery,
             "ranks": self._ranks,
+            "offers": self._last,
+            "control": self.controller,
         }
 
     def restored(self) -> None:
@@ -243,13 +270,17 @@ class Site:
             "learned_hour": self._learned_hour,
             "known_hours": self._known_hours,
             "fitted_day": self._fitted_day,
+            "resumed": self._resumed,
             "fitted_for": self._thermal_settings(),
             "thermal": vars(self._thermal) if self._thermal else None,
             "guidance": self._guidance.model_dump(mode="json") if self._guidance else None,
         }
 
     def restore(self, state: State) -> None:
-        self._learned_hour, self._known_hours = state["learned_hour"], state["known_hours"]
+        # A change of zone can move the hours by 30 or 45 minutes.
+        learned_hour = state["learned_hour"]
+        self._learned_hour = learned_hour and self.history.grid.hourly.floor(learned_hour)
+        self._known_hours, self._resumed = state["known_hours"], state.get("resumed", 0)
         if state["thermal"] and state["fitted_for"] == self._thermal_settings():
             self._thermal, self._fitted_day = Thermal(**state["thermal"]), state["fitted_day"]
         if state["guidance"] and state["guidance"]["site"] == self.config.site.aggregator:

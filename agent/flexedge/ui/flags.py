@@ -57,6 +57,14 @@ _PROBLEMS = {
         "The aggregator's broker refuses a topic.",
         "The log names the topic. Ask the aggregator to allow it.",
     ),
+    "web_down": (
+        "The page and the metrics cannot be served, so flexedge runs without them.",
+        "The log says why. Free the port, or change `web.listen`.",
+    ),
+    "event_short": (
+        "Members have not booked all that an event asks for.",
+        "`flexedge event list` shows who refused or is silent. Tell the buyer, or cancel it.",
+    ),
     "disk_error": (
         "Nothing can be saved, so a restart would lose what came since.",
         "Free some space, or replace the disk. Do not restart until this clears.",

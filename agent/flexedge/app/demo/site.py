@@ -65,7 +65,7 @@ class DemoSite:
             end=utc(drill.start + HOUR_S),
             setpoint_change_c=min(max(drill.change_c, low_c), high_c),
         )
-        site.add_event(event, drill.start)
+        site.take_event(dict(event), drill.start)
         self._building.shift_setpoint(event.start_s, event.end_s, event.setpoint_change_c)
         self.record_until(self.verified(drill))
         return self.agent.advance(self.verified(drill))

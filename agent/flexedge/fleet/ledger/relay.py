@@ -77,7 +77,7 @@ class Relay:
             event = Event.model_validate((dict(old.event) if old else {}) | dict(update))
         except ValidationError as error:
             raise RejectedMessageError("malformed", explain(error)) from None
-        if old and old.event.same_call(event):
+        if old and old.event.terms == event.terms:
             old.event = event
             return _events(old, list(old.changes))
         new = self._calls[event.id] = self._new_call(event, old, reports, records, now)

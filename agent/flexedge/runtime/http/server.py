@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 64
 _BACKLOG = 32
+_RETRY_S = 5
 _LONGEST_HEAD = 16_384
 #: For the whole exchange, so that a slow client cannot hold a connection open.
 _DEADLINE_S = 20
@@ -46,6 +47,10 @@ _CURES = {
 }
 
 
+class _NotYetError(InputError):
+    """The address cannot be served now, but may be later."""
+
+
 class HttpResponse(NamedTuple):
     status: HTTPStatus
     body: bytes
@@ -66,6 +71,8 @@ class Server:
         self._clients: list[asyncio.WriteTransport] = []
         self._worked_s = 0.0
         self._has_failed = False
+        self._thread: threading.Thread | None = None
+        self._retry_at = 0.0
 
     @property
     def url(self) -> str:
@@ -74,20 +81,35 @@ class Server:
         return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
     def __enter__(self) -> Self:
-        listener = self._bind()
+        self.keep_listening()
+        return self
+
+    def keep_listening(self) -> list[str]:
+        """A periodic task: a busy port, or an address that has not come yet, is tried again."""
+        if self._thread is None and time.monotonic() >= self._retry_at:
+            try:
+                self._start(self._bind())
+            except _NotYetError as error:
+                if not self._retry_at:
+                    log.warning("%s Carrying on without the page, and trying again.", error)
+                self._retry_at = time.monotonic() + _RETRY_S
+        return [] if self._thread else ["web_down"]
+
+    def _start(self, listener: socket.socket) -> None:
         self._address = self._address[0], listener.getsockname()[1]
         self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
         self._thread = threading.Thread(target=self._run, args=[listener], name="web", daemon=True)
         self._thread.start()
         log.info("the page is at %s", self.url)
-        return self
 
     def __exit__(self, *_: object) -> None:
-        self._loop.call_soon_threadsafe(self._closing.set)
-        self._thread.join()
+        if self._thread:
+            self._loop.call_soon_threadsafe(self._closing.set)
+            self._thread.join()
 
     def _bind(self) -> socket.socket:
         host, port = self._address
+        kind: type[InputError] = _NotYetError
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             address = socket.getaddrinfo(host, port, family, socket.SOCK_STREAM)[0][4]
@@ -96,7 +118,8 @@ class Server:
             cure = "the host is not known. Use an address of this machine, such as 127.0.0.1"
         except OSError as error:
             cure = _CURES.get(error.errno or 0, f"{error.strerror}. Choose another address")
-        raise InputError(f"web.listen: cannot serve {self.url}: {cure}.")
+            kind = InputError if error.errno == errno.EACCES else kind
+        raise kind(f"web.listen: cannot serve {self.url}: {cure}.")
 
     def _run(self, listener: socket.socket) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from flexedge.messages.topics import PREFIX, Incoming
+from flexedge.messages.topics import Incoming, kind_of
 from flexedge.runtime.storage.journal import Journal
 
 # These are retained: a broker resends them at each subscription, so they need no journal.
@@ -35,7 +35,7 @@ class Inbox:
 
     def put(self, message: Incoming) -> None:
         """Once this returns, the message is not lost if the process is killed."""
-        kind = message.topic.rpartition("/")[2] if message.topic.startswith(PREFIX) else None
+        kind = kind_of(message.topic)
         with self.lock:
             while self._bytes > _FULL_BYTES and self._bounded:
                 self._room.wait()

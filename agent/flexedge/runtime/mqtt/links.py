@@ -73,7 +73,7 @@ class Links:
         for message in messages:
             body = message.body().encode()
             moment = getattr(message.payload, "expires", None)
-            expires = moment.timestamp() if moment else None
+            expires = moment.timestamp() if moment else message.expires
             for link in routes[message.route]:
                 # With one broker, a result is still meant for an uplink that may be added.
                 upward = link is self._uplink and message.route != "local"

@@ -21,7 +21,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from flexedge.config.broker import BrokerSettings
-from flexedge.messages.topics import Incoming
+from flexedge.messages.topics import Incoming, kind_of
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.mqtt.connection import (
     UNSUPPORTED_PROTOCOL,
@@ -256,7 +256,8 @@ class Session:
         undated = bool(message.retain)
         if self._in_backlog:
             self._backlog_ends = time.monotonic() + _BACKLOG_PAUSE_S
-            undated |= self._backlog_is_old
+            # An event carries its own times, and a queued change must not pass for an old one.
+            undated |= self._backlog_is_old and kind_of(topic) != "event"
         if self._context.filters.match(topic):
             self._deliver(
                 Incoming(topic, bytes(message.payload), self._context.clock.now(), undated)

@@ -16,8 +16,15 @@ from sqlite_utils import Database
 from flexedge.errors import InputError
 from flexedge.runtime.core import Core
 from flexedge.runtime.storage import database
-from flexedge.runtime.storage.database import CorruptError, explained, is_corruption, reading
+from flexedge.runtime.storage.database import (
+    CorruptError,
+    StorageError,
+    explained,
+    is_corruption,
+    reading,
+)
 from flexedge.runtime.storage.journal import Journal
+from flexedge.runtime.storage.ledger import LedgerSync, carry_over
 from flexedge.runtime.storage.recovery import copy_database, replace_damaged, set_aside
 from flexedge.runtime.storage.steps import read_steps
 from flexedge.runtime.storage.store import (
@@ -36,6 +43,7 @@ from flexedge.timeline.history import SPAN_S
 log = logging.getLogger(__name__)
 
 _RETRY_S = 10
+_SINCE_LEAP = "flexedge.since-leap"
 _JOURNAL_BYTES = 4_000_000
 # How long the copy of the state from before a forward jump of the clock is kept.
 _LEAP_KEPT_S = 14 * DAY_S
@@ -51,11 +59,13 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(
+            raise StorageError(
                 f"{folder}: another flexedge is running on this folder. "
                 "Stop it, or give this one its own state_dir."
             ) from None
-        database.require_writable(folder)
+        # On a disk that has turned read-only, the daemon runs from memory until that passes.
+        if not os.fstatvfs(handle).f_flag & os.ST_RDONLY:
+            database.require_writable(folder)
         yield
     finally:
         os.close(handle)
@@ -77,6 +87,7 @@ class Checkpointer:
         self._write_failed = False
         self._tried_at = self._reset_at = -math.inf
         self._pruned_day = 0
+        self._ledger: LedgerSync | None = None
         self._inspect()
         with contextlib.suppress(InputError):
             self._store = Store(folder, core.grid)
@@ -85,11 +96,18 @@ class Checkpointer:
             #: The messages that were never delivered, each with the name of its link.
             self.queued_messages = read_queued_messages(db)
             self._restore(core.parts(), read_parts(db))
+            if core.ledger is not None:
+                self._ledger = LedgerSync(core.ledger, self.meta.get("time", 0))
+                self._ledger.read(db)
             #: The start of the newest step, or 0.
             self.newest_step = self._resume(db)
         self._checkpoint: int = self.meta.get("checkpoint", 0)
         self._number = max((queued.number or 0 for _, queued in self.queued_messages), default=0)
         self.journal = Journal(folder, self._checkpoint)
+        #: The event messages that the copy from before a leap of the clock has not seen.
+        self._since_leap = Journal(folder, 0, _SINCE_LEAP)
+        for _ in self._since_leap.replay():
+            pass
 
     def flags(self) -> list[str]:
         flags = ["disk_error"] if self.failing else []
@@ -152,7 +170,29 @@ class Checkpointer:
         self.note(time=now, checkpoint=self._checkpoint + 1)
         if self._write():
             self._checkpoint += 1
+            if self.journal.events and self._before_leap.exists():
+                for message in self.journal.events:
+                    self._since_leap.append(message, sync=True)
             self.journal.restart(self._checkpoint)
+
+    @contextlib.contextmanager
+    def ledger_transaction(self) -> Iterator[None]:
+        """Inside, only the core can change its ledger. On a failing disk it does so in memory."""
+        ledger, store = self._ledger, None if self._write_failed else self._store
+        try:
+            if ledger and store:
+                ledger.begin(store.db)
+        except sqlite3.Error as error:
+            self._note_failure(error)
+            store = None
+        try:
+            yield
+        finally:
+            try:
+                if ledger and store:
+                    ledger.commit(store.db)
+            except sqlite3.Error as error:
+                self._note_failure(error)
 
     def take_imports(self) -> None:
         """Hand the core what `flexedge import` has added since it was loaded."""
@@ -174,24 +214,35 @@ class Checkpointer:
             with contextlib.suppress(sqlite3.Error, OSError, CorruptError):
                 copy_database(self._store.db.conn, self._before_leap)
                 self.note(leap_from=before, leap_to=after)
+                self._drop_since_leap()
 
     def lies_in_leap(self, now: float) -> bool:
         inside = self.meta.get("leap_from", 0) <= now < self.meta.get("leap_to", 0)
         return bool(inside) and self._before_leap.exists()
 
-    def undo_leap(self) -> None:
-        """Restore the database that `mark_leap` copied. The core must then be rebuilt."""
-        self.journal.restart(0)
+    def undo_leap(self, now: float) -> None:
+        """Restore the database that `mark_leap` copied. The core must then be rebuilt.
+
+        Events are not taken back: the ledger is carried over, and their messages are replayed.
+        """
+        events = [*self._since_leap.events, *self.journal.events]
+        self.journal.restart(self._checkpoint)
+        for message in events:
+            self.journal.append(message._replace(arrival=now), sync=True)
         self.close()
         with explained(self._path):
+            with contextlib.closing(database.open_to_write(self._before_leap)) as db:
+                carry_over(self._path, db)
             aside = set_aside(self._path, "wrong-clock")
             self._before_leap.rename(self._path)
+        self._drop_since_leap()
         log.warning(
             "the clock is back from its leap, and so is the state; the rest is in %s", aside
         )
 
     def close(self) -> None:
         self.journal.close()
+        self._since_leap.close()
         self._close_store()
 
     def _inspect(self) -> None:
@@ -247,11 +298,12 @@ class Checkpointer:
         self._tried_at = time.monotonic()
         try:
             self._store = self._store or Store(self._folder, self._core.grid)
+            if self._ledger:  # It must hold the journal's messages before they are dropped.
+                self._ledger.begin(self._store.db)
+                self._ledger.commit(self._store.db)
             self._store.write(self._changes)
         except (sqlite3.Error, InputError) as error:
-            if not self._write_failed:
-                log.error("cannot write to %s (%s); carrying on from memory", self._path, error)
-            self._write_failed = True
+            self._note_failure(error)
             if isinstance(error, CorruptError) or is_corruption(error):
                 with contextlib.suppress(OSError):
                     self._replace(error)
@@ -261,16 +313,30 @@ class Checkpointer:
         self._changes, self._write_failed = Changes(), False
         return True
 
+    def _note_failure(self, error: Exception) -> None:
+        if not self._write_failed:
+            log.error("cannot write to %s (%s); carrying on from memory", self._path, error)
+        self._write_failed = True
+
     def _replace(self, cause: object) -> None:
         self._close_store()
         replace_damaged(self._path, cause)
         self._digests.clear()
         self._states.clear()
+        if self._ledger:
+            self._ledger.start_over()
         self._reset_at = time.monotonic()
 
     def _drop_leap(self) -> None:
         with contextlib.suppress(OSError):
             self._before_leap.unlink()
+        self._drop_since_leap()
+
+    def _drop_since_leap(self) -> None:
+        self._since_leap.close()
+        self._since_leap = Journal(self._folder, 0, _SINCE_LEAP)
+        with contextlib.suppress(OSError):
+            (self._folder / _SINCE_LEAP).unlink()
 
     def _close_store(self) -> None:
         if self._store:

@@ -1,6 +1,7 @@
 """The database file: its schema, and how it is opened, checked and copied."""
 
 import contextlib
+import errno
 import os
 import shutil
 import sqlite3
@@ -14,6 +15,7 @@ from flexedge.errors import InputError
 FILE_NAME = "flexedge.db"
 _WRITTEN = (".db", ".db-wal", ".db-shm", ".journal")
 _BUSY_S = 20
+_LASTING_FAULTS = (errno.EACCES, errno.EPERM, errno.EEXIST, errno.ENOTDIR, errno.ENAMETOOLONG)
 
 migrations = Migrations("flexedge")
 
@@ -36,7 +38,20 @@ def first_schema(db: Database) -> None:
     db.execute("create table meta (key text primary key, value) without rowid")
 
 
-class CorruptError(InputError):
+@migrations()
+def event_ledger(db: Database) -> None:
+    db.execute(
+        "create table ledger (event text not null, member text not null, revision integer not null,"
+        " ends integer not null, data text not null, unique (event, member))"
+    )
+    db.execute("create index ledger_revision on ledger (revision)")
+
+
+class StorageError(InputError):
+    """A fault of the disk that may pass by itself, so a daemon that meets it is started again."""
+
+
+class CorruptError(StorageError):
     def __init__(self, path: Path, cause: object) -> None:
         self.cause = str(cause)
         super().__init__(
@@ -59,7 +74,8 @@ def explained(path: Path) -> Iterator[None]:
         if is_corruption(error):
             raise CorruptError(path, error) from None
         cause = getattr(error, "strerror", None) or error
-        raise InputError(
+        kind = InputError if getattr(error, "errno", None) in _LASTING_FAULTS else StorageError
+        raise kind(
             f"{path}: {cause}. Check the free space, and run this as the folder's owner."
         ) from None
 

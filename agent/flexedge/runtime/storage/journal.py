@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from flexedge.messages.topics import Incoming
+from flexedge.messages.topics import Incoming, kind_of
 from flexedge.runtime.storage.database import create_for_owner
 
 FILE_NAME = "flexedge.journal"
@@ -20,16 +20,19 @@ _FRAME = struct.Struct("<II")
 #: The checkpoint that the message follows, its arrival, whether retained, and the topic's length.
 _HEAD = struct.Struct("<Qd?H")
 _LIMIT_BYTES = 64_000_000
+_MOST_EVENTS = 1000
 #: Written to test whether the disk has room again. A replay treats zeros as the end of the file.
 _TRIAL = bytes(16384)
 
 
 class Journal:
-    def __init__(self, folder: Path, checkpoint: int) -> None:
-        self._path = folder / FILE_NAME
+    def __init__(self, folder: Path, checkpoint: int, name: str = FILE_NAME) -> None:
+        self._path = folder / name
         self._checkpoint = checkpoint
         self._file: int | None = None
         self.size = 0
+        #: Its messages on an `event` topic, which must outlive a return to an older state.
+        self.events: list[Incoming] = []
         #: Whether a write has failed since a checkpoint last found room.
         self.failed = False
 
@@ -48,11 +51,11 @@ class Journal:
                 if checkpoint >= self._checkpoint:
                     split = _HEAD.size + topic_bytes
                     topic = record[_HEAD.size : split].decode()
-                    yield Incoming(topic, record[split:], arrival, retained)
+                    yield self._note(Incoming(topic, record[split:], arrival, retained))
 
     def append(self, message: Incoming, sync: bool = False) -> None:
         """Never raises; see `failed`."""
-        topic = message.topic.encode()
+        topic = self._note(message).topic.encode()
         head = _HEAD.pack(self._checkpoint, message.arrival, message.retained, len(topic))
         record = head + topic + message.payload
         framed = _FRAME.pack(zlib.crc32(record), len(record)) + record
@@ -71,7 +74,7 @@ class Journal:
 
     def restart(self, checkpoint: int) -> None:
         """Forget the messages that `checkpoint` now holds."""
-        self._checkpoint, self.size = checkpoint, 0
+        self._checkpoint, self.size, self.events = checkpoint, 0, []
         # Records left behind are harmless: they name an older checkpoint.
         with contextlib.suppress(OSError):
             file = self._open()
@@ -83,6 +86,12 @@ class Journal:
         if self._file is not None:
             os.close(self._file)
             self._file = None
+
+    def _note(self, message: Incoming) -> Incoming:
+        if kind_of(message.topic) == "event":
+            self.events.append(message)
+            del self.events[:-_MOST_EVENTS]
+        return message
 
     def _open(self) -> int:
         if self._file is None:

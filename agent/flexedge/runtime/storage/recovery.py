@@ -61,7 +61,7 @@ def replace_damaged(path: Path, cause: object) -> None:
         # Lets SQLite read a file that is shorter than its header says.
         old.execute("pragma writable_schema = on")
         with fresh.atomic():
-            for table in ("steps", "state", "outbox", "meta"):
+            for table in ("steps", "state", "outbox", "meta", "ledger"):
                 _salvage(old, fresh, table)
                 rows += fresh.table(table).count
     log.error("%s was damaged (%s). It is now %s; %d rows were saved.", path, cause, aside, rows)

@@ -17,7 +17,7 @@ from flexedge.site.baseline.samples import PendingSamples, SampledSteps, sample
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import State, Stateful
 from flexedge.stats.quantiles import MEDIAN
-from flexedge.timeline.grid import DAY_S, HOUR_S
+from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
 from flexedge.timeline.history import History
 from flexedge.timeline.stamps import utc
 
@@ -58,7 +58,7 @@ class Forecaster:
         signal, origin = history.load_signal(), history.grid.hourly.floor(start)
         if signal is None:
             return None
-        made = self._made
+        made = self._made_on(history.grid)
         if (
             made is None
             or (made.signal, made.origin) != (signal, origin)
@@ -70,7 +70,7 @@ class Forecaster:
     def learn(self, history: History, hour: int) -> Forecast | None:
         """At the top of an hour: score past forecasts, and run the model for the new hour."""
         history = history.until(hour)
-        signal, last = history.load_signal(), self._made
+        signal, last = history.load_signal(), self._made_on(history.grid)
         if signal is None:
             return None
         if signal != self._signal or (last and hour < last.origin):  # Relearn from scratch.
@@ -107,6 +107,13 @@ class Forecaster:
         self._calibrator = Calibrator(self.model.residuals)
         self._samples = PendingSamples()
         self._accuracy = AccuracyMonitor()
+
+    def _made_on(self, grid: Grid) -> HourlyForecast | None:
+        """The last hourly forecast, unless the step or the zone has changed since it was stored."""
+        made = self._made
+        if made is None or grid.hourly.floor(made.origin) != made.origin:
+            return None
+        return made if made.median_kw.shape[1] == grid.per_hour else None
 
     def _forecast(self, made: HourlyForecast, history: History, start: int) -> Forecast:
         times = history.grid.starts(start, start + self._horizon_h * HOUR_S)

@@ -1,9 +1,12 @@
 """The offers: each direction, set-point step and duration, for each start."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from flexedge.arrays import Bools, Floats
-from flexedge.messages.capacity import Basis, Capacity, Offer, Product, direction_of
+from flexedge.arrays import Bools, Floats, Ints
+from flexedge.messages.capacity import Basis, Capacity, Direction, Offer, Product, direction_of
 from flexedge.messages.common import bounds_by_level, numbers
 from flexedge.messages.event import Event
 from flexedge.messages.result import Promise
@@ -12,109 +15,147 @@ from flexedge.site.capacity.prior import Prior
 from flexedge.site.capacity.response import Regime, ResponseModel
 from flexedge.site.context import ForecastContext
 from flexedge.site.thermal.comfort import allowed_offset_c
+from flexedge.state import State
+from flexedge.stats.durations import table_for
 from flexedge.stats.quantiles import MEDIAN
 from flexedge.timeline.stamps import utc
 
-#: With shorter steps than this, offers are worked out this far apart and interpolated.
+#: With shorter steps than this, offers are worked out, and stored, this far apart.
 _RESOLUTION_S = 900
 
 
+@dataclass(frozen=True)
 class Offers:
-    """All that a site offers at one moment."""
+    """All that a site offers at one moment, before its booked hours are taken out."""
 
-    def __init__(
-        self,
-        context: ForecastContext,
-        response: ResponseModel,
-        prior: Prior,
-        readiness: tuple[Floats, Floats],
-    ) -> None:
-        """`readiness` is `Battery.readiness`: the available share of the usual shed and absorb."""
-        self._context = context
-        regime = Regime(context.forecast.signal, context.thermal.cooling)
-        settings = context.config.offer
-        self._basis: dict[bool, Basis] = {
-            s: response.basis(regime, s, prior) for s in (True, False)
-        }
-        self._tables: dict[Product, Floats] = {}
-        for duration_s in (60 * minutes for minutes in settings.duration_min):
-            count = len(over_events(context.forecast.median, context, duration_s))
-            stride = max(1, _RESOLUTION_S // context.forecast.step_s)
-            starts = np.unique(np.append(np.arange(0, count, stride), count - 1))
-            conditions = conditions_at(context, duration_s, starts)
-            for sheds, ready in zip((True, False), readiness, strict=True):
-                for step_c in settings.step_c:
-                    product = Product(direction_of(sheds), step_c, duration_s)
-                    table = response.predict(regime, product, conditions, prior)
-                    if len(starts) < count:
-                        table = np.array([np.interp(range(count), starts, q) for q in table.T]).T
-                    table = np.minimum(table, table * ready[:count, None])
-                    self._tables[product] = table * self._comfortable(product)[:, None]
+    issued: int
+    start: int
+    step_s: int
+    cooling: bool
+    basis: dict[Direction, Basis]
+    #: [starts, QUANTILES] in kW, in the order of the message.
+    tables: dict[Product, Floats]
 
-    def capacity(self) -> Capacity:
-        context, thermal = self._context, self._context.thermal
-        products = sorted(self._tables, key=lambda c: (not c.sheds, c.step_c, c.duration_s))
-        booked = {
-            duration_s: self._booked(duration_s) for duration_s in {c.duration_s for c in products}
-        }
-        offers = []
-        for product in products:
-            table = self._tables[product] * ~booked[product.duration_s][:, None]
-            least, most = bounds_by_level(table, context.config.offer.confidence)
+    def capacity(self, context: ForecastContext) -> Capacity:
+        offers, is_booked = [], False
+        for product, table in self.tables.items():
+            times = self.start + self.step_s * np.arange(len(table))
+            booked = _booked(times, product.duration_s, context.events.unverified())
+            is_booked |= bool(booked.any())
+            free = table * ~booked[:, None]
+            least, most = bounds_by_level(free, context.config.offer.confidence)
             offers.append(
                 Offer(
-                    direction=product.direction,
-                    step_c=product.step_c,
-                    duration_s=product.duration_s,
-                    basis=self._basis[product.sheds],
-                    median_kw=numbers(table[:, MEDIAN]),
+                    **product._asdict(),
+                    basis=self.basis[product.direction],
+                    median_kw=numbers(free[:, MEDIAN]),
                     min_kw=least,
                     max_kw=most,
                 )
             )
-        head = context.head()
-        if self._basis[True] == "events":
+        head = context.head(*(["event_booked"] if is_booked else []))
+        if self.basis["shed"] == "events":
             head["flags"] = [flag for flag in head["flags"] if flag != "estimated_hvac_share"]
-        if any(starts.any() for starts in booked.values()):
-            head["flags"].append("event_booked")
-        return Capacity(**head, mode="cooling" if thermal.cooling else "heating", offers=offers)
+        return Capacity(**head, mode="cooling" if self.cooling else "heating", offers=offers)
 
-    def promise(self, event: Event) -> Promise | None:
+    def promise(self, event: Event, levels: Sequence[float]) -> Promise | None:
         """What is offered for this very event, if anything."""
-        context, forecast = self._context, self._context.forecast
-        sheds = event.sheds(context.thermal.cooling)
-        table = self._tables.get(
-            Product(direction_of(sheds), abs(event.setpoint_change_c), event.duration_s)
-        )
-        index = (event.start_s - forecast.start) // forecast.step_s
+        kind = direction_of(event.sheds(self.cooling)), abs(event.setpoint_change_c)
+        by_duration = {p.duration_s: t for p, t in self.tables.items() if p[:2] == kind}
+        table = table_for(event.duration_s, by_duration, self.step_s)
+        index = (event.start_s - self.start) // self.step_s
         if table is None or not 0 <= index < len(table):
             return None
-        least, most = bounds_by_level(table[[index]], context.config.offer.confidence)
+        least, most = bounds_by_level(table[[index]], levels)
         return Promise(
-            issued=utc(context.now),
-            basis=self._basis[sheds],
+            issued=utc(self.issued),
+            basis=self.basis[kind[0]],
             median_kw=round(float(table[index, MEDIAN]), 3),
             min_kw={level: values[0] for level, values in least.items()},
             max_kw={level: values[0] for level, values in most.items()},
         )
 
-    def _comfortable(self, product: Product) -> Bools:
-        """The starts from which the whole step stays inside the comfort band throughout."""
-        context = self._context
-        change_c = product.step_c if product.sheds == context.thermal.cooling else -product.step_c
-        band_c = context.config.site.comfort_c
-        if band_c is None:
-            return np.ones(1, dtype=bool)
-        lacking_c = np.abs(
-            change_c - allowed_offset_c(change_c, context.outlook.setpoint_c, band_c)
-        )
-        return np.asarray(over_events(1.0 * (lacking_c > 0.01), context, product.duration_s) == 0)
 
-    def _booked(self, duration_s: int) -> Bools:
-        """The starts whose event would overlap one that the site has already accepted."""
-        forecast = self._context.forecast
-        times = forecast.times[: len(over_events(forecast.median, self._context, duration_s))]
-        booked = np.zeros(len(times), dtype=bool)
-        for event in self._context.events.unverified():
-            booked |= (times < event.end_s) & (times + duration_s > event.start_s)
-        return booked
+class LastOffers:
+    """The offers that were last published. An event that comes after a restart was sold on them."""
+
+    def __init__(self) -> None:
+        self.offers: Offers | None = None
+        self._saved: tuple[Offers | None, State] = None, {"version": 1, "offers": None}
+
+    def state(self) -> State:
+        """The same object while they are unchanged, which saves encoding it."""
+        if (offers := self.offers) and offers is not self._saved[0]:
+            tables = [
+                (*product, len(table), table[_sampled(len(table), offers.step_s)])
+                for product, table in offers.tables.items()
+            ]
+            self._saved = offers, {"version": 1, "offers": vars(offers) | {"tables": tables}}
+        return self._saved[1]
+
+    def restore(self, state: State) -> None:
+        self.offers = None
+        if saved := state["offers"]:
+            tables = {
+                Product(*product): _spread_out(rows, count, saved["step_s"])
+                for *product, count, rows in saved["tables"]
+            }
+            self.offers = Offers(**saved | {"tables": tables})
+
+
+def make_offers(
+    context: ForecastContext,
+    response: ResponseModel,
+    prior: Prior,
+    readiness: tuple[Floats, Floats],
+) -> Offers:
+    """`readiness` is `Battery.readiness`: the available share of the usual shed and absorb."""
+    forecast, config = context.forecast, context.config
+    regime = Regime(forecast.signal, context.thermal.cooling)
+    products = config.offer.products(config.forecast.horizon_h)
+    tables = {}
+    for duration_s in {product.duration_s for product in products}:
+        count = len(over_events(forecast.median, context, duration_s))
+        conditions = conditions_at(context, duration_s, _sampled(count, forecast.step_s))
+        for product in (one for one in products if one.duration_s == duration_s):
+            rows = response.predict(regime, product, conditions, prior)
+            table = _spread_out(rows, count, forecast.step_s)
+            table = np.minimum(table, table * readiness[not product.sheds][:count, None])
+            tables[product] = (table * _comfortable(context, product)[:, None]).astype(np.float32)
+    return Offers(
+        issued=context.now,
+        start=forecast.start,
+        step_s=forecast.step_s,
+        cooling=regime.cooling,
+        basis={direction_of(s): response.basis(regime, s, prior) for s in (True, False)},
+        tables={product: tables[product] for product in products},
+    )
+
+
+def _sampled(count: int, step_s: int) -> Ints:
+    return np.unique(np.append(np.arange(0, count, max(1, _RESOLUTION_S // step_s)), count - 1))
+
+
+def _spread_out(rows: Floats, count: int, step_s: int) -> Floats:
+    """A row for every start, from those at the `_sampled` ones."""
+    if len(rows) == count:
+        return rows
+    return np.array([np.interp(range(count), _sampled(count, step_s), q) for q in rows.T]).T
+
+
+def _comfortable(context: ForecastContext, product: Product) -> Bools:
+    """The starts from which the whole step stays inside the comfort band throughout."""
+    change_c = product.step_c if product.sheds == context.thermal.cooling else -product.step_c
+    band_c = context.config.site.comfort_c
+    if band_c is None:
+        return np.ones(1, dtype=bool)
+    lacking_c = np.abs(change_c - allowed_offset_c(change_c, context.outlook.setpoint_c, band_c))
+    return np.asarray(over_events(1.0 * (lacking_c > 0.01), context, product.duration_s) == 0)
+
+
+def _booked(times: Ints, duration_s: int, events: Sequence[Event]) -> Bools:
+    """The starts whose event would overlap one that the site has already accepted."""
+    booked = np.zeros(len(times), dtype=bool)
+    for event in events:
+        booked |= (times < event.end_s) & (times + duration_s > event.start_s)
+    return booked

@@ -1,29 +1,24 @@
-"""The events that a site has accepted, and the rules for accepting one."""
+"""The events that a site has booked, and what came of them."""
 
-import json
 from dataclasses import replace
-from typing import Any
 
-from pydantic import ValidationError
-
-from flexedge.errors import InputError, explain
 from flexedge.messages.event import Event
+from flexedge.messages.event_rules import (
+    REACH_S,
+    EventRecord,
+    Fields,
+    apply_message,
+    is_cancellation,
+    refusal,
+)
 from flexedge.messages.result import Promise
 from flexedge.site.events.outcome import Outcome
 from flexedge.state import State
-from flexedge.timeline.grid import DAY_S, MINUTE_S
 from flexedge.timeline.history import Disturbance
-from flexedge.timeline.stamps import iso, utc
+from flexedge.timeline.stamps import iso
 
-#: Events are kept this long, and may be announced this far ahead.
-_REACH_S = 400 * DAY_S
 _MOST_EVENTS = 3000
-_MOST_BYTES = 16_384
-_LEAST_CHANGE_C = 0.1
-
-
-class EventRefusedError(InputError):
-    """An invalid event. Nothing was changed."""
+_MOST_WITHDRAWN = 500
 
 
 class EventLog:
@@ -31,46 +26,58 @@ class EventLog:
         self.rebound_s = rebound_s
         #: What the site had offered for each event, by id.
         self.promises: dict[str, Promise] = {}
+        #: In order of their last change.
+        self._records: dict[str, EventRecord] = {}
+        #: Those that are not withdrawn, by start.
         self._events: dict[str, Event] = {}
         self._outcomes: dict[str, Outcome] = {}
+        self._started: set[str] = set()
 
-    def read(self, payload: bytes) -> Event | None:
-        """The event that a message describes; keys that it leaves out stay as they were.
+    def take(self, fields: Fields, now: float, retained: bool = False) -> EventRecord | None:
+        """Book, change or cancel an event. Returns its record if that changed the bookings.
 
-        None for a message with nothing to do: an empty one, or the cancellation of an unknown id.
+        Raises EventRefusedError.
         """
-        if not payload:
-            return None
-        fields = _fields(payload)
-        known = self._events.get(fields["id"])
-        if known is None and fields.get("cancelled") is True:
-            return None
-        try:
-            return Event.model_validate((known.model_dump() if known else {}) | fields)
-        except ValidationError as error:
-            raise EventRefusedError(f"{fields['id'][:128]!r}: {explain(error)}") from None
+        name, old = fields["id"], self._events.get(fields["id"])
+        # A verified event is fixed. But if it never ran here, a cancellation still withdraws it.
+        is_fixed = name in self._outcomes and not is_cancellation(fields)
+        started = is_fixed or (old is not None and name in self._started and old.start_s <= now)
+        record = apply_message(
+            self._records.get(name), fields, now, started=started, retained=retained
+        )
+        new = None if record.withdrawn else record.event
+        if new and not new.cancelled and (old is None or old.terms != new.terms):
+            self._require_room(new, is_new=old is None)
+            if not started:
+                self.promises.pop(name, None)
+                self._started.discard(name)
+        self._records.pop(name, None)
+        self._records[name] = record
+        self._drop_old(now if new else 0)
+        self._index()
+        return record if new != old else None
 
-    def add(self, event: Event, now: float) -> bool:
-        """Accept, change or cancel an event; true if anything changed."""
-        known = self._events.get(event.id)
-        if known and known.cancelled:  # It was cut short, and stays so; it can still be scored.
-            event = event.model_copy(update={"end": known.end, "cancelled": True})
-        elif event.cancelled:
-            return self._cancel(known, now) if known else False
-        if event == known:
-            return False
-        if cause := self._fault(event, known, now):
-            raise EventRefusedError(f"{event.id!r}: {cause}")
-        if known and not known.same_call(event) and known.start_s > now:
-            self.promises.pop(event.id, None)
-        self._put(event)
-        for old in [e.id for e in self._events.values() if now - e.end_s > _REACH_S]:
-            self._forget(old)
-        return True
+    def in_force(self, now: float) -> Event | None:
+        """The event to carry out now, which from here on counts as started."""
+        coming = self.coming(now)
+        if not coming or coming[0].start_s > now:
+            return None
+        self._started.add(coming[0].id)
+        return coming[0]
+
+    def has_started(self, event: Event) -> bool:
+        return event.id in self._started
 
     def events(self) -> list[Event]:
         """Past, running and announced, by start."""
         return list(self._events.values())
+
+    def withdrawn(self) -> list[Event]:
+        return [r.event for r in self._records.values() if r.withdrawn and r.event]
+
+    def coming(self, now: float) -> list[Event]:
+        """Running and announced, by start. A cancelled one is neither, whatever the clock says."""
+        return [e for e in self.unverified() if e.end_s > now and not e.cancelled]
 
     def outcomes(self) -> list[Outcome]:
         """Of the verified events, by start."""
@@ -85,76 +92,47 @@ class EventLog:
     def record(self, outcome: Outcome) -> None:
         self._outcomes[outcome.event.id] = outcome
 
-    def _fault(self, event: Event, known: Event | None, now: float) -> str | None:
-        if known and known.same_call(event):
-            return None
-        if not MINUTE_S <= event.duration_s <= DAY_S:
-            return "it must end between a minute and a day after its start"
-        if abs(event.setpoint_change_c) < _LEAST_CHANGE_C:
-            return f"setpoint_change_c must move the set point by at least {_LEAST_CHANGE_C} °C"
-        if abs(event.start_s - now) > _REACH_S:
-            return f"it starts more than {_REACH_S // DAY_S} days from now; check the year"
-        if known and known.end_s <= now:
-            return (
-                "it is over, so only its feedback, load_ratio, committed_kw and notice can change"
-            )
-        if known and known.start_s < now:
-            fixed = (event.start, event.setpoint_change_c) == (known.start, known.setpoint_change_c)
-            if not fixed or event.end_s < int(now):
-                return (
-                    "it has begun, so it can only be cancelled, or given another end still to come"
-                )
-        if not known and len(self._events) >= _MOST_EVENTS:
-            return f"the site already holds {_MOST_EVENTS} events; cancel some"
+    def _require_room(self, event: Event, is_new: bool) -> None:
+        if is_new and len(self._events) >= _MOST_EVENTS:
+            raise refusal(event.id, f"the site already holds {_MOST_EVENTS} events; cancel some")
         for other in self._events.values():
             if other.id != event.id and other.start < event.end and event.start < other.end:
-                return f"it overlaps {other.id!r}, {iso(other.start_s)} to {iso(other.end_s)}"
-        return None
+                span = f"{iso(other.start_s)} to {iso(other.end_s)}"
+                raise refusal(event.id, f"it overlaps {other.id!r}, {span}")
 
-    def _cancel(self, event: Event, now: float) -> bool:
-        if event.end_s <= now:
-            raise EventRefusedError(f"{event.id!r}: it is over, and cannot be cancelled")
-        if now - event.start_s < MINUTE_S:
-            self._forget(event.id)
-        else:  # The part that has already run stays on record.
-            self._put(event.model_copy(update={"end": utc(int(now)), "cancelled": True}))
-        return True
+    def _drop_old(self, now: float) -> None:
+        withdrawn = [name for name, record in self._records.items() if record.withdrawn]
+        past = [name for name, event in self._events.items() if now - event.end_s > REACH_S]
+        for name in (*withdrawn[:-_MOST_WITHDRAWN], *past):
+            self._records.pop(name, None)
 
-    def _put(self, event: Event) -> None:
-        events = self._events | {event.id: event}
-        self._events = dict(sorted(events.items(), key=lambda item: item[1].start))
-        if outcome := self._outcomes.get(event.id):
-            self.record(replace(outcome, event=event))
-
-    def _forget(self, name: str) -> None:
-        for table in (self._events, self._outcomes, self.promises):
-            table.pop(name, None)
+    def _index(self) -> None:
+        booked = [r.event for r in self._records.values() if r.event and not r.withdrawn]
+        events = self._events = {e.id: e for e in sorted(booked, key=lambda event: event.start)}
+        self._started &= events.keys()
+        self.promises = {name: p for name, p in self.promises.items() if name in events}
+        self._outcomes = {
+            name: o if o.event is events[name] else replace(o, event=events[name])
+            for name, o in self._outcomes.items()
+            if name in events
+        }
 
     def state(self) -> State:
         return {
-            "version": 1,
-            "events": [event.model_dump(mode="json") for event in self.events()],
+            "version": 2,
+            "records": [record.model_dump(mode="json") for record in self._records.values()],
+            "started": sorted(self._started),
             "outcomes": [vars(o) | {"event": o.event.id} for o in self.outcomes()],
             "promises": {name: p.model_dump(mode="json") for name, p in self.promises.items()},
         }
 
     def restore(self, state: State) -> None:
-        self._events = {fields["id"]: Event.model_validate(fields) for fields in state["events"]}
-        self._outcomes = {
-            fields["event"]: Outcome(**fields | {"event": self._events[fields["event"]]})
-            for fields in state["outcomes"]
-        }
+        if state["version"] == 1:  # It took every event to start at its time.
+            records = [{"id": event["id"], "event": event} for event in state["events"]]
+            state = state | {"records": records, "started": [one["id"] for one in records]}
+        self._records = {one["id"]: EventRecord.model_validate(one) for one in state["records"]}
+        self._started, self._outcomes = set(state["started"]), {}
         self.promises = {name: Promise.model_validate(p) for name, p in state["promises"].items()}
-
-
-def _fields(payload: bytes) -> dict[str, Any]:
-    if len(payload) > _MOST_BYTES:
-        raise EventRefusedError(f"the message is longer than {_MOST_BYTES} bytes")
-    try:
-        fields = json.loads(payload)
-    except (ValueError, RecursionError):
-        raise EventRefusedError("the message is not JSON") from None
-    name = fields.get("id") if isinstance(fields, dict) else None
-    if not isinstance(name, str | int) or isinstance(name, bool):
-        raise EventRefusedError("the message must be a JSON object with an id")
-    return {**fields, "id": str(name)}
+        self._index()
+        for fields in state["outcomes"]:
+            self.record(Outcome(**fields | {"event": self._events[fields["event"]]}))
