@@ -8,7 +8,7 @@ import pytest
 from flexedge.config.broker import BrokerSettings
 from flexedge.errors import InputError
 from flexedge.runtime.mqtt.client import Client
-from flexedge.runtime.mqtt.connection import Credentials
+from flexedge.runtime.mqtt.credentials import Credentials
 from support import ROOT
 from support.brokers import Mosquitto, Watcher, free_port, wait_for
 from support.certificates import Authority, write_passwords
@@ -104,7 +104,7 @@ def test_an_agent_works_under_the_rules_and_keeps_its_session(hub, broker, tmp_p
         for hour in (1, 2):
             gateway.set_clock(NOON + hour * HOUR)
             wait_for(lambda hour=hour: len(fleet.payloads("/capacity")) > hour)
-        gateway.set_clock(NOON + 40 * HOUR)
+        gateway.pass_time(fleet, 20, 40)
         wait_for(lambda: newest(fleet, "result"))
         assert all(status["online"] for status in fleet.payloads("/status"))
         assert not gateway.logged("WARNING uplink")

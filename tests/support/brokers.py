@@ -88,6 +88,8 @@ class Relay:
         self.silent = False
         #: While set, connections are cut.
         self.down = False
+        #: How long each answer of the broker is held up.
+        self.delay_s = 0
         self._target = ("127.0.0.1", port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -124,6 +126,8 @@ class Relay:
     def _forward(self, source, target, clients):
         with contextlib.suppress(OSError):
             data = source.recv(65536)
+            if data and source not in clients:
+                time.sleep(self.delay_s)
             if not self.silent:
                 target.sendall(data)
                 if source in clients:

@@ -8,9 +8,10 @@ _NEW = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
 
 
 class Authority:
-    def __init__(self, folder, name="authority"):
+    def __init__(self, folder, name="authority", key_usage=True):
         self._folder = folder
-        self.certificate, self._key = self._make(name, "-addext", "keyUsage=keyCertSign")
+        usage = ("-addext", "keyUsage=keyCertSign") if key_usage else ()
+        self.certificate, self._key = self._make(name, *usage)
 
     def issue(self, name, address="IP:127.0.0.1"):
         """The paths of a certificate and its key."""

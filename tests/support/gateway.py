@@ -11,6 +11,7 @@ from pathlib import Path
 from flexedge.files.settings import load_site
 from flexedge.runtime.storage.steps import stored_steps
 from flexedge.runtime.storage.store import Store
+from flexedge.timeline.stamps import iso
 from support.brokers import wait_for
 from support.sites import DAY, HOUR, MONDAY, office, settings, write_toml
 
@@ -44,6 +45,12 @@ class Gateway:
         draft = self.folder / "clock.new"
         draft.write_text(repr(self._offset))
         draft.replace(self.folder / "clock")
+
+    def pass_time(self, watcher, *hours):
+        """Jump to these hours after noon. After a gap of a day, results would wait another day."""
+        for time_s in (NOON + hour * HOUR for hour in hours):
+            self.set_clock(time_s)
+            wait_for(lambda t=time_s: newest(watcher, "status")["issued"] >= iso(t))
 
     def now(self):
         return time.time() + self._offset

@@ -8,13 +8,15 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
+from flexedge.app.check_broker import check_broker
 from flexedge.config import SiteConfig
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.inputs import InputSettings
 from flexedge.errors import InputError
 from flexedge.files.model import load_model
 from flexedge.messages.topics import covers
-from flexedge.runtime.mqtt.client import Client, listen
+from flexedge.runtime.mqtt.client import listen
+from flexedge.runtime.mqtt.link import LinkName
 from flexedge.runtime.storage.database import FILE_NAME, check_state, reading
 from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS
 from flexedge.site.telemetry.feed import Reading, Skipped
@@ -43,11 +45,19 @@ def check_site(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:
     yield _try("model", lambda: f"{load_model(config.forecast.model).card.name} loads and runs")
     yield _try("state", lambda: check_state(config.site.state_dir))
     yield _clock(config, time.time())
-    broker = _try("broker", lambda: _broker(config.broker))
-    yield broker
-    if uplink := config.uplink:
-        yield _try("uplink", lambda: _broker(uplink))
-    if broker.level == "ok" and listen_s and config.input:
+    brokers: dict[LinkName, BrokerSettings | None] = {
+        "broker": config.broker,
+        "uplink": config.uplink,
+    }
+    reached = set()
+    for name, settings in brokers.items():
+        try:
+            for level, text in check_broker(config, name, settings) if settings else ():
+                reached.add(name)
+                yield CheckResult(level, name, text)
+        except InputError as error:
+            yield CheckResult("FAIL", name, str(error))
+    if "broker" in reached and listen_s and config.input:
         try:
             yield from _inputs(config, listen_s)
         except InputError as error:
@@ -118,11 +128,6 @@ def _is_unsynchronised() -> bool:
     return bool(
         ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) == _TIME_ERROR
     )
-
-
-def _broker(settings: BrokerSettings) -> str:
-    with Client(settings):
-        return f"connected to {settings.url}"
 
 
 def _inputs(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:

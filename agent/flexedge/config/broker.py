@@ -1,19 +1,24 @@
 """[broker] and [uplink]: an MQTT broker's address, login and TLS settings."""
 
-from typing import Any, Self
+import re
+from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
 from flexedge.config.table import LocalPath, Table
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
-_FORM = "must look like mqtt://host:1883 or mqtts://host:8883"
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_FORM = "must look like mqtt://host:1883, mqtts://host:8883 or wss://host:443/mqtt"
+
+_Protocol = Annotated[str, Field(pattern=r"^[!-~]{1,255}$")]
 
 
 class BrokerSettings(Table):
     url: str = Field(
-        "mqtt://localhost:1883", description="`mqtt://host:port`, or `mqtts://host:port` for TLS."
+        "mqtt://localhost:1883",
+        description="`mqtt://host:port`, or `mqtts://host:port` for TLS. For WebSockets, "
+        "`ws://host:port/path` or `wss://host:port/path`; the path is `/mqtt` if left out.",
     )
     username: str | None = Field(None, min_length=1, description="The name to log in with.")
     password_file: LocalPath | None = Field(
@@ -36,6 +41,11 @@ class BrokerSettings(Table):
         description="Check the broker's certificate and host name. If false, anyone can "
         "impersonate the broker.",
     )
+    alpn: tuple[_Protocol, ...] | None = Field(
+        None,
+        description="The protocol name, or a list of them, to offer in the TLS handshake (ALPN). "
+        "Some hosted brokers need one on port 443.",
+    )
     client_id: str | None = Field(
         None,
         min_length=1,
@@ -57,6 +67,11 @@ class BrokerSettings(Table):
             raise ValueError("keep the password in a file of its own, and set password_file")
         return data
 
+    @field_validator("alpn", mode="before")
+    @classmethod
+    def _one_name_needs_no_list(cls, names: Any) -> Any:
+        return (names,) if isinstance(names, str) else names
+
     @field_validator("url")
     @classmethod
     def _is_mqtt(cls, url: str) -> str:
@@ -68,7 +83,8 @@ class BrokerSettings(Table):
             (parts.hostname or "").encode("idna")
         except ValueError:
             raise ValueError(_FORM) from None
-        extra = parts.path.strip("/") or parts.query or parts.fragment
+        has_path = parts.scheme in ("ws", "wss") and re.fullmatch(r"[!-~]*", parts.path)
+        extra = (not has_path and parts.path.strip("/")) or parts.query or parts.fragment
         if parts.scheme not in _PORTS or not parts.hostname or port == 0 or extra:
             raise ValueError(_FORM)
         return url.strip()
@@ -82,7 +98,9 @@ class BrokerSettings(Table):
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file; add it")
         if (self.ca_file or self.cert_file) and not self.tls:
-            raise ValueError("certificates need TLS; start the url with mqtts://")
+            raise ValueError("certificates need TLS; start the url with mqtts:// or wss://")
+        if self.alpn and not self.tls:
+            raise ValueError("alpn needs TLS; start the url with mqtts:// or wss://")
         return self
 
     @property
@@ -92,4 +110,14 @@ class BrokerSettings(Table):
 
     @property
     def tls(self) -> bool:
-        return urlsplit(self.url).scheme == "mqtts"
+        return urlsplit(self.url).scheme in ("mqtts", "wss")
+
+    @property
+    def websocket_path(self) -> str | None:
+        """None unless the url is one for WebSockets."""
+        parts = urlsplit(self.url)
+        return (parts.path or "/mqtt") if parts.scheme in ("ws", "wss") else None
+
+    @property
+    def has_login(self) -> bool:
+        return bool(self.username or self.cert_file)

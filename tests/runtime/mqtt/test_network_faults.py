@@ -88,6 +88,7 @@ def test_with_the_uplink_down_the_newest_offer_and_every_result_wait(
     for one in events:
         watcher.publish("flexedge/v1/b/event", one.model_dump_json())
     live_until(1)
+    live_until(20)
     live_until(40)
     wait_for(lambda: len(watcher.payloads("/result")) == 2)
     gateway.kill()
@@ -166,7 +167,7 @@ def test_a_result_that_the_broker_refuses_is_flagged_and_kept(gateway, serve, wa
     watcher.publish("flexedge/v1/b/event", event(NOON + HOUR).model_dump_json())
     gateway.set_clock(NOON + HOUR)
     wait_for(lambda: len(watcher.payloads("/capacity")) == 2)
-    gateway.set_clock(NOON + 40 * HOUR)
+    gateway.pass_time(watcher, 20, 40)
     wait_for(lambda: flagged(watcher, "broker_refuses"))
     gateway.stop()
 

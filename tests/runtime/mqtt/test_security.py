@@ -7,7 +7,7 @@ from flexedge.config.broker import BrokerSettings
 from flexedge.errors import InputError
 from flexedge.files.settings import load_site
 from flexedge.runtime.mqtt.client import Client
-from flexedge.runtime.mqtt.connection import Credentials
+from flexedge.runtime.mqtt.credentials import Credentials
 from support.brokers import Mosquitto, any_broker, wait_for
 from support.certificates import Authority, write_passwords
 from support.gateway import METER, NOON, SERIES, flagged, newest, send_load
@@ -51,6 +51,15 @@ def test_a_broker_is_verified_unless_that_is_turned_off(tls_broker, authority):
 def test_a_certificate_for_another_name_is_not_trusted(tls_broker, authority):
     url = tls_broker(address="DNS:other.example")
     assert "mismatch" in outcome(url=url, ca_file=authority.certificate)
+
+
+def test_an_authority_made_by_mosquitto_s_recipe_is_trusted(tmp_path, serve):
+    """It has no keyUsage, which Python refuses by default from 3.13 on."""
+    authority = Authority(tmp_path, key_usage=False)
+    certificate, key = authority.issue("broker")
+    files = f"allow_anonymous true\ncertfile {certificate}\nkeyfile {key}\n"
+    url = serve(Mosquitto(tmp_path, files)).url.replace("mqtt:", "mqtts:")
+    assert outcome(url=url, ca_file=authority.certificate) is True
 
 
 def test_a_client_certificate_opens_a_broker_that_wants_one(tls_broker, authority):
@@ -106,6 +115,11 @@ def test_a_credential_logs_in_and_no_password_reaches_the_log(gateway, tmp_path,
         ({"url": "127.0.0.1:1"}, "must look like"),
         ({"url": "mqtt://127.0.0.1:port"}, "must look like"),
         ({"url": "mqtt://a..b"}, "must look like"),
+        ({"url": "mqtt://127.0.0.1:1/mqtt"}, "must look like"),
+        ({"url": "wss://127.0.0.1:1/mqtt?token=hunter2"}, "must look like"),
+        ({"url": "ws://127.0.0.1:1", "ca_file": "x"}, "mqtts:// or wss://"),
+        ({"url": "ws://127.0.0.1:1", "alpn": "mqtt"}, "alpn needs TLS"),
+        ({"url": "mqtts://127.0.0.1:1", "alpn": ["two words"]}, "alpn"),
     ],
 )
 def test_a_bad_broker_table_names_the_cure_and_no_secret(table, cure, tmp_path):

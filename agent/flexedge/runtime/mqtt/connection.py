@@ -1,141 +1,168 @@
-"""A paho client set up from the settings (TLS, login), an MQTT 5 probe, and error texts."""
+"""One network connection to a broker: its socket, and what the broker said it can do."""
 
+import contextlib
+import math
 import os
+import select
 import socket
-import ssl
 import time
-from pathlib import Path
+from typing import NamedTuple
 
 import paho.mqtt.client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from flexedge.config.broker import BrokerSettings
-from flexedge.errors import InputError
-from flexedge.files.text import read_text
+from flexedge.runtime.mqtt.credentials import describe_refusal
 
-# Where systemd looks for a credential, and so where a command run from a shell finds it.
-_CREDENTIAL_STORE = "/etc/credstore"
-_PROBE_S = 10
-UNSUPPORTED_PROTOCOL = 0x84
-
-
-class Credentials:
-    """The secrets that a table of settings names, read once. Raises InputError."""
-
-    def __init__(self, settings: BrokerSettings) -> None:
-        self._username = settings.username
-        self._password = _password(settings)
-        self._tls = _tls_context(settings) if settings.tls else None
-
-    def client(
-        self,
-        client_id: str = "",
-        protocol: MQTTProtocolVersion = mqtt.MQTTv311,
-        keep_session: bool = False,
-    ) -> mqtt.Client:
-        """A client that is not yet connected. In MQTT 5, `connect` decides about the session."""
-        clean = None if protocol == mqtt.MQTTv5 else not keep_session
-        client = mqtt.Client(
-            CallbackAPIVersion.VERSION2,
-            client_id,
-            clean,
-            protocol=protocol,
-            reconnect_on_failure=False,
-        )
-        if self._username:
-            client.username_pw_set(self._username, self._password)
-        if self._tls:
-            client.tls_set_context(self._tls)
-        return client
+#: How long a broker is asked to keep a session.
+SESSION_S = 7 * 86400
+_IN_FLIGHT = 10
+_LINGER_S = 1
+_DISCONNECT = b"\xe0\x00"
 
 
-def speaks_mqtt_5(settings: BrokerSettings, credentials: Credentials) -> bool:
-    """Probe with a minimal CONNECT that an old broker cannot misread. Raises OSError.
+class RefusedError(Exception):
+    """The broker refused or ended the connection; the text says why, and any fix."""
 
-    It holds no login: a refusal shows the broker's version as well as an acceptance does.
-    """
-    client = credentials.client(protocol=mqtt.MQTTv5)
-    client.username_pw_set(None)
-    answers: list[ReasonCode] = []
-    client.on_connect = lambda _, __, ___, reason, ____: answers.append(reason)
-    client.connect_timeout = _PROBE_S
-    client.connect(*settings.address, clean_start=True)
-    deadline = time.monotonic() + _PROBE_S
-    try:
-        while not answers and not client.loop(0.5):
-            if time.monotonic() > deadline:
-                raise TimeoutError
-    finally:
-        client.disconnect()
-    return bool(answers) and answers[0] != UNSUPPORTED_PROTOCOL
+    def __init__(self, text: str, reason: ReasonCode) -> None:
+        super().__init__(text)
+        self.reason = str(reason)
 
 
-def describe_failure(error: OSError) -> str:
-    """Why a connection failed, and what to do about it."""
-    if isinstance(error, ssl.SSLCertVerificationError):
-        cause = error.verify_message.rstrip(".")
-        return f"its certificate is not trusted ({cause}). Check ca_file, the host and the clock."
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}). Check that the port speaks TLS, and cert_file."
-    if isinstance(error, socket.gaierror):
-        return "the host name is not known. Check the url and the network."
-    if isinstance(error, TimeoutError):
-        return "no answer. Check the url, the network and any firewall."
-    if isinstance(error, ConnectionResetError | BrokenPipeError):
-        return "it hung up. Check whether it wants mqtts:// or a client certificate."
-    return f"{error.strerror or error}. Check the url, and that the broker is running."
+class UnreadableError(ConnectionResetError):
+    """paho closed the connection over a packet that it could not read."""
 
 
-def describe_refusal(reason: ReasonCode) -> str:
-    return f"it refused the connection ({reason}). Check username, the password and client_id."
+class Will(NamedTuple):
+    topic: str
+    body: bytes
+    qos: int = 1
+    retain: bool = True
 
 
-def describe_denial(topic: str) -> str:
-    return f"it refused a subscription to {topic}. Check its access rules."
+class Connection:
+    """Driven from one thread. It acknowledges no message until its user turns that on."""
 
+    def __init__(self, paho: mqtt.Client, will: Will | None) -> None:
+        self.paho = paho
+        self.will = will
+        self.speaks_5 = paho.protocol == mqtt.MQTTv5
+        self.accepted = False
+        self.session_present = False
+        self.session_s = SESSION_S
+        self.retains = will.retain if will else True
+        self.qos = will.qos if will else 1
+        self.largest_bytes = math.inf
+        self.window = _IN_FLIGHT
+        #: While set, the broker is told to drop the will if paho gives up over what it reads.
+        self.spares_will = False
+        self._reading = False
+        self._error: Exception | None = None
+        if will:
+            paho.will_set(*will)
+        paho.manual_ack_set(True)
+        paho.on_connect = self._on_connect
+        paho.on_disconnect = self._on_disconnect
+        paho.on_socket_close = self._on_socket_close
 
-def _password(settings: BrokerSettings) -> str | None:
-    path = settings.password_file
-    if name := settings.password_credential:
-        path = Path(os.environ.get("CREDENTIALS_DIRECTORY", _CREDENTIAL_STORE)) / name
-        if not os.access(path, os.R_OK):
-            raise InputError(
-                f"{path}: cannot read the credential. Put it in {_CREDENTIAL_STORE} and add "
-                f"LoadCredential={name} to the unit; from a shell, run the command as root."
-            )
-    if path is None:
-        return None
-    lines = read_text(path).strip().splitlines()
-    if len(lines) != 1:
-        raise InputError(f"{path}: must hold the password on one line, and nothing else.")
-    return lines[0]
+    def poll(self, wait_s: float, wakeup_reader: socket.socket | None = None) -> bool:
+        """Wait, then write and read once. Says whether anything came. Raises at the end."""
+        wire = self.paho.socket()
+        if wire is None:
+            raise self._error or ConnectionResetError
+        # TLS may hold bytes that `select` does not see.
+        buffered = hasattr(wire, "pending") and wire.pending() > 0
+        readers = [wire, wakeup_reader] if wakeup_reader else [wire]
+        writers = [wire] if self.paho.want_write() else []
+        readable, writable, _ = select.select(readers, writers, [], 0 if buffered else wait_s)
+        if wakeup_reader and wakeup_reader in readable:
+            wakeup_reader.recv(4096)
+        if came := buffered or wire in readable:
+            self.read()
+        if writable:
+            self.check(self.paho.loop_write())
+        return came
 
-
-def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
-    for path in (settings.ca_file, settings.cert_file, settings.key_file):
-        if path and not (os.access(path, os.R_OK) and path.is_file()):
-            raise InputError(f"{path}: cannot be read. Check the path and its permissions.")
-    try:
-        context = ssl.create_default_context(cadata=_authorities(settings.ca_file))
-    except (ssl.SSLError, ValueError):
-        raise InputError(f"{settings.ca_file}: holds no certificate. Save it as PEM.") from None
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    if not settings.verify:
-        context.check_hostname = False
-        context.verify_mode = ssl.CERT_NONE
-    if settings.cert_file:
+    def read(self) -> None:
+        self._reading = True
         try:
-            # With no password at all, OpenSSL would wait for one on the terminal.
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-        except ssl.SSLError:
-            raise InputError(
-                f"{settings.cert_file}: no certificate with a matching key. Check that it and "
-                "key_file are PEM, belong together, and have no passphrase."
-            ) from None
-    return context
+            self.check(self.paho.loop_read())
+        finally:
+            self._reading = False
+
+    def check(self, code: MQTTErrorCode | int) -> None:
+        if code or self._error:
+            raise self._error or ConnectionResetError
+
+    def close(self, politely: bool = True, end_session: bool = False) -> None:
+        """Unless `politely`, the broker publishes the will. Only MQTT 5 can `end_session`."""
+        paho = self.paho
+        if politely and (wire := paho.socket()):
+            farewell = None
+            if end_session and self.speaks_5:
+                farewell = properties(PacketTypes.DISCONNECT, SessionExpiryInterval=0)
+            with contextlib.suppress(OSError), socket.socket(fileno=os.dup(wire.fileno())) as rest:
+                paho.disconnect(properties=farewell)
+                if self.accepted:
+                    _drain(rest)
+        if wire := paho.socket():
+            with contextlib.suppress(OSError):
+                wire.close()
+        # The callbacks make a cycle, which would hold the client's buffers until a collection.
+        paho.on_connect = paho.on_disconnect = paho.on_socket_close = None
+        paho.on_subscribe = paho.on_unsubscribe = paho.on_message = paho.on_publish = None
+
+    def _on_connect(
+        self,
+        _: object,
+        __: object,
+        flags: mqtt.ConnectFlags,
+        reason: ReasonCode,
+        limits: Properties | None,
+    ) -> None:
+        if reason.is_failure:
+            self._error = RefusedError(describe_refusal(reason), reason)
+            return
+        self.accepted = True
+        self.session_present = flags.session_present
+        self.session_s = getattr(limits, "SessionExpiryInterval", SESSION_S)
+        self.retains &= bool(getattr(limits, "RetainAvailable", True))
+        self.qos = min(self.qos, getattr(limits, "MaximumQoS", 1))
+        self.largest_bytes = getattr(limits, "MaximumPacketSize", math.inf)
+        self.window = min(_IN_FLIGHT, getattr(limits, "ReceiveMaximum", _IN_FLIGHT))
+
+    def _on_disconnect(
+        self, _: object, __: object, flags: mqtt.DisconnectFlags, reason: ReasonCode, ___: object
+    ) -> None:
+        if self._error:
+            return
+        if flags.is_disconnect_packet_from_server:
+            self._error = RefusedError(f"it ended the connection ({reason}).", reason)
+        elif reason == "Keep alive timeout":
+            self._error = TimeoutError()
+        elif reason == "Protocol error":
+            self._error = UnreadableError()
+
+    def _on_socket_close(self, _: object, __: object, wire: "mqtt.SocketLike") -> None:
+        if self.spares_will and self._reading and not self.paho.want_write():
+            with contextlib.suppress(OSError):
+                wire.send(_DISCONNECT)
 
 
-def _authorities(path: Path | None) -> str | None:
-    # Bundles carry names in any alphabet between their certificates, and `cadata` takes only ASCII.
-    return (read_text(path).encode("ascii", "ignore").decode() or "empty") if path else None
+def properties(packet: int, **values: int) -> Properties:
+    made = Properties(packet)  # type: ignore[no-untyped-call]
+    for name, value in values.items():
+        setattr(made, name, value)
+    return made
+
+
+def _drain(wire: socket.socket) -> None:
+    """Closing with bytes unread resets the connection, and the broker may miss the DISCONNECT."""
+    wire.shutdown(socket.SHUT_WR)
+    deadline = time.monotonic() + _LINGER_S
+    while (left_s := deadline - time.monotonic()) > 0:
+        wire.settimeout(left_s)
+        if not wire.recv(65536):
+            return

@@ -10,18 +10,11 @@ import time
 from collections.abc import Callable
 from typing import Literal
 
-import paho.mqtt.client as mqtt
-from paho.mqtt.enums import MQTTProtocolVersion
-
 from flexedge.messages.topics import Incoming
-from flexedge.runtime.mqtt.connection import describe_failure, speaks_mqtt_5
+from flexedge.runtime.mqtt.connection import RefusedError
+from flexedge.runtime.mqtt.credentials import describe_failure
 from flexedge.runtime.mqtt.inbox import InboxClosedError
-from flexedge.runtime.mqtt.session import (
-    ConnectionContext,
-    ProtocolRefusedError,
-    RefusedError,
-    Session,
-)
+from flexedge.runtime.mqtt.session import ConnectionContext, Session
 from flexedge.runtime.storage.store import QueuedMessage
 
 log = logging.getLogger(__name__)
@@ -37,21 +30,19 @@ _STABLE_S = 30
 # After an outage shorter than this, a queued message can still be dated by its arrival.
 _LONG_OUTAGE_S = 60
 _FLUSH_S = 3
-# How long to wait for the answer to a CONNECT, before and after the broker's version is known.
-_FIRST_ANSWER_S = 1
-_LATER_ANSWER_S = 20
 
 
 class Link:
     def __init__(self, name: LinkName, context: ConnectionContext) -> None:
         self.name = name
         self.context = context
+        self.settings = context.dialer.settings
         #: Whether it has been subscribed at any time.
         self.has_listened = False
         self._session: Session | None = None
-        self._speaks_5 = True
+        self._connected = False
         self._fault: str | None = None
-        self._stopping = threading.Event()
+        self._stopping = context.dialer.stopping
         self._flush_by = math.inf
 
     @property
@@ -68,13 +59,13 @@ class Link:
         session = self._session
         if self._fault is not None:
             return [f"{self.name}_down"]
-        return [f"{self.name}_refuses"] if session and session.refused else []
+        return [f"{self.name}_refuses"] if session and session.refuses else []
 
     def start(
         self, deliver: Callable[[Incoming], None], wake: Callable[[], None], away_s: float
     ) -> None:
         """`wake` is called at each change of state; `away_s` is how long it has been offline."""
-        if self.context.settings.tls and not self.context.settings.verify:
+        if self.settings.tls and not self.settings.verify:
             log.warning("%s: verify is false, so anyone on the way can pose as it", self.name)
         self._deliver, self._wake = deliver, wake
         self._left = time.monotonic() - away_s
@@ -99,8 +90,7 @@ class Link:
 
     def join(self) -> None:
         # A thread that waits for a name server or a handshake is left to end by itself.
-        session = self._session
-        self._thread.join(_FLUSH_S + 2 if session and session.accepted else 0.2)
+        self._thread.join(_FLUSH_S + 2 if self._connected else 0.2)
         self._wakeup_writer.close()
 
     def _wake_thread(self) -> None:
@@ -125,49 +115,44 @@ class Link:
                 delay_s = min(2 * delay_s, _LONGEST_DELAY_S[self.name])
 
     def _connect(self) -> None:
-        """MQTT 5 where the broker has it, since only that lets a message expire."""
-        # An old broker may refuse MQTT 5, hang up or not answer. A new one may do the same for
-        # other reasons, so after such a failure probe for its version.
-        if self._speaks_5:
-            try:
-                return self._hold(mqtt.MQTTv5, _FIRST_ANSWER_S)
-            except (ProtocolRefusedError, ConnectionResetError, TimeoutError):
-                if self._stopping.is_set() or not self._went_unanswered():
-                    raise
-        self._session = None
-        self._speaks_5 = speaks_mqtt_5(self.context.settings, self.context.credentials)
-        if not self._stopping.is_set():
-            self._hold(mqtt.MQTTv5 if self._speaks_5 else mqtt.MQTTv311, _LATER_ANSWER_S)
-        return None
-
-    def _went_unanswered(self) -> bool:
-        return self._session is not None and self._session.opened and not self._session.accepted
-
-    def _hold(self, protocol: MQTTProtocolVersion, answer_s: float) -> None:
-        backlog_is_old = time.monotonic() - self._left > _LONG_OUTAGE_S
-        session = self._session = Session(self.context, protocol, self._deliver, backlog_is_old)
-        done = announced = False
+        context = self.context
+        self._connected = False
         try:
-            session.open(answer_s)
+            connection = context.dialer.connect(context.client_id, context.will)
+        except ConnectionRefusedError:
+            # The broker is down, and may come back with other limits.
+            context.lessons.forget()
+            raise
+        backlog_is_old = time.monotonic() - self._left > _LONG_OUTAGE_S
+        session = self._session = Session(context, connection, self._deliver, backlog_is_old)
+        self._connected = True
+        done = announced = refused = False
+        try:
+            session.begin()
             while not done and time.monotonic() < self._flush_by:
                 session.turn(self._wakeup_reader)
                 if session.subscribed and not announced:
                     announced = True
                     self._announce(session)
-                done = self._stopping.is_set() and (session.flushed or not session.accepted)
+                if session.refuses != refused:
+                    refused = session.refuses
+                    self._wake()
+                done = self._stopping.is_set() and session.flushed
+        except (OSError, RefusedError) as error:
+            session.learn_from(error)
+            raise
         finally:
-            session.close(politely=done and session.accepted)
-            if session.accepted:
-                self._left = time.monotonic()
+            connection.close(politely=done)
+            self._left = time.monotonic()
 
     def _announce(self, session: Session) -> None:
         version = "5" if session.expires_messages else "3.1.1, which expires no offer by itself"
-        log.info("%s: connected to %s (MQTT %s)", self.name, self.context.settings.url, version)
+        log.info("%s: connected to %s (MQTT %s)", self.name, self.settings.url, version)
         self._fault, self.has_listened = None, True
         self._wake()
 
     def _report(self, error: Exception) -> None:
-        if isinstance(error, ConnectionResetError) and self._session and self._session.accepted:
+        if isinstance(error, ConnectionResetError) and self._connected:
             fault = "the connection was lost."
         elif isinstance(error, OSError):
             fault = describe_failure(error)
@@ -176,6 +161,6 @@ class Link:
         else:
             fault = f"it sent something that is not MQTT ({type(error).__name__}). Check the port."
         if fault != self._fault and not self._stopping.is_set():
-            log.warning("%s: %s: %s Trying again.", self.name, self.context.settings.url, fault)
+            log.warning("%s: %s: %s Trying again.", self.name, self.settings.url, fault)
             self._fault = fault
             self._wake()

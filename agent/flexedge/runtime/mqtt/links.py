@@ -7,7 +7,8 @@ from flexedge.config.broker import BrokerSettings
 from flexedge.messages.topics import Incoming, Outgoing
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.core import Core
-from flexedge.runtime.mqtt.connection import Credentials
+from flexedge.runtime.mqtt.connection import Will
+from flexedge.runtime.mqtt.dialer import Dialer
 from flexedge.runtime.mqtt.filters import Filters
 from flexedge.runtime.mqtt.link import Link, LinkName
 from flexedge.runtime.mqtt.session import ConnectionContext
@@ -22,14 +23,15 @@ class Links:
         self, core: Core, broker: BrokerSettings, uplink: BrokerSettings | None, clock: Clock
     ) -> None:
         def link(name: LinkName, settings: BrokerSettings, topics: list[str]) -> Link:
-            role = "local" if name == "broker" else name
-            client_id = settings.client_id or f"flexedge-{role}-{core.id}"
+            client_id = client_id_of(name, settings, core.id)
+            # A broker that restores an old snapshot still has the session, and with it an old
+            # set-point offset. The uplink carries no offset, and may be metered.
             context = ConnectionContext(
-                settings, Credentials(settings), client_id, Filters(topics), clock
+                Dialer(settings), client_id, Filters(topics), clock, resends_all=name == "broker"
             )
             return Link(name, context)
 
-        if uplink is None or _login(uplink) == _login(broker):
+        if uplink is None or are_one(broker, uplink):
             self.local = link("broker", broker, core.local_topics() + core.uplink_topics())
             self._uplink = self.local
             self.all = [self.local]
@@ -38,7 +40,7 @@ class Links:
             self._uplink = link("uplink", uplink, core.uplink_topics())
             self.all = [self.local, self._uplink]
         #: Equal for two sets of links that publish under the same id on the same brokers.
-        self.identity = (core.id, [one.context.settings.address for one in self.all])
+        self.identity = (core.id, [one.settings.address for one in self.all])
 
     def start(
         self,
@@ -60,7 +62,7 @@ class Links:
         # Only these fields will still be true when the will is published, and it must be small.
         fields = {key: getattr(status.payload, key) for key in ("site", "issued", "version")}
         payload = type(status.payload)(online=False, **fields)
-        will = QueuedMessage(status.topic, Outgoing(status.topic, payload).body().encode())
+        will = Will(status.topic, Outgoing(status.topic, payload).body().encode())
         for link in self.all:
             link.context.will = will
 
@@ -100,5 +102,11 @@ class Links:
             link.join()
 
 
-def _login(settings: BrokerSettings) -> object:
-    return settings.address, settings.username, settings.cert_file
+def client_id_of(name: LinkName, settings: BrokerSettings, core_id: str) -> str:
+    return settings.client_id or f"flexedge-{'local' if name == 'broker' else name}-{core_id}"
+
+
+def are_one(broker: BrokerSettings, uplink: BrokerSettings) -> bool:
+    """Whether one connection serves both."""
+    keys = ("address", "websocket_path", "username", "cert_file")
+    return all(getattr(broker, key) == getattr(uplink, key) for key in keys)
