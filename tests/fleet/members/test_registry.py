@@ -18,6 +18,7 @@ from support.fleets import (
     result,
     status,
 )
+from support.odd import leaves, with_odd
 from support.sites import DAY, HOUR, MONDAY
 
 
@@ -95,6 +96,12 @@ BAD = {
     "valid for years": capacity("a", expires="2036-01-01T00:00:00Z"),
     "a start of its own": capacity("a", start=iso(MONDAY - 5 * HOUR)),
     "steps of a second": capacity("a", step_s=1),
+    "a member that is no id": capacity("a", members=["x/#"]),
+    "a tier that is no id": capacity("a", members=["x"], via=["y" * 65]),
+    "ids without end": capacity("a", members=[f"x{n}" for n in range(200_001)]),
+    "too many bytes": capacity("a", more="x" * 9_000_000),
+    "too many values": capacity("a", more=[0] * 700_000),
+    "too many faults": capacity("a", offers=[{}] * 1000),
     "a building twice": capacity("a", members=["x", "y"], nested={"x": ["z"], "y": ["z"]}),
 }
 
@@ -121,16 +128,6 @@ def test_a_large_building_with_little_to_offer_is_believed_in_any_order():
     assert fleet.hear("baseline", baseline("a", kw=5000)).advance()["baseline"]["members"] == ["a"]
 
 
-def leaves(value, path=()):
-    if isinstance(value, dict | list):
-        for key in value if isinstance(value, dict) else range(len(value)):
-            yield from leaves(value[key], (*path, key))
-    if path:
-        yield path
-
-
-ODD = [None, True, -1, 0, 1e308, 10**30, "", "x", [], {}, [None], {"0.9": None}]
-ODD += ["0001-01-01T00:00:00+14:00", "9999-12-31T23:59:59-12:00"]
 GOOD = {
     "status": status("a"),
     "baseline": baseline("a", steps=2, ranks=ranks(MONDAY - HOUR, [500])),
@@ -144,12 +141,7 @@ GOOD = {
 @given(st.sampled_from(MEMBER_TOPICS), st.data())
 def test_no_odd_value_anywhere_in_a_message_stops_the_aggregator(kind, data):
     fleet = Fleet().hear("baseline", baseline("a", MONDAY - HOUR)).hear("capacity", capacity("b"))
-    *path, last = data.draw(st.sampled_from(list(leaves(GOOD[kind]))))
-    for odd in ODD:
-        part = payload = json.loads(json.dumps(GOOD[kind]))
-        for key in path:
-            part = part[key]
-        part[last] = odd
+    for payload in with_odd(GOOD[kind], data.draw(st.sampled_from(list(leaves(GOOD[kind]))))):
         fleet.hear(kind, payload, site="a").advance()
     assert "b" in fleet.advance(MONDAY + HOUR)["capacity"]["members"]
     assert fleet.advance(MONDAY + 4 * HOUR)["status"]["online"]
@@ -166,10 +158,11 @@ def test_an_aggregator_never_counts_itself():
 @pytest.mark.parametrize(
     ("heard", "members", "sites"),
     [
-        ([tier("f", "a", "b"), capacity("a"), capacity("c")], ["c", "f"], 3),
+        ([tier("f", "a", "b"), capacity("a"), capacity("c")], ["a", "c"], 2),
         ([tier("f", "a", "b"), capacity("a"), capacity("b")], ["a", "b"], 2),
         ([tier("f", "a", "b"), tier("g", "b", "c", "d"), capacity("a")], ["a", "g"], 4),
-        ([tier("r", "c", below=[tier("f", "a", "b")]), tier("f", "a", "b")], ["r"], 3),
+        ([tier("r", "c", below=[tier("f", "a", "b")]), tier("f", "a", "b")], ["f"], 2),
+        ([tier("r", "c", below=[tier("f", "a", "b")]), capacity("d")], ["d", "r"], 4),
         ([tier("r", below=[tier("f", "a", "b")]), tier("f", "a", "b")], ["f"], 2),
         ([tier("f", "a"), tier("empty")], ["f"], 1),
     ],

@@ -25,6 +25,8 @@ from flexedge.timeline.grid import HOUR_S, Grid
 NEAR_H = 3
 # Members with up to this share of the load may be missing from a step without ending the series.
 _GUESSED_SHARE = 0.05
+# So may any one member, however large, while this many others still forecast the step.
+_OUTVOTED_BY = 2
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,8 @@ class FleetForecaster:
         """Sum the members' baselines.
 
         Returns the pooled total; each member's part as [median or spread, step, slot]; and for each
-        step the share of the load that was guessed because a member's forecast is missing.
+        step the share of the load that was guessed because a member's forecast is missing. A
+        member that is outvoted adds no more to that share than is allowed.
         """
         alike: dict[tuple[int, int, int], list[str]] = defaultdict(list)
         for name, report in reports.items():
@@ -111,7 +114,7 @@ class FleetForecaster:
         steps = len(far)
         sums, guessed = np.zeros((steps, NO_TERMS.shape[1])), np.zeros(steps)
         parts = np.full((2, steps, len(self._slots) + len(self._free)), np.nan, np.float32)
-        whole = 1e-9
+        whole, largest, known = 1e-9, np.zeros(steps), np.zeros(steps)
         for (begins, step_s, _), names in alike.items():
             for first in range(0, len(names), CHUNK):
                 chunk = names[first : first + CHUNK]
@@ -122,15 +125,20 @@ class FleetForecaster:
                     moved, ((0, 0), (0, steps - moved.shape[1]), (0, 0)), constant_values=np.nan
                 )
                 parts[:, :, slots] = tables[..., MEDIAN].T, spread(tables).T
-                sizes = np.array([reports[name].peak_kw for name in chunk])
+                sizes = np.array([max(-e.low, e.high) for e in (reports[n].extent for n in chunk)])
                 missing = np.isnan(tables[..., MEDIAN])
                 whole += sizes.sum()
+                known += (~missing).sum(axis=0)
                 if missing.any():
+                    largest = np.maximum(largest, (sizes[:, None] * missing).max(axis=0))
                     guessed += sizes @ missing
                     tables = np.where(missing[..., None], _any_time(given)[:, None], tables)
                 near_r, far_r = self.near.correlation(slots), self.far.correlation(slots)
                 sums += terms(tables, np.where(far, far_r[:, None], near_r[:, None])).sum(axis=0)
-        return Pool(sums), parts, guessed / whole
+        share = guessed / whole
+        without_largest = guessed - largest <= _GUESSED_SHARE * (whole - largest)
+        outvoted = without_largest & (known >= _OUTVOTED_BY)
+        return Pool(sums), parts, np.where(outvoted, np.minimum(share, _GUESSED_SHARE), share)
 
     def _calibrate(self, pool: Pool, times: Ints, far: Bools) -> Floats:
         median = pool.stacked[:, MEDIAN, None]

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.fleet.members.reports import CLOCK_SKEW_S, RejectedMessageError, parse, quantile_table
+from flexedge.fleet.members.reports import (
+    CLOCK_SKEW_S,
+    RejectedMessageError,
+    check_size,
+    is_id,
+    parse,
+    quantile_table,
+)
 from flexedge.messages.capacity import Basis
 from flexedge.messages.common import bounds_by_level
 from flexedge.messages.result import AtLevel, Result
@@ -15,6 +22,7 @@ from flexedge.stats.quantiles import LEVELS, MEDIAN, QUANTILES
 from flexedge.timeline.grid import DAY_S
 
 UNKNOWN = np.full(len(QUANTILES), np.nan)
+_MOST_BYTES = 1_000_000
 
 
 class Delivery(NamedTuple):
@@ -25,15 +33,24 @@ class Delivery(NamedTuple):
     basis: Basis
 
 
-def read_result(site: str, body: bytes, now: float, limit_kw: float) -> tuple[Result, Delivery]:
+def read_result(site: str, body: bytes, now: float) -> tuple[Result, Delivery]:
+    if not is_id(site):
+        raise RejectedMessageError("malformed", "its topic holds no valid site id")
+    check_size(body, most_bytes=_MOST_BYTES)
     result = parse(Result, site, body)
     start, end = result.start.timestamp(), result.end.timestamp()
     if not (0 < end - start <= DAY_S and end <= now + CLOCK_SKEW_S):
         raise RejectedMessageError("absurd", "its event is not over, or lasts more than a day")
-    delivery = delivery_of(result)
-    if np.fmax.reduce(np.abs([*delivery.measured, *delivery.promised]), initial=0) > limit_kw:
-        raise RejectedMessageError("absurd", "its kW are over fleet.max_site_kw")
-    return result, delivery
+    return result, delivery_of(result)
+
+
+def require_within(result: Result, delivery: Delivery, limit_kw: float) -> None:
+    given = np.array([*delivery.measured, *delivery.promised, *_other_kw(result)], dtype=float)
+    if np.fmax.reduce(np.abs(given), initial=0) > limit_kw:
+        raise RejectedMessageError(
+            "absurd",
+            f"it is over the {limit_kw:,.0f} kW that its own load and fleet.max_site_kw allow",
+        )
 
 
 def delivery_of(result: Result) -> Delivery:
@@ -57,6 +74,14 @@ def at_levels(table: Floats) -> tuple[AtLevel, AtLevel]:
     """The lower and upper bounds, by confidence level, of one row of QUANTILES."""
     least, most = bounds_by_level(table[None], LEVELS)
     return {key: kw[0] for key, kw in least.items()}, {key: kw[0] for key, kw in most.items()}
+
+
+def _other_kw(result: Result) -> list[float | None]:
+    """The other figures that a settlement adds up. A rebound lasts a day at most."""
+    kw = [rule.delivered_kw for rule in result.market.values()]
+    if rebound := result.rebound:
+        kw += [rebound.peak_kw, (rebound.energy_kwh or 0) / 24]
+    return kw
 
 
 def _quantiles(
