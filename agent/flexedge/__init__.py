@@ -8,4 +8,4 @@ import os
 # onnxruntime reads this once, on import, and otherwise sends telemetry.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -18,7 +18,7 @@ class Stateful(Protocol):
     def restore(self, state: State) -> None: ...
 
 
-class Row(NamedTuple):
+class LedgerRow(NamedTuple):
     """One row of the ledger: an event's own, where `member` is empty, or one member's in it."""
 
     event: str
@@ -32,10 +32,10 @@ class Row(NamedTuple):
 class SharedRows(Protocol):
     """State that several processes change, so it is stored row by row and not as one part."""
 
-    def load(self, rows: Iterable[Row]) -> None:
+    def load(self, rows: Iterable[LedgerRow]) -> None:
         """Take in what others have written. An event's own row comes before its members'."""
 
-    def changed_rows(self) -> list[Row]: ...
+    def changed_rows(self) -> list[LedgerRow]: ...
 
     def mark_saved(self) -> None: ...
 

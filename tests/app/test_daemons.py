@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import socket
 import subprocess
 import sys
 import time
@@ -39,11 +38,9 @@ def test_a_site_shows_itself_everywhere(tmp_path, gateway, broker, watcher, monk
             result = flexedge("status", "--config", gateway.settings)
         assert (result.exit_code, "shed 2 °C, 1 h" in result.stdout) == (0, True)
 
-        # A reload that asks for a taken port keeps the old settings, and so a page.
-        taken = stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-        gateway.configure(broker.url, web={"listen": f"127.0.0.1:{taken}"}, **tables).reload()
-        wait_for(lambda: flagged(watcher, "settings_refused") and len(addresses(gateway)) == 2)
-        assert "The changed settings could not be used" in fetch(addresses(gateway)[1]).text
+        gateway.configure(broker.url, web={"listen": "no address"}, **tables).reload()
+        wait_for(lambda: flagged(watcher, "settings_refused"))
+        assert "The changed settings could not be used" in fetch(url).text
 
         gateway.stop()
         assert retained(uplink.port, "homeassistant/#") == {}
@@ -51,12 +48,11 @@ def test_a_site_shows_itself_everywhere(tmp_path, gateway, broker, watcher, monk
     assert (result.exit_code, result.stdout.split(".")[0]) == (1, "b is offline")
 
 
-def test_a_taken_port_stops_the_start_with_one_message(gateway, broker):
-    gateway.configure(broker.url, web={"listen": f"127.0.0.1:{broker.port}"}).start()
-    assert gateway.wait() == 2
-    (line,) = gateway.log
-    assert "web.listen" in line
-    assert "another program is using that port" in line
+def test_a_taken_port_costs_only_the_page(gateway, broker, watcher):
+    gateway.configure(broker.url, web={"listen": f"127.0.0.1:{broker.port}"}).seed()
+    gateway.start_online(watcher)
+    wait_for(lambda: flagged(watcher, "web_down") and watcher.payloads("/capacity"))
+    assert "another program is using that port" in "".join(gateway.log)
 
 
 def test_an_aggregator_serves_the_page_and_answers_status(tmp_path, broker, watcher):

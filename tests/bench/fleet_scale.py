@@ -1,8 +1,10 @@
-"""What a cycle costs the aggregator, beside `json.loads` of the same messages.
+"""What a cycle and an event cost the aggregator; the cycle beside `json.loads` of its messages.
 
-Each site sends what a default one does in a step: `baseline` with ranks, six offers at five levels
-over 96 steps, `profile` and `status`. A cycle takes them all in, learns, writes the total as JSON
-and encodes the state for the store. Each size runs in its own process; times are CPU time.
+Each site sends what a default one does in a step: `baseline` with ranks, twelve offers at five
+levels over 96 steps, `profile` and `status`. A cycle takes them all in, learns, writes the total as
+JSON and encodes the state for the store. The event calls every site, through a ledger on disk: it
+is planned, sent and confirmed, and later its results are filed and settled. Each size runs in its
+own process; times are CPU time.
 """
 
 import argparse
@@ -10,6 +12,7 @@ import json
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -17,10 +20,13 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+
+from flexedge.config.offer import OfferSettings
 from flexedge.fleet.aggregator import Aggregator
 from flexedge.fleet.dispatch.plan import DispatchRequest
-from flexedge.fleet.planner import DispatchPlanner
+from flexedge.fleet.ledger.settlement import settle
 from flexedge.messages.topics import Incoming, topic_of
+from flexedge.runtime.storage.checkpointer import Checkpointer
 from flexedge.state import encode
 from flexedge.stats.quantiles import LEVELS
 from flexedge.timeline.stamps import iso, utc
@@ -36,10 +42,11 @@ def templates(now, rng):
     for _ in range(SHAPES):
         load = np.round(rng.uniform(50, 400) * rng.uniform(0.7, 1.3, 96), 3)
         offers = [
-            fleets.offer(kw, 0.3 * kw, 93, LEVELS, direction=direction, step_c=step_c)
-            for direction in ("shed", "absorb")
-            for step_c in (1, 2, 3)
-            for kw in [np.round(0.08 * step_c * load[:93], 3)]
+            fleets.offer(kw, 0.3 * kw, len(kw), LEVELS, **product._asdict())
+            for product in OfferSettings().products(24)
+            for kw in [
+                np.round(0.08 * product.step_c * load[: 97 - product.duration_s // STEP_S], 3)
+            ]
         ]
         lower, upper = fleets.bounds(load, 0.05 * load, LEVELS)
         ranks = {"start": iso(now - STEP_S), "values": [round(rng.random(), 5)]}
@@ -80,6 +87,43 @@ def cycle(aggregator, sites, now, rng):
     return parsing, working, size, state
 
 
+def exchange(aggregator, checkpointer, now, kind, payloads):
+    """The members' messages come in at 2,000 a second, and the daemon ticks twice a second."""
+    sent = []
+    for first in range(0, len(payloads) + 4000, 1000):
+        now += 0.5
+        for payload in payloads[first : first + 1000]:
+            aggregator.receive(fleets.incoming(kind, payload, now))
+        with checkpointer.ledger_transaction():
+            sent += [(m.topic, m.body()) for m in aggregator.advance(now)]
+    return sent
+
+
+def event(aggregator, sites, now, folder):
+    """The CPU time to book an event for every site, and to settle it."""
+    checkpointer, coordinator = Checkpointer(aggregator, folder, 70), aggregator.coordinator
+    start, began = MONDAY + 5 * HOUR, time.process_time()
+    # It asks for more than there is, and then takes what can be had, so that every site is called.
+    request = DispatchRequest(kw=1e9, start=utc(start), duration_s=2 * HOUR)
+    with checkpointer.ledger_transaction():
+        plan = coordinator.planner.plan("e", request, now)
+        plan = plan.model_copy(
+            update={"request": request.model_copy(update={"kw": plan.min_kw - 1})}
+        )
+        entry = coordinator.submit(plan, "dispatch", now)
+        sent = aggregator.advance(now, all_in=True)
+    calls = {m.topic.split("/")[2]: json.loads(m.body()) for m in sent if not m.retain}
+    held = [fleets.holding(site, [call], now) for site, call in calls.items()]
+    exchange(aggregator, checkpointer, now, "status", held)
+    assert (entry.summary.states, entry.is_short) == ({"booked": sites}, False), entry.summary
+    booked, span = time.process_time(), {"end": iso(request.end_s)}
+    results = [fleets.result(site, start, 20, noise=2, **span) for site in calls]
+    exchange(aggregator, checkpointer, request.end_s + 2 * HOUR, "result", results)
+    assert settle(entry, aggregator.config.fleet)[-1].delivered_kw == 20 * sites
+    checkpointer.close()
+    return booked - began, time.process_time() - booked
+
+
 def run(sites):
     config, rng = fleets.fleet_config(fleet={"step_min": 15}), np.random.default_rng(0)
     aggregator = Aggregator(config)
@@ -87,18 +131,12 @@ def run(sites):
         aggregator.receive(message)
     aggregator.advance(MONDAY, all_in=True)
     parsing, working, size, state = cycle(aggregator, sites, MONDAY + STEP_S, rng)
+    with tempfile.TemporaryDirectory() as folder:
+        booking, settling = event(aggregator, sites, MONDAY + STEP_S + 60, Path(folder))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    planner = DispatchPlanner(config)
-    planner.registry = aggregator.registry
-    began = time.process_time()
-    plan = planner.plan(
-        DispatchRequest(kw=15 * sites, start=utc(MONDAY + 5 * HOUR), duration_s=HOUR), MONDAY
-    )
-    planning = time.process_time() - began
-    assert plan.met
     print(
         f"{sites:7} {size / 1e6:9.0f} {parsing:12.2f} {working:8.2f} {working / parsing:6.2f} "
-        f"{1e3 * working / sites:8.3f} {peak_mb:8.0f} {state / 1e6:9.2f} {planning:7.2f}"
+        f"{state / 1e6:9.2f} {booking:7.2f} {settling:9.2f} {peak_mb:8.0f}"
     )
 
 
@@ -109,6 +147,6 @@ if __name__ == "__main__":
     if len(sizes) == 1:
         run(sizes[0])
     else:
-        print("  sites  input MB json.loads s  cycle s  ratio  ms/site  peak MB  state MB  plan s")
+        print("  sites  input MB json.loads s  cycle s  ratio  state MB  book s  settle s  peak MB")
         for count in sizes:
             subprocess.run([sys.executable, __file__, str(count)], check=True)

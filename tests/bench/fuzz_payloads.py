@@ -21,7 +21,7 @@ def main():
 
     import atheris
 
-    with atheris.instrument_imports(include=["flexedge.inputs"]):
+    with atheris.instrument_imports(include=["flexedge"]):
         from flexedge.errors import InputError
         from flexedge.files.capture import read_capture
         from support.devices import sparkplug

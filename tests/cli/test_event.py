@@ -50,6 +50,10 @@ def test_events_are_scheduled_refused_and_cancelled_on_the_running_agent(gateway
     assert flexedge("event", "cancel", names[0], *options).exit_code == 0
     wait_for(lambda: newest(watcher, "status")["events_heard"] == 5)
     assert [event["id"] for event in newest(watcher, "status")["events"]] == ["y", names[1]]
+    gateway.stop()
+    rows = [line.split() for line in flexedge("event", "list", *options).stdout.splitlines()[1:]]
+    states = [(row[0], "cancelled" in row, "booked" in row) for row in rows]
+    assert states == [(names[0], True, False), ("y", False, True), (names[1], False, True)]
 
 
 def test_with_no_agent_running_nothing_is_sent(gateway):

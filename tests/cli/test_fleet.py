@@ -4,19 +4,20 @@ import csv
 import json
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 
 from flexedge.timeline.stamps import iso
 from support.brokers import Mosquitto, Watcher, wait_for
-from support.fleets import baseline, capacity, offer, result, status
+from support.fleets import baseline, capacity, holding, offer, result, status
 from support.sites import HOUR, MONDAY, flexedge, write_toml
 
 
 def settings(folder, name="fleet", **tables):
     fleet = {"id": name, "timezone": "UTC", "step_min": 60, "state_dir": f"{name}-state"}
-    return write_toml(folder / f"{name}.toml", {"fleet": fleet, **tables})
+    return write_toml(folder / f"{name}.toml", tables | {"fleet": fleet | tables.get("fleet", {})})
 
 
 def record(path, *payloads, kind="capacity", encoding="utf-8"):
@@ -53,7 +54,8 @@ def test_replays_stack(tmp_path):
     sites = record(tmp_path / "sites", capacity("a"), capacity("b"))
     (tmp_path / "feeder").write_text(replayed_totals(settings(tmp_path), sites)[0].stdout)
     more = record(tmp_path / "more", capacity("b"), capacity("c"))
-    _, totals = replayed_totals(settings(tmp_path, "region"), tmp_path / "feeder", more)
+    region = settings(tmp_path, "region", fleet={"aggregators": ["fleet"]})
+    _, totals = replayed_totals(region, tmp_path / "feeder", more)
     assert totals == {iso(MONDAY): 300}
 
 
@@ -98,43 +100,71 @@ def test_bad_input_gets_one_clear_message(tmp_path, broker, arguments, words):
     assert words in done.stderr
 
 
-def join(watcher, *sites, duration_s=HOUR):
+def join(watcher, *sites, duration_s=HOUR, answers=True):
+    """Members that book what they are sent. Returns a start that they all offer."""
     now = int(time.time())
     for site in sites:
         offers = [offer(50 * c, 5 * c, step_c=c, duration_s=duration_s) for c in (1, 2, 3)]
         watcher.publish(topic(site, "status"), status(site, now), retain=True)
         watcher.publish(topic(site, "baseline"), baseline(site, now), retain=True)
         watcher.publish(topic(site, "capacity"), capacity(site, now, offers), retain=True)
+
+        def book(client, _, message, site=site):
+            watcher.messages.append(message)
+            held = holding(site, watcher.payloads(f"/{site}/event"), int(time.time()))
+            client.publish(topic(site, "status"), json.dumps(held), 1, retain=True)
+
+        if answers:
+            watcher.client.message_callback_add(topic(site, "event"), book)
     return now - now % HOUR + 2 * HOUR
 
 
-def report_early(watcher, site, id_, kw):
-    """A test cannot wait for an event to end, so its result speaks of an hour that has."""
-    watcher.publish(topic(site, "result"), result(site, int(time.time()) - 3 * HOUR, kw, id_, 2))
+def report(watcher, site, id_, start, kw):
+    """An event of a minute ends within the allowance for clocks, so its result counts at once."""
+    watcher.publish(topic(site, "result"), result(site, start, kw, id_, 2, end=iso(start + 60)))
 
 
 def test_an_event_is_planned_sent_once_and_settled_by_later_commands(tmp_path, broker, watcher):
     config = settings(tmp_path, broker={"url": broker.url})
-    need = ["--kw", 80, "--start", iso(join(watcher, "a", "b")), "--id", "peak"]
+    join(watcher, "a", "b", duration_s=60)
+    start = int(time.time()) + 120
+    need = ["--kw", 80, "--start", iso(start), "--duration-min", 1, "--id", "peak"]
 
     def dispatch(*arguments):
         return flexedge("dispatch", "--config", config, *arguments)
 
     assert "together" in dispatch(*need).stdout
     assert not watcher.payloads("/event")
+    assert not (tmp_path / "fleet-state").exists()
     assert [dispatch(*need, "--send").exit_code for _ in range(2)] == [0, 0]
     assert "another need" in dispatch("--kw", 9, *need[2:]).stderr
-    assert "other events have called them" in dispatch(*need[:4]).stdout
+    assert "other events have called them" in dispatch(*need[:6]).stdout
     assert [(e["id"], e["committed_kw"]) for e in watcher.payloads("/event")] == [("peak", 40)] * 2
+    listed = flexedge("event", "list", "peak", "--config", config).stdout.splitlines()
+    assert [line.split()[:2] for line in listed[-2:]] == [["a", "booked"], ["b", "booked"]]
+    assert "2/2" in listed[1]
 
-    report_early(watcher, "a", "peak", 55)
+    report(watcher, "a", "peak", start, 55)
     partial = dispatch("--settle", "peak")
-    assert (partial.exit_code, partial.stdout.split(",")[-1].strip()) == (1, "incomplete")
-    report_early(watcher, "b", "peak", 35)
+    assert (partial.exit_code, "incomplete" in partial.stdout) == (1, True)
+    assert "No result yet from 1 of 2 members: b." in partial.stderr
+    late = threading.Timer(3, report, (watcher, "b", "peak", start, 35))
+    late.start()
     assert dispatch("--settle", "peak", "--wait", "--out", tmp_path / "s.csv").exit_code == 0
+    late.join()
     with (tmp_path / "s.csv").open() as lines:
         rows = [(r["site"], r["delivered_kw"], r["status"]) for r in csv.DictReader(lines)]
     assert rows == [("a", "55", "met"), ("b", "35", "short"), ("fleet", "90", "met")]
+
+
+def test_a_member_that_does_not_answer_leaves_a_shortfall(tmp_path, broker, watcher):
+    config = settings(tmp_path, broker={"url": broker.url}, fleet={"confirm_s": 2})
+    join(watcher, "mute", answers=False)
+    need = ["--kw", 200, "--start", iso(join(watcher, "a")), "--send"]
+    done = flexedge("dispatch", "--config", config, *need)
+    assert (done.exit_code, "mute: silent" in done.stdout) == (1, True)
+    assert "kW short" in done.stdout
+    assert " short " in flexedge("event", "list", "--config", config).stdout.splitlines()[1]
 
 
 def test_a_need_that_cannot_be_met_sends_nothing_and_says_what_can(tmp_path, broker, watcher):
@@ -188,12 +218,13 @@ def test_two_tiers_add_up_dispatch_and_settle_through_mosquitto(
     tmp_path, upper, broker, watcher, aggregate
 ):
     top, above = upper
-    # So short an event ends within the allowance for clocks, and its results are taken at once.
     join(watcher, "a", "b", duration_s=60)
     join(above, "b", "c", duration_s=60)
     links = {"broker": {"url": broker.url}, "uplink": {"url": top.url}}
     feeder = aggregate(settings(tmp_path, "feeder", **links))
-    config = settings(tmp_path, "region", broker={"url": top.url})
+    config = settings(
+        tmp_path, "region", broker={"url": top.url}, fleet={"aggregators": ["feeder"]}
+    )
     aggregate(config)
 
     def total_of(*members):
@@ -202,16 +233,17 @@ def test_two_tiers_add_up_dispatch_and_settle_through_mosquitto(
 
     total = wait_for(lambda: total_of("c", "feeder"))
     assert (total["nested"], total["offers"][0]["median_kw"][1]) == ({"feeder": ["a", "b"]}, 150)
-    report = flexedge("openadr", "report", "--config", config, "--event-id", "ask").stdout
-    shed = json.loads(report)["resources"][0]["intervals"][1]["payloads"][0]["values"][0]
+    offered = flexedge("openadr", "report", "--config", config, "--event-id", "ask").stdout
+    shed = json.loads(offered)["resources"][0]["intervals"][1]["payloads"][0]["values"][0]
     assert shed == pytest.approx(450 - 1.645 * 45, abs=0.01)
 
-    need = ["--kw", 120, "--start", iso(int(time.time()) + 60), "--duration-min", 1]
+    start = int(time.time()) + 120
+    need = ["--kw", 120, "--start", iso(start), "--duration-min", 1]
     assert flexedge("dispatch", "--config", config, *need, "--id", "e", "--send").exit_code == 0
     wait_for(lambda: watcher.payloads("/a/event") and watcher.payloads("/b/event"))
     assert not above.payloads("/b/event")
     for where, site, kw in ((watcher, "a", 41), (watcher, "b", 42), (above, "c", 43)):
-        report_early(where, site, "e", kw)
+        report(where, site, "e", start, kw)
     wait_for(lambda: above.payloads("feeder/result"))
     settlement = flexedge("dispatch", "--config", config, "--settle", "e").stdout
     rows = {row["site"]: row["delivered_kw"] for row in csv.DictReader(settlement.splitlines())}

@@ -96,7 +96,7 @@ def test_a_second_daemon_on_the_same_folder_is_refused(gateway, broker, watcher)
     gateway.configure(broker.url).start_online(watcher)
     command = [sys.executable, "-m", "flexedge", "run", "--config", gateway.settings]
     second = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert second.returncode == 2
+    assert second.returncode == 1  # The other one may be about to end, so a restart can help.
     assert f"{gateway.state}: another flexedge is running" in second.stderr
     assert len(second.stderr.splitlines()) == 1
     assert all(status["online"] for status in watcher.payloads("/status"))

@@ -1,16 +1,19 @@
 """Made-up members' messages, and an aggregator to hand them to."""
 
 import json
+from collections import defaultdict
 from statistics import NormalDist
 
 import numpy as np
 
 from flexedge.config.fleet import FleetConfig
 from flexedge.fleet.aggregator import Aggregator
+from flexedge.fleet.dispatch.plan import DispatchRequest
 from flexedge.messages.topics import Incoming, topic_of
+from flexedge.state import decode, encode
 from flexedge.stats.quantiles import NORMAL_SCORES
 from flexedge.stats.ranks import as_published, rank
-from flexedge.timeline.stamps import iso
+from flexedge.timeline.stamps import iso, utc
 from support.sites import DAY, HOUR, MONDAY
 
 
@@ -69,6 +72,25 @@ def status(site, now=MONDAY, online=True):
     return {"schema": 1, "site": site, "issued": iso(now), "online": online}
 
 
+def holding(site, calls, now=MONDAY):
+    """The status of a member that has booked these messages on its `event` topic."""
+    latest = {call["id"]: call for call in calls}
+    keys = ("id", "start", "end", "setpoint_change_c")
+    events = [{key: e[key] for key in keys} for e in latest.values() if not e["cancelled"]]
+    return status(site, now) | {"events": events, "events_heard": len(calls)}
+
+
+def refusing(site, id_, cause="it overlaps 'own'", now=MONDAY):
+    refusal = {"time": iso(now), "reason": f"{id_!r}: {cause}"}
+    return status(site, now) | {"events_heard": 1, "refused_events": [refusal]}
+
+
+def stepped(name, kw_per_c=50, sigma_per_c=5, **more):
+    """The capacity of a site that sheds in proportion to a step of 1, 2 or 3 °C."""
+    offers = [offer(kw_per_c * c, sigma_per_c * c, step_c=c) for c in (1, 2, 3)]
+    return capacity(name, offers=offers, **{"period_s": DAY} | more)
+
+
 def profile(site, now=MONDAY, hplrb=3.0, cplrp=0.2, tag="middle", **more):
     scores = {"hplrb": {"score": hplrb}, "cplrp": {"score": cplrp}, "clcrp": [tag] * 24}
     return head(site, now) | scores | more
@@ -106,6 +128,8 @@ class Fleet:
         self.aggregator = Aggregator(fleet_config(**tables))
         self.now = MONDAY
         self.last = {}
+        #: By member, all that was sent to its `event` topic.
+        self.calls = defaultdict(list)
 
     def hear(self, kind, *payloads, site=None):
         for payload in payloads:
@@ -115,12 +139,51 @@ class Fleet:
     def advance(self, now=None):
         """What is published now, by topic below the prefix, with the fleet's own id left out."""
         self.now = self.now if now is None else now
-        said = {
-            m.topic.split("/", 2)[2].removeprefix(f"{self.aggregator.id}/"): json.loads(m.body())
-            for m in self.aggregator.advance(self.now, all_in=True)
-        }
+        said = {}
+        for message in self.aggregator.advance(self.now, all_in=True):
+            site, kind = message.topic.split("/")[2:]
+            body = json.loads(message.body())
+            said[kind if site == self.aggregator.id else f"{site}/{kind}"] = body
+            if kind == "event":
+                self.calls[site].append(body)
         self.last |= said
         return said
+
+    def wait(self, seconds):
+        """Run on, second by second. Returns all that is published meanwhile."""
+        return {k: v for _ in range(seconds) for k, v in self.advance(self.now + 1).items()}
+
+    def answer(self, *sites):
+        """These members show in their status that they hold what they were sent."""
+        return self.hear("status", *(holding(s, self.calls[s], self.now) for s in sites)).advance()
+
+    def ask(self, **fields):
+        """A buyer's message on the fleet's `event` topic."""
+        return self.hear("event", {"id": "e"} | fields, site=self.aggregator.id).advance()
+
+    def dispatch(self, kw, start, id_="e", **more):
+        """As `dispatch --send`. Returns the ledger's entry."""
+        coordinator = self.aggregator.coordinator
+        self.advance()
+        request = DispatchRequest(kw=kw, start=utc(start), **{"duration_s": HOUR} | more)
+        plan = coordinator.planner.plan(id_, request, self.now, coordinator.busy(id_, request))
+        assert plan.met
+        entry = coordinator.submit(plan, "dispatch", self.now)
+        self.advance()
+        return entry
+
+    def states(self, id_="e"):
+        return {site: one.state for site, one in self.aggregator.ledger.events[id_].members.items()}
+
+    def restart(self):
+        """It keeps what it stores, and has yet to hear the retained messages again."""
+        old, new = self.aggregator, Aggregator(self.aggregator.config)
+        for name, part in new.parts().items():
+            part.restore(decode(encode(old.parts()[name].state())))
+        old.ledger.mark_unsaved()
+        new.ledger.load(old.ledger.changed_rows())
+        self.aggregator = new
+        return self
 
     def total(self):
         """The first offer of the last total."""

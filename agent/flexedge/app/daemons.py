@@ -38,9 +38,12 @@ def site_daemon(config: SiteConfig) -> Daemon:
 
 
 def fleet_daemon(config: FleetConfig) -> Daemon:
+    from flexedge.app.ledger import taking_over
     from flexedge.fleet.aggregator import Aggregator
 
-    return daemon_around(Aggregator(config), Clock())[0]
+    daemon, _ = daemon_around(Aggregator(config), Clock())
+    daemon.services.append(taking_over(config, Clock()))
+    return daemon
 
 
 def daemon_around(core: "Agent | Aggregator", clock: Clock) -> tuple[Daemon, "Server | None"]:

@@ -27,7 +27,7 @@ def command(config_path: Path, seconds: float) -> None:
     failed = []
     for level, subject, text in check_site(load_site(config_path), seconds):
         click.echo(f"{level:<4}  {subject:<8}  {printable(text)}")
-        if level == "FAIL":
+        if level == "FAIL" and subject not in failed:
             failed.append(subject)
     if failed:
         raise InputError(f"{config_path}: fix what is marked FAIL: {', '.join(failed)}.")

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     "--direction", type=click.Choice(["shed", "absorb"]), default="shed", show_default=True
 )
 @click.option("--id", "id_", metavar="ID", help="The event's id; else made from its time.")
-@click.option("--send", is_flag=True, help="Send the events, if the plan meets the need.")
+@click.option("--send", is_flag=True, help="Book the members, if the plan meets the need.")
 @click.option("--cancel", metavar="ID", help="Call off an event that was sent.")
 @click.option("--settle", metavar="ID", help="Total the results of an event, as CSV.")
 @click.option("--wait", is_flag=True, help="With --settle: wait for the results that are due.")
@@ -49,11 +49,12 @@ def command(
 ) -> None:
     """Plan an event for the fleet; send, cancel or settle it.
 
-    Exits with 1 if the need cannot be met, or if a settlement still lacks results.
+    Exits with 1 if the need cannot be met or is not booked in full, or if a settlement still lacks
+    results.
     """
-    from flexedge.app.dispatch import Dispatcher
+    from flexedge.cli._dispatching import dispatch_all
     from flexedge.files.settings import load_fleet
-    from flexedge.fleet.dispatch.plan import DispatchRequest
+    from flexedge.fleet.dispatch.plan import DispatchRequest, event_id
     from flexedge.timeline.stamps import utc
 
     if sum(map(bool, (kw or start or send or id_, cancel, settle))) != 1:
@@ -61,12 +62,11 @@ def command(
     if (wait or out) and not settle:
         raise InputError("--wait and --out go with --settle ID.")
     config = load_fleet(config_path)
-    dispatcher = Dispatcher(config)
     if cancel:
-        dispatcher.cancel(cancel)
+        _cancel(config, cancel)
         return
     if settle:
-        raise SystemExit(0 if dispatcher.settle(settle, out, wait) else 1)
+        raise SystemExit(0 if _settle(config, settle, out, wait) else 1)
     if kw is None or start is None or not math.isfinite(kw + confidence):
         raise InputError(
             "a plan needs numbers and a time, as in --kw 300 --start 2026-07-01T14:00."
@@ -78,11 +78,39 @@ def command(
         confidence=confidence,
         direction=direction,
     )
-    plan = dispatcher.plan(request, id_ and _checked(id_))
-    if not plan.met:
+    name = _checked(id_) if id_ else event_id(config.id, request)
+    if not dispatch_all(config, {name: request}, "dispatch", send):
         raise SystemExit(1)
-    if send:
-        dispatcher.send(plan)
+
+
+def _cancel(config: "FleetConfig", id_: str) -> None:
+    from flexedge.app.dispatch import dispatching
+    from flexedge.ui.events import some_of
+
+    with dispatching(config, id_) as dispatcher:
+        unconfirmed = dispatcher.cancel(id_)
+    click.echo(f"Cancelled {id_}.", err=True)
+    if unconfirmed:
+        cure = "A running aggregator goes on telling them; without one, run this again."
+        click.echo(f"Not yet confirmed by {some_of(unconfirmed)}. {cure}", err=True)
+
+
+def _settle(config: "FleetConfig", id_: str, out: Path | None, wait: bool) -> bool:
+    """Returns whether every result is in."""
+    from flexedge.app.dispatch import dispatching
+    from flexedge.files.dispatched import write_settlement
+    from flexedge.ui.events import some_of
+
+    with dispatching(config, id_) as dispatcher:
+        rows, entry = dispatcher.settle(id_, wait)
+    write_settlement(rows, out)
+    if awaited := [site for site, member in entry.members.items() if entry.awaits(member)]:
+        count = f"{len(awaited)} of {len(entry.members)} members"
+        click.echo(
+            f"No result yet from {count}: {some_of(awaited)}. They report after the rebound.",
+            err=True,
+        )
+    return not awaited
 
 
 def _start_of(text: str, config: "FleetConfig") -> int:
@@ -95,7 +123,7 @@ def _start_of(text: str, config: "FleetConfig") -> int:
 
 
 def _checked(id_: str) -> str:
-    """An id names a file, so it is held to the letters of a site's id."""
+    """An id is typed in commands, so it is held to the letters of a site's id."""
     from pydantic import TypeAdapter, ValidationError
 
     from flexedge.errors import explain

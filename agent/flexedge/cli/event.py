@@ -17,7 +17,21 @@ if TYPE_CHECKING:
 
 @click.group("event")
 def command() -> None:
-    """Schedule, report or cancel events on the running agent."""
+    """List events; or schedule, report and cancel them on the running agent."""
+
+
+@command.command("list")
+@click.argument("name", metavar="[ID]", required=False)
+@config_option
+def list_(name: str | None, config_path: Path) -> None:
+    """Show the past and coming events of a site or a fleet; with ID, a fleet's event by member.
+
+    It reads the stored state, so the daemon need not run.
+    """
+    from flexedge.app.event_list import list_events
+    from flexedge.files.settings import load_site_or_fleet
+
+    click.echo("\n".join(list_events(load_site_or_fleet(config_path), name)))
 
 
 @command.command()

@@ -61,13 +61,13 @@ def event(path: Path, config_path: Path, confidence: str, send: bool) -> None:
     """
     from pydantic import ValidationError
 
-    from flexedge.app.dispatch import Dispatcher
+    from flexedge.cli._dispatching import dispatch_all
     from flexedge.errors import explain
     from flexedge.files.settings import load_fleet
     from flexedge.files.text import read_text
     from flexedge.fleet.openadr.events import OpenAdrError, OpenAdrEvent, requests_of
 
-    dispatcher = Dispatcher(load_fleet(config_path))
+    config = load_fleet(config_path)
     try:
         asked = OpenAdrEvent.model_validate_json(read_text(path))
         requests = requests_of(asked, float(confidence), time.time())
@@ -77,11 +77,5 @@ def event(path: Path, config_path: Path, confidence: str, send: bool) -> None:
         raise InputError(f"{path}: {error}") from None
     if not requests:
         click.echo(f"The event {asked.id} asks for nothing that is still to begin.")
-    met = True
-    for id_, request in requests.items():
-        plan = dispatcher.plan(request, id_)
-        met &= plan.met
-        if send and plan.met:
-            dispatcher.send(plan)
-    if not met:
+    elif not dispatch_all(config, requests, "openadr", send):
         raise SystemExit(1)

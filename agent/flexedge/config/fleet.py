@@ -1,7 +1,7 @@
 """fleet.toml: the settings of an aggregator."""
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, model_validator
@@ -31,11 +31,27 @@ class FleetSettings(Table):
         description="A member's message with more kW per building than this is rejected as "
         "implausible.",
     )
+    aggregators: tuple[str, ...] | None = Field(
+        None,
+        description="The members that are trusted as aggregators, as patterns. If set, even to "
+        "`[]`, no other may name members; else any may, within limits.",
+    )
     pay_from: float = Field(
         0.8, gt=0, le=1, description="Delivery below this share of the bid earns nothing."
     )
     pay_up_to: float = Field(
         1.2, ge=1, le=10, description="Delivery above this share of the bid earns no more."
+    )
+    pay_baseline: Literal["mean_of_10", "high_x_of_y", "own"] = Field(
+        "mean_of_10",
+        description="The baseline against which the market pays; `own` is the sites' own estimate.",
+    )
+    confirm_s: float = Field(
+        15,
+        ge=1,
+        le=3600,
+        description="How long a member has to confirm an event before another is called. An "
+        "aggregator gets three times as long.",
     )
 
     @model_validator(mode="before")

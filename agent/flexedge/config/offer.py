@@ -6,11 +6,8 @@ from typing import Annotated, TypeVar, get_args
 from pydantic import AfterValidator, Field, field_validator
 
 from flexedge.config.table import Table
-from flexedge.messages.capacity import Direction, Product
+from flexedge.messages.capacity import LONG_EVENT_MIN, Direction, Product
 from flexedge.stats.quantiles import LEVELS
-
-#: The longest event that most programmes call.
-_LONG_EVENT_MIN = 240
 
 T = TypeVar("T", int, float)
 
@@ -48,8 +45,8 @@ class OfferSettings(Table):
     def products(self, horizon_h: int) -> list[Product]:
         """In the message's order. The default long events come last, so others keep their place."""
         groups = [self.duration_min]
-        if "duration_min" not in self.model_fields_set and 60 * horizon_h >= _LONG_EVENT_MIN:
-            groups.append((_LONG_EVENT_MIN,))
+        if "duration_min" not in self.model_fields_set and 60 * horizon_h >= LONG_EVENT_MIN:
+            groups.append((LONG_EVENT_MIN,))
         return [
             Product(direction, step_c, 60 * minutes)
             for durations_min in groups

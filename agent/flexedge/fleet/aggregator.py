@@ -2,19 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from flexedge import __version__
 from flexedge.config.fleet import FleetConfig
 from flexedge.fleet.baseline.total import FleetForecaster
 from flexedge.fleet.capacity.error_model import OfferErrorModel
-from flexedge.fleet.capacity.total import sum_offers, usual_mode
-from flexedge.fleet.ledger.history import EventHistory
-from flexedge.fleet.ledger.relay import Relay
+from flexedge.fleet.capacity.total import Spans, sum_offers, usual_mode
+from flexedge.fleet.coordinator import EventCoordinator
+from flexedge.fleet.ledger.results import deliveries, gathered
 from flexedge.fleet.members.guidance import make_guidance
 from flexedge.fleet.members.registry import CountedMembers, MemberRegistry
-from flexedge.fleet.members.reports import RejectedMessageError
-from flexedge.fleet.members.results import read_result
 from flexedge.fleet.publishing import PublishScheduler
 from flexedge.messages.common import SeriesHead, bounds_by_level, level_key, number, numbers
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
@@ -36,8 +34,6 @@ _EVENTS_TO_LEARN = 5
 class Aggregator:
     """The `Core` of a fleet."""
 
-    ledger = None
-
     def __init__(self, config: FleetConfig) -> None:
         self.id = config.fleet.id
         self.config = config
@@ -46,11 +42,14 @@ class Aggregator:
         self._calendar = Calendar(config.zone)
         self._forecaster = FleetForecaster(self.grid, self._calendar, config.period_s)
         self._error_model = OfferErrorModel()
-        self.history = EventHistory()
-        self._relay = Relay(self.id)
+        self.coordinator = EventCoordinator(config.fleet, self.registry)
+        self.ledger = self.coordinator.ledger
         self._scheduler = PublishScheduler(self.grid.step_s)
         self._event_topic = topic_of(self.id, "event")
-        self._outbox: list[Outgoing] = []
+        #: What the last total and the last status showed of the events.
+        self._booked: dict[str, Spans] = {}
+        self._events_version = 0, 0
+        self._events_shown: object = None
         self._step: int | None = None
         self._period: int | None = None
         #: The members in the published totals, and when the first of their messages expires.
@@ -72,15 +71,10 @@ class Aggregator:
             return
         site, kind = sender
         self._messages += 1
-        try:
-            if own:
-                self._pass_on(message)
-            elif kind == "result":
-                self._take_result(site, message)
-            else:
-                self._take_report(site, kind, message)
-        except RejectedMessageError as fault:
-            self.registry.set_aside(site, kind, fault, message.arrival)
+        if not own and kind != "result":
+            self._take_report(site, kind, message)
+        if own or kind in ("status", "result"):
+            self.coordinator.receive(message)
 
     def receive_untimed(self, message: Incoming) -> None:
         """A fleet acts on nothing while its clock is wrong."""
@@ -94,28 +88,38 @@ class Aggregator:
 
     def advance(self, now: float, all_in: bool = False) -> list[Outgoing]:
         """What is due. With `all_in`, as in a replay, no message up to `now` is still to come."""
-        messages, self._outbox = self._outbox, []
+        self.coordinator.planner.records = self._error_model.predict()
+        messages = self.coordinator.advance(now, all_in)
+        messages += self.coordinator.results(now, self._noise_correlation())
+        events_changed = self._notice_events(now)
         new_step = self.grid.floor(now) != self._step
         if new_step:
             self._begin_step(now)
         if now >= self._first_expiry:
             self._notice_expiries(now)
-        messages += self._relay.results(now, self._noise_correlation())
         due = self._scheduler.is_due(now, all_in)
         if due:
             messages += self._series(now)
-        return [*messages, self.status(now)] if new_step or due else messages
+        return [*messages, self.status(now)] if new_step or due or events_changed else messages
 
     def status(self, now: float, online: bool = True, flags: Sequence[str] = ()) -> Outgoing:
         count = self.registry.count_offers(now)
         far = self._forecaster.far
         coverage = zip(LEVELS, far.coverage(), strict=True)
+        events = self.coordinator
+        short = {e.key: e.summary.shortfall_kw for e in events.open_events(now) if e.is_short}
+        raised = {"no_members": not count.counted, "event_short": bool(short)}
         status = FleetStatus(
             site=self.id,
             issued=utc(int(now)),
             online=online,
             version=__version__,
-            flags=sorted({*flags, *([] if count.counted else ["no_members"])}),
+            flags=sorted({*flags, *(flag for flag, is_up in raised.items() if is_up)}),
+            events=events.bookings(now),
+            events_heard=events.events_heard,
+            refusals=events.events_refused,
+            refused_events=list(events.refusals),
+            short_events=short,
             readings=self._messages,
             skipped=dict(self.registry.skipped),
             coverage={level_key(level): number(share) for level, share in coverage},
@@ -132,8 +136,7 @@ class Aggregator:
             "fleet_roster": self.registry,
             "fleet_baselines": self._forecaster,
             "fleet_records": self._error_model,
-            "fleet_relay": self._relay,
-            "fleet_track": self.history,
+            "fleet_events": self.coordinator,
         }
 
     def resume(self, steps: Iterable[Step]) -> None:
@@ -151,7 +154,9 @@ class Aggregator:
         member = self.registry.members.get(site)
         if self._standing(site, message.arrival) != before:
             self._scheduler.changed(site, message.arrival)
+            self.coordinator.offers_changed()
         elif member and member.capacity is not capacity:
+            self.coordinator.offers_changed()
             self._scheduler.offered(site, message.arrival)
 
     def _standing(self, site: str, now: float) -> list[tuple[str, ...] | None]:
@@ -162,25 +167,11 @@ class Aggregator:
         reports = (member.capacity, member.baseline)
         return [r.head.buildings if r and r.head.expires > now else None for r in reports]
 
-    def _take_result(self, site: str, message: Incoming) -> None:
-        limit_kw = self.registry.limit_kw(site)
-        result, delivery = read_result(site, message.payload, message.arrival, limit_kw)
-        self._relay.take(site, result, delivery, message.arrival)
-        twice = self._offering.absent.get(site) in ("counted_elsewhere", "loop")
-        if site in self.registry.members and not twice:
-            span = int(result.start.timestamp()), int(result.end.timestamp())
-            self._error_model.take(site, result.direction, span, delivery, message.arrival)
-            self.history.take(site, result, delivery, self._error_model.predict(), message.arrival)
-
-    def _pass_on(self, message: Incoming) -> None:
-        reports = self.registry.capacities(self.registry.count_offers(message.arrival))
-        records = self._error_model.predict()
-        self._outbox += self._relay.call(message.payload, reports, records, message.arrival)
-
     def _begin_step(self, now: float) -> None:
         self._step = start = self.grid.floor(now)
         self.registry.forget_inactive(now)
         self._forecaster.keep_only(self.registry.members)
+        self.ledger.tidy(now, self.config.storage.keep_days)
         self._learn(now)
         period = self._calendar.period_start(start, self.config.period_s)
         if period != self._period:
@@ -188,6 +179,18 @@ class Aggregator:
             heads = self.registry.count_offers(now).counted.items()
             due = [name for name, head in heads if head.start + head.period_s <= start]
             self._scheduler.begin_period(now, due)
+
+    def _notice_events(self, now: float) -> bool:
+        """Take newly booked hours out of the total. Returns whether `status` has news of events."""
+        events, shown = self.coordinator, self._events_shown
+        if events.has_advanced(now) and events.version != self._events_version:
+            self._events_version, booked = events.version, events.booked_spans(now)
+            if booked != _unexpired(self._booked, now):
+                self._scheduler.changed(self.id, now)
+            self._booked = booked
+        entries = [(e.record, e.answered, e.summary) for e in self.ledger.called()]
+        self._events_shown = entries, events.events_heard
+        return shown is not None and self._events_shown != shown
 
     def _notice_expiries(self, now: float) -> None:
         """Republish if a counted member has dropped out. It may have renewed its messages since."""
@@ -200,7 +203,13 @@ class Aggregator:
     def _learn(self, now: float) -> None:
         periods = (head.period_s for head in self._forecasting.counted.values())
         self._forecaster.learn(now, max(periods, default=24 * HOUR_S) + 2 * HOUR_S)
-        self._error_model.learn(now, len(self.registry.members), self._noise_correlation())
+        model, members = self._error_model, len(self.registry.members)
+        events = dict(gathered(self.ledger, now))
+        for key in [*events, *model.unlearned]:
+            if not model.has_learned(key):
+                model.learn(
+                    key, deliveries(events.get(key, [])), now, members, self._noise_correlation()
+                )
 
     def _noise_correlation(self) -> float:
         """How members' errors in measured delivery correlate: like their short-lead forecasts'."""
@@ -210,6 +219,11 @@ class Aggregator:
     def _series(self, now: float) -> list[Outgoing]:
         self._learn(now)
         self._offering = self.registry.count_offers(now)
+        self.coordinator.counted_elsewhere = {
+            site
+            for site, why in self._offering.absent.items()
+            if why in ("counted_elsewhere", "loop")
+        }
         self._forecasting = self.registry.count_baselines(now)
         self._first_expiry = _first_expiry([self._offering, self._forecasting])
         self._scheduler.published(now, len(self.registry.members))
@@ -222,14 +236,16 @@ class Aggregator:
         ]
 
     def _capacity(self, now: float) -> FleetCapacity:
-        reports = self.registry.capacities(self._offering).values()
+        reports = self.registry.capacities(self._offering)
         records = self._error_model.predict()
         learned = any(record.events >= _EVENTS_TO_LEARN for record in records)
         return FleetCapacity(
             **self._head(now, self._offering, [] if learned else ["few_events"]),
             **dict(self._offering.membership()),
-            mode=usual_mode(reports),
-            offers=sum_offers(reports, self.grid.floor(now), records, self.config.fleet),
+            mode=usual_mode(reports.values()),
+            offers=sum_offers(
+                reports, self._booked, self.grid.floor(now), records, self.config.fleet
+            ),
             records=records,
         )
 
@@ -238,7 +254,7 @@ class Aggregator:
         total = self._forecaster.predict(reports, self.grid.floor(now))
         signals = {report.signal for report in reports.values()}
         flags = [*total.flags, *(["mixed_signals"] if len(signals) > 1 else [])]
-        if self._forecasting.sites < self._offering.sites:
+        if self._forecasting.votes < self._offering.votes:
             flags.append("missing_baselines")
         lower, upper = bounds_by_level(total.table, LEVELS)
         return FleetBaseline(
@@ -255,8 +271,8 @@ class Aggregator:
         raised: Counter[str] = Counter()
         for head in count.counted.values():
             for flag in set(head.flags):
-                raised[flag] += head.sites
-        enough = _FLAG_SHARE * count.sites
+                raised[flag] += head.votes
+        enough = _FLAG_SHARE * count.votes
         common = [flag for flag, sites in raised.items() if sites >= enough]
         return SeriesHead(
             site=self.id,
@@ -278,6 +294,11 @@ class Aggregator:
             return []
         self._guidance = guidance
         return [Outgoing(topic_of(self.id, "guidance"), guidance, route="local")]
+
+
+def _unexpired(booked: Mapping[str, Spans], now: float) -> dict[str, Spans]:
+    kept = {site: tuple(span for span in spans if span[1] > now) for site, spans in booked.items()}
+    return {site: spans for site, spans in kept.items() if spans}
 
 
 def _first_expiry(counts: Iterable[CountedMembers]) -> float:

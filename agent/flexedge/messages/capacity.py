@@ -10,6 +10,9 @@ Direction = Literal["shed", "absorb"]
 Basis = Literal["physics", "peers", "events"]
 Mode = Literal["cooling", "heating"]
 
+#: The longest event that most programmes call. By default its offers follow all others.
+LONG_EVENT_MIN = 240
+
 
 class Offer(Part):
     """Element i: the mean change in power over an event that starts at step i."""

@@ -62,6 +62,9 @@ class FleetStatus(Status):
     set_aside: dict[str, str] = Field(
         default={}, description="By `member/topic`, what is wrong with its last message."
     )
+    short_events: dict[str, float] = Field(
+        default={}, description="By event, the kW that its members have not booked."
+    )
     correlation: float | None = Field(
         default=None, description="The mean correlation of the members' day-ahead load errors."
     )

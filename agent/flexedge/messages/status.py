@@ -69,7 +69,9 @@ class Status(ForecastHealth, InputHealth, Payload):
     online: bool = Field(description="False in the last will and after a clean stop.")
     version: str | None = Field(default=None, description="The release of flexedge.")
     flags: list[str] = Field(default=[], description="Short words for what needs attention.")
-    events: list[Booking] = Field(default=[], description="The next ten events, a running one too.")
+    events: list[Booking] = Field(
+        default=[], description="The next ten events, a running one too; of a fleet, all."
+    )
     events_heard: int = Field(default=0, description="Messages on `event` since it started.")
     refusals: int = Field(default=0, description="How many of those it refused.")
     refused_events: list[Refusal] = Field(

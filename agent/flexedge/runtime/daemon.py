@@ -110,6 +110,12 @@ class Daemon:
 
     def run(self) -> None:
         """Returns after `stop`. Any one thread may call it, once."""
+        with self.opened():
+            self._loop()
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        """Load the state and connect. Inside, call `tick` about twice a second."""
         with contextlib.ExitStack() as stack:
             stack.enter_context(locked(self._state_dir))
             self._checkpointer = Checkpointer(self._core, self._state_dir, self._keep_days)
@@ -118,7 +124,7 @@ class Daemon:
                 stack.enter_context(service)
             self._start()
             try:
-                self._loop()
+                yield
             finally:
                 self._finish()
             if self.outdated:
@@ -158,7 +164,7 @@ class Daemon:
                     raise NetworkThreadError(f"the network thread of [{link.name}] has died.")
             if self._ticked > patience or all(link.settled for link in links):
                 patience = 0
-                self._tick()
+                self.tick()
                 self._sleep(max(_TICK_S / self._clock.speed, _SHORTEST_TICK_S))
             else:
                 self._take_in()
@@ -170,7 +176,8 @@ class Daemon:
             while True:
                 self._alarm.get_nowait()
 
-    def _tick(self) -> None:
+    def tick(self) -> None:
+        """Take in what has come, and publish what is due."""
         now = self._take_in()
         messages = self._control(now)
         if now is not None:

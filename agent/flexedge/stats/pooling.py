@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, filled, ratio
-from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, spread
+from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES, interval, spread
 
 #: The columns of the 90 % interval, which sets a part's spread.
 LOW, HIGH = 1, len(QUANTILES) - 2
@@ -70,6 +70,10 @@ class Pool:
         own = np.maximum(squares, shared_squares)
         variance = own + np.maximum(shared * total - shared_squares, 0)
         return np.sqrt(filled(ratio(variance, total**2), 1.0))
+
+    def firm_kw(self, level: float) -> Floats:
+        """The sum's lower bound at a confidence level; zero where no part is known."""
+        return np.nan_to_num(interval(self.quantiles(), level)[0])
 
     def quantiles(self) -> Floats:
         """The sum's QUANTILES; unknown where no part is known.

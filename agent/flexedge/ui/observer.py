@@ -1,12 +1,13 @@
 """Takes snapshots of a site or a fleet. All of it runs on the core's thread."""
 
+import heapq
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
 
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.ledger.history import EventTotal
+from flexedge.fleet.ledger.entries import FleetEvent
 from flexedge.fleet.members.results import at_levels
 from flexedge.messages.baseline import Baseline
 from flexedge.messages.capacity import Direction
@@ -15,15 +16,25 @@ from flexedge.messages.status import Status
 from flexedge.messages.topics import Outgoing
 from flexedge.runtime.clock import Clock
 from flexedge.site.agent import Agent
-from flexedge.stats.pooling import Pool
-from flexedge.stats.quantiles import MEDIAN
+from flexedge.ui.events import fleet_state, member_state, trouble_first
 from flexedge.ui.latest import Latest
 from flexedge.ui.load_trace import PAST_S, with_baseline, with_forecast, with_ranks
-from flexedge.ui.snapshot import EventRow, LoadTrace, MemberRow, Promised, Snapshot
+from flexedge.ui.snapshot import (
+    AssignmentRow,
+    CallRow,
+    EventRow,
+    LoadTrace,
+    MemberRow,
+    Promised,
+    Snapshot,
+)
 from flexedge.ui.words import input_names
 
 #: `status` is published once a step; the page refreshes it this often, so a repair shows at once.
 _REFRESH_S = 5
+_LISTED_EVENTS = 200
+_LISTED_CALLS = 10
+_LISTED_MEMBERS = 100
 
 
 class SnapshotObserver(ABC):
@@ -138,8 +149,11 @@ class FleetObserver(SnapshotObserver):
             MemberRow(name, member.capacity, member.profile.hplrb if member.profile else None)
             for name, member in self._aggregator.registry.members.items()
         )
-        events = tuple(map(_fleet_event, self._aggregator.history.totals))
-        return replace(snapshot, trace=trace, events=events, members=members)
+        entries = sorted(self._aggregator.ledger.events.values(), key=lambda e: e.event.start_s)
+        events = tuple(_fleet_event(e) for e in entries[-_LISTED_EVENTS:] if not e.record.withdrawn)
+        called = [entry for entry in entries if entry.origin != "members"][-_LISTED_CALLS:]
+        calls = tuple(_call(entry, snapshot.now) for entry in reversed(called))
+        return replace(snapshot, trace=trace, events=events, members=members, calls=calls)
 
 
 def observer_for(core: Agent | Aggregator, clock: Clock) -> SnapshotObserver:
@@ -150,15 +164,42 @@ def _promised(promise: Promise) -> Promised:
     return Promised(promise.median_kw, promise.min_kw, promise.max_kw)
 
 
-def _fleet_event(total: EventTotal) -> EventRow:
-    table = Pool(total.promised).quantiles()
+def _fleet_event(entry: FleetEvent) -> EventRow:
+    event, summary, table = entry.event, entry.summary, np.array(entry.plan.offered_kw)
     return EventRow(
-        id=total.id,
-        start=total.start,
-        end=total.end,
-        direction=total.direction,
-        promised=Promised(float(table[MEDIAN]), *at_levels(table)),
-        is_verified=True,
-        delivered_kw=total.delivered_kw,
-        members=total.members,
+        id=event.id,
+        start=event.start_s,
+        end=event.end_s,
+        direction=entry.request.direction,
+        promised=Promised(entry.plan.median_kw, *at_levels(table)) if table.any() else None,
+        is_verified=bool(summary.results) and not summary.awaited,
+        delivered_kw=summary.settlement.delivered_kw if summary.settlement else None,
+        committed_kw=None if entry.origin == "members" else entry.committed_kw,
+        members=summary.states.get("booked", 0),
+    )
+
+
+def _call(entry: FleetEvent, now: float) -> CallRow:
+    members = tuple(
+        AssignmentRow(
+            site=member.site,
+            state=member_state(entry, member),
+            reason=member.reason,
+            setpoint_change_c=member.setpoint_change_c,
+            committed_kw=member.committed_kw,
+            least_kw=member.min_kw,
+            delivered_kw=member.result.delivered_kw if member.result else None,
+        )
+        for member in heapq.nsmallest(_LISTED_MEMBERS, entry.members.values(), trouble_first)
+    )
+    return CallRow(
+        id=entry.key,
+        start=entry.event.start_s,
+        end=entry.event.end_s,
+        state=fleet_state(entry, now),
+        committed_kw=entry.committed_kw,
+        shortfall_kw=entry.summary.shortfall_kw if entry.is_short else 0.0,
+        booked=entry.summary.states.get("booked", 0),
+        called=sum(entry.summary.states.values()),
+        members=members,
     )

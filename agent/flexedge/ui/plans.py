@@ -19,7 +19,7 @@ def describe(plan: DispatchPlan, zone: ZoneInfo) -> str:
         f"Event {plan.id}: {request.direction} {amount} for {request.duration_s // 60} min "
         f"from {start:%a %Y-%m-%d %H:%M %Z}, at confidence {request.confidence:g}"
     ]
-    if plan.calls:
+    if plan.allocations:
         misses = round(2 / (1 - request.confidence))
         lines += [
             "",
@@ -31,7 +31,7 @@ def describe(plan: DispatchPlan, zone: ZoneInfo) -> str:
         if not plan.learned:
             lines.append("The fleet has no record of such events yet, so the bounds simply add.")
     if not plan.met:
-        most = f"At most {plan.min_kw:,.1f} kW" if plan.calls else "Nothing"
+        most = f"At most {plan.min_kw:,.1f} kW" if plan.allocations else "Nothing"
         lines += ["", f"The need cannot be met. {most} can be promised at this confidence."]
     return "\n".join(lines)
 
@@ -45,14 +45,15 @@ def alternatives(
         f"At confidence {other.request.confidence:g}: "
         + ("the need can be met." if other.met else f"at most {other.min_kw:,.1f} kW.")
         for other in lower
-        if other.calls
+        if other.allocations
     ]
     minutes = sorted({p.duration_s // 60 for p in products if p.direction == request.direction})
     if not minutes:
         lines.append(f"No member that is online has a current offer to {request.direction}.")
-    elif minutes != [request.duration_s // 60]:
-        lines.append(f"Durations on offer: {', '.join(map(str, minutes))} min.")
-    if request.duration_s // 60 in minutes and not plan.calls and not lines:
+    elif not minutes[0] <= request.duration_s / 60 <= minutes[-1]:
+        between = ", and any in between" if len(minutes) > 1 else ""
+        lines.append(f"Durations on offer: {', '.join(map(str, minutes))} min{between}.")
+    if not plan.allocations and not lines:
         lines.append("No free member offers anything sure for that start; it may be too far ahead.")
     return lines
 
@@ -60,13 +61,13 @@ def alternatives(
 def _table(plan: DispatchPlan) -> list[str]:
     rows = [_HEADER] + [
         (
-            call.site,
-            f"{call.setpoint_change_c:+g} °C",
-            call.tag or "-",
-            call.basis,
-            *(f"{kw:,.1f}" for kw in (call.min_kw, call.median_kw, call.max_kw)),
+            one.site,
+            f"{one.setpoint_change_c:+g} °C",
+            one.tag or "-",
+            one.basis,
+            *(f"{kw:,.1f}" for kw in (one.min_kw, one.median_kw, one.max_kw)),
         )
-        for call in plan.calls
+        for one in plan.allocations
     ]
     totals = (f"{kw:,.1f}" for kw in (plan.min_kw, plan.median_kw, plan.max_kw))
     rows.append(("together", "", "", "", *totals))

@@ -41,6 +41,30 @@ class EventRow(NamedTuple):
     members: int | None = None
 
 
+class AssignmentRow(NamedTuple):
+    site: str
+    state: str
+    reason: str | None
+    setpoint_change_c: float
+    committed_kw: float
+    least_kw: float
+    delivered_kw: float | None
+
+
+class CallRow(NamedTuple):
+    """An event that the fleet has called, with its members: those in trouble first."""
+
+    id: str
+    start: int
+    end: int
+    state: str
+    committed_kw: float
+    shortfall_kw: float
+    booked: int
+    called: int
+    members: tuple[AssignmentRow, ...]
+
+
 class MemberRow(NamedTuple):
     id: str
     capacity: CapacityReport | None
@@ -79,3 +103,4 @@ class Snapshot:
     events: tuple[EventRow, ...] = ()
     input_names: tuple[str, ...] = ()
     members: tuple[MemberRow, ...] = ()
+    calls: tuple[CallRow, ...] = ()

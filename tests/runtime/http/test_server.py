@@ -8,7 +8,6 @@ import pytest
 from pydantic import ValidationError
 
 from flexedge.config.publish import WebSettings
-from flexedge.errors import InputError
 from flexedge.runtime.http import server as server_module
 from flexedge.runtime.http.server import MOST_CONNECTIONS, HttpResponse, Server, plain
 from flexedge.ui.routes import Routes
@@ -119,10 +118,15 @@ def test_it_stops_with_clients_waiting_and_frees_its_port(caplog):
     assert not [record for record in caplog.records if record.name == "asyncio"]
 
 
-def test_a_taken_port_is_named_with_the_cure(server):
-    taken = Server(("127.0.0.1", urlsplit(server.url).port), answer)
-    with pytest.raises(InputError, match=f"web.listen: .*{server.url}.*choose another port"), taken:
-        pass
+def test_a_taken_port_is_named_with_the_cure_and_served_once_it_is_free(caplog, monkeypatch):
+    monkeypatch.setattr("flexedge.runtime.http.server._RETRY_S", 0)
+    other = socket.create_server(("127.0.0.1", 0))
+    with Server(other.getsockname(), answer) as server:
+        assert server.keep_listening() == ["web_down"]
+        assert "choose another port" in caplog.text
+        other.close()
+        assert server.keep_listening() == []
+        assert fetch(server.url).status == 200
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,7 @@ def test_a_restart_repeats_the_offer_and_an_event_in_the_journal_keeps_its_promi
 @pytest.mark.parametrize(
     "tables",
     [
+        {"site": {"step_min": 1}},
         {"site": {"step_min": 5}},
         {"site": {"step_min": 60}},
         {"site": {"step_min": 60, "timezone": "Asia/Kolkata"}},
@@ -99,7 +100,7 @@ def test_changed_settings_keep_the_history_and_the_events(tables, tmp_path):
     life.kill_and_restart()
     messages = life.advance(steps[43].start + 1)
     assert any(message.topic.endswith("/capacity") for message in messages)
-    for hour in (1, 55):
+    for hour in (1, 55, 70, 85):
         messages += life.advance(steps[43].start + hour * HOUR)
     assert EVENTS[1].id in [m.payload.id for m in messages if m.topic.endswith("/result")]
     assert life.checkpointer.flags() == []

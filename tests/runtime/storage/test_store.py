@@ -152,7 +152,7 @@ def test_a_part_that_cannot_be_read_starts_afresh_and_is_kept(tmp_path):
 
 @pytest.mark.parametrize("damage", ["a page of noise", "cut short"])
 def test_what_can_be_read_of_a_damaged_database_is_kept(damage, tmp_path):
-    fill(tmp_path, office(60))
+    fill(tmp_path, office(120))
     path, whole = tmp_path / "flexedge.db", loads(tmp_path)
     data = bytearray(path.read_bytes())
     middle = len(data) // 8192 * 4096

@@ -5,16 +5,19 @@ import shutil
 
 import pytest
 
-from flexedge.files.dispatched import DispatchFiles
+from flexedge import __version__
+from flexedge.app.ledger import StoredLedger
 from flexedge.files.model import load_model
 from flexedge.fleet.aggregator import Aggregator
+from flexedge.fleet.ledger.settlement import settle
 from flexedge.runtime.storage.checkpointer import Checkpointer
 from flexedge.runtime.storage.steps import stored_steps
 from support import ROOT
-from support.fleets import incoming, result
+from support.fleets import fleet_config, incoming, result
 from support.formats import FLEET, SITE, current_formats, sample_forecast
 from support.lifetime import Life
-from support.sites import DAY, HOUR, MONDAY
+from support.pages import SetClock
+from support.sites import HOUR, MONDAY
 
 RELEASES = sorted(path.parent for path in ROOT.glob("tests/fixtures/*/facts.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -24,9 +27,10 @@ def facts_of(release):
     return json.loads((release / "facts.json").read_text())
 
 
-def test_the_formats_of_this_release_have_their_fixtures():
-    stored = [facts_of(release)["formats"] for release in RELEASES]
-    assert current_formats() in stored, "run: python tests/fixtures/make.py"
+def test_no_format_has_changed_since_this_version_was_released():
+    stored = {release.name: facts_of(release)["formats"] for release in RELEASES}
+    current = current_formats()
+    assert stored.get(__version__, current) == current, "raise the version; see fixtures/make.py"
 
 
 @each_release
@@ -42,7 +46,8 @@ def test_a_site_carries_on_from_the_state_of(release, tmp_path):
     first = {m.topic.rpartition("/")[2]: m.payload for m in life.advance(facts["stopped"] + 2)}
     assert first["capacity"].offers
     assert first["status"].readings > 0
-    (result,) = (m for m in life.advance(facts["stopped"] + DAY + 8 * HOUR) if not m.retain)
+    later = [m for hours in (20, 32) for m in life.advance(facts["stopped"] + hours * HOUR)]
+    (result,) = (message for message in later if not message.retain)
     assert result.payload.id == facts["events"][1]
     life.checkpointer.close()
 
@@ -65,29 +70,45 @@ def test_a_model_gives_what_it_gave_in(release):
     assert forecast_kw == pytest.approx(facts_of(release)["forecast_kw"], abs=0.01)
 
 
+STOPPED = MONDAY + 6 * HOUR
+
+
+def fleet_with_events(release, tmp_path):
+    folder = shutil.copytree(release / "fleet-events", tmp_path / "f")
+    return fleet_config(fleet={"id": "f", "state_dir": str(folder)})
+
+
 @each_release
-def test_an_aggregator_finishes_the_relayed_events_of(release, tmp_path):
-    aggregator, now = Aggregator(FLEET), MONDAY + 6 * HOUR
-    checkpointer = Checkpointer(
-        aggregator, shutil.copytree(release / "fleet-events", tmp_path / "f"), 70
-    )
-    aggregator.receive(incoming("result", result("b", MONDAY + HOUR, 70, "relayed-past"), now))
-    aggregator.receive(incoming("event", b'{"id": "relayed-coming", "cancelled": true}', now, "f"))
-    sent = {m.topic: m.payload for m in aggregator.advance(now) if not m.retain}
-    assert sent["flexedge/v1/f/result"].delivered_kw == 160
-    assert [sent[f"flexedge/v1/{site}/event"].cancelled for site in "ab"] == [True, True]
+def test_an_aggregator_finishes_the_events_of(release, tmp_path):
+    config = fleet_with_events(release, tmp_path)
+    aggregator = Aggregator(config)
+    checkpointer = Checkpointer(aggregator, config.state_dir, 70)
+    with StoredLedger(config, SetClock(STOPPED), writes=True):
+        pass
+    aggregator.receive(incoming("result", result("b", MONDAY + HOUR, 70, "relayed-past"), STOPPED))
+    aggregator.receive(incoming("event", {"id": "relayed-coming", "cancelled": True}, STOPPED, "f"))
+    with checkpointer.ledger_transaction():
+        sent = [m for m in aggregator.advance(STOPPED) if not m.retain]
     checkpointer.close()
+    (total,) = (m.payload for m in sent if m.topic == "flexedge/v1/f/result")
+    assert (total.id, total.delivered_kw) == ("relayed-past", 160)
+    calls = {(m.payload.id, m.payload.cancelled) for m in sent if m.topic.endswith("/b/event")}
+    assert calls >= {("relayed-coming", True), ("sent-coming", False), ("interrupted", False)}
+    assert ("cancelled", False) not in calls
 
 
 @each_release
-def test_dispatches_are_read_as_they_were_sent_by(release):
-    book = DispatchFiles(release / "fleet-events")
-    entries = [book.get(name) for name in ("sent-past", "sent-coming", "cancelled", "interrupted")]
-    assert [(entry.sent, entry.cancelled) for entry in entries] == [
-        (True, False),
-        (True, False),
-        (True, True),
-        (False, False),
+@pytest.mark.parametrize("writes", [True, False])
+def test_dispatches_are_settled_as_they_were_sent_by(release, writes, tmp_path):
+    config = fleet_with_events(release, tmp_path)
+    for _ in range(2):
+        with StoredLedger(config, SetClock(STOPPED), writes) as stored:
+            entries = {entry.key: entry for entry in stored.ledger.called()}
+        assert len(entries) == 6
+    assert [key for key, entry in entries.items() if entry.record.cancelled] == ["cancelled"]
+    rows = settle(entries["sent-past"], config.fleet)
+    assert [(row.site, row.committed_kw, row.delivered_kw) for row in rows] == [
+        ("a", 75, 95),
+        ("b", 75, None),
+        ("f", 150, 95),
     ]
-    assert [call.committed_kw for call in entries[0].plan.calls] == [75, 75]
-    assert entries[0].results["a"].delivered_kw == 95

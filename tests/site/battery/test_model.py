@@ -48,7 +48,7 @@ class Rig:
         self.history = History(self.config.grid, self.config.calendar())
         self.log = EventLog(2 * HOUR)
         for each in self.events[:-1]:
-            self.log.add(each, each.start_s)
+            self.log.take(dict(each), each.start_s)
         self.history.set_disturbances(self.log.disturbances())
         for step in all_steps if steps is None else steps:
             self.history.put(step)
@@ -74,7 +74,7 @@ class Rig:
         return self
 
     def announce_last_event(self):
-        self.log.add(self.events[-1], SHED_DAY)
+        self.log.take(dict(self.events[-1]), SHED_DAY)
         self.history.set_disturbances(self.log.disturbances())
 
     def context(self, now):

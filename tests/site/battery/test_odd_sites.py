@@ -21,7 +21,7 @@ def envelope_of(steps, **tables):
         agent.site.history.put(step)
     for each in EVENTS:
         agent.advance(each.start_s)
-        agent.site.add_event(each, each.start_s)
+        agent.take_event(each, each.start_s)
     return next(m.payload for m in agent.advance(NOW) if m.topic.endswith("/envelope"))
 
 

@@ -44,3 +44,18 @@ def test_unless_asked_the_agent_sends_nothing_to_the_controls():
     agent = new_agent(config())
     agent.take_event(event(START), START)
     assert [message.topic for message in agent.advance(START)] == ["flexedge/v1/b/status"]
+
+
+def test_standing_down_drops_the_offset_until_the_next_control():
+    agent = agent_with(event(START))
+    (on,) = controls(agent, START)
+    assert START + HOUR < on.expires <= START + HOUR + 60
+    assert [message.payload.offset_c for message in agent.stand_down(0)] == [0]
+    assert [message.payload.offset_c for message in agent.control(START + 1)] == [2]
+
+
+def test_an_offset_is_cleared_from_a_topic_that_the_settings_no_longer_name():
+    before, after = agent_with(event(START)), new_agent(config())
+    controls(before, START)
+    after.parts()["control"].restore(before.parts()["control"].state())
+    assert [message.payload.offset_c for message in controls(after, START + 1)] == [0]

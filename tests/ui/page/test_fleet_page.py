@@ -1,10 +1,11 @@
+import re
+
 import pytest
 
-from flexedge.state import decode, encode
 from flexedge.ui.page import render as page
 from support import fleets
-from support.pages import WatchedFleet, fleet_of, read
-from support.sites import DAY, HOUR, MONDAY
+from support.pages import HOSTILE, WatchedFleet, fleet_of, read
+from support.sites import DAY, HOUR, MONDAY, event
 
 LATER = MONDAY + 3 * HOUR
 
@@ -31,7 +32,7 @@ def test_members_in_trouble_come_first_with_the_reason():
     text = read(fleet.snapshot, "members")
     assert text.index("s7 – – – Offline") < text.index("s5") < text.index("s0")
     assert "The meter is silent" in text[text.index("s5") : text.index("s0")]
-    assert "<img src=x>/capacity" in text
+    assert "?/capacity" in text
     assert "<img" not in page.render(fleet.snapshot, {})
     assert "1 member left out" in read(fleet.snapshot)
 
@@ -63,9 +64,9 @@ def test_an_event_is_the_sum_of_its_members_results_each_counted_once():
 
 def test_the_fleets_track_record_carries_on_after_a_restart():
     first, second = (fleets.result(site, MONDAY, 90) for site in ("s0", "s1"))
-    stored = encode(fleet_of(2).hear("result", first, now=LATER).core.history.state())
+    before = fleet_of(2).hear("result", first, now=LATER).advance(LATER)
     fleet = fleet_of(2)
-    fleet.core.parts()["fleet_track"].restore(decode(stored))
+    fleet.core.ledger.load(before.core.ledger.changed_rows())
     (event,) = fleet.hear("result", first, second, now=LATER).advance(LATER).snapshot.events
     assert (event.members, event.delivered_kw) == (2, pytest.approx(180))
 
@@ -73,7 +74,24 @@ def test_the_fleets_track_record_carries_on_after_a_restart():
 def test_the_track_record_stays_bounded():
     fleet = fleet_of(1)
     for start in range(MONDAY, MONDAY + 120 * DAY, DAY):
-        fleet.hear("result", fleets.result("s0", start, 90), now=start + 3 * HOUR)
-    history = fleet.core.history
-    assert [len(history.totals), history.totals[-1].start] == [100, start]
-    assert sum(len(total.reported) for total in history.totals) == 2
+        now = start + 3 * HOUR
+        fleet.hear("status", fleets.status("s0", now), now=now)
+        fleet.hear("result", fleets.result("s0", start, 90), now=now).advance(now)
+        fleet.core.ledger.mark_saved()
+    entries = fleet.core.ledger.events.values()
+    assert [len(entries), fleet.snapshot.events[-1].start] == [100, start]
+    assert sum(len(entry.members) for entry in entries) <= 8
+
+
+def test_a_called_event_is_shown_member_by_member():
+    call = event(MONDAY + HOUR, id=HOSTILE)
+    fleet = fleet_of(3).hear("event", call.model_dump_json().encode(), site="fleet").advance()
+    held = fleets.status("s0") | {"events": [call.model_dump(mode="json")]}
+    refused = fleets.refusing("s1", HOSTILE, "<i>no room</i>")
+    fleet.hear("status", held, refused)
+    for second in range(1, 20):
+        fleet.advance(MONDAY + second)
+    text = read(fleet.snapshot, "calls")
+    assert "1 of 3 members booked, 200 kW short" in text
+    assert text.index("Refused: <i>no room</i>") < text.index("Silent") < text.index("Booked")
+    assert not {"<script>", "<i>"} & set(re.findall(r"<\w+>", page.render(fleet.snapshot, {})))

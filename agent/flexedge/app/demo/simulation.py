@@ -18,17 +18,22 @@ from flexedge.app.daemons import daemon_around
 from flexedge.app.demo import campus, devices
 from flexedge.app.demo.broker import EmbeddedBroker
 from flexedge.app.demo.site import DemoSite
+from flexedge.app.dispatch import Dispatcher
+from flexedge.app.ledger import StoredLedger
 from flexedge.fleet.aggregator import Aggregator
-from flexedge.fleet.planner import DispatchPlanner
+from flexedge.fleet.dispatch.plan import DispatchPlan, DispatchRequest, event_id
+from flexedge.fleet.ledger.entries import FleetEvent, SettlementRow
+from flexedge.fleet.ledger.settlement import settle
 from flexedge.messages.common import Payload
 from flexedge.messages.event import Control
-from flexedge.messages.topics import PREFIX, Incoming, Outgoing, topic_of
+from flexedge.messages.topics import PREFIX, Incoming, Outgoing, kind_of, topic_of
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.daemon import Daemon
 from flexedge.runtime.http.server import Server
 from flexedge.runtime.mqtt.client import Client
 from flexedge.site.agent import Agent
 from flexedge.timeline.grid import HOUR_S
+from flexedge.ui.events import is_confirmed
 
 _Heard = TypeVar("_Heard", bound=Payload)
 #: Only a hang takes this long.
@@ -61,7 +66,9 @@ class Simulation:
             for seed, tenant in enumerate(campus.TENANTS)
         ]
         fleet = campus.fleet_config(broker.url, folder)
-        self.planner = DispatchPlanner(fleet)
+        self._fleet = fleet
+        self._ledger = StoredLedger(fleet, self.clock, writes=True)
+        self.dispatcher = Dispatcher(fleet, self._ledger, self.clock)
         self._aggregator = Aggregator(fleet)
         self._daemons: list[Daemon] = []
         self._servers: dict[str, Server] = {}
@@ -95,7 +102,11 @@ class Simulation:
         """Inside, every daemon is up and has made its first offer."""
         for member in self.members:
             member.record_until(campus.OPENING)
-        with self._client, ThreadPoolExecutor(len(self._daemons), "daemon") as threads:
+        with (
+            self._ledger,
+            self._client,
+            ThreadPoolExecutor(len(self._daemons), "daemon") as threads,
+        ):
             self._client.subscribe([f"{PREFIX}/#", campus.control_topic("+")])
             try:
                 self._running = [threads.submit(daemon.run) for daemon in self._daemons]
@@ -123,8 +134,22 @@ class Simulation:
         self._set_clock(now + campus.STEP_S)
         self._hear_everyone()
 
-    def send(self, messages: list[Outgoing]) -> None:
-        self._client.publish((message.topic, message.body()) for message in messages)
+    def dispatch(self, request: DispatchRequest) -> DispatchPlan:
+        """Enter a request as `flexedge dispatch` does, and let the aggregator book it."""
+        id_ = event_id(campus.FLEET, request)
+        plan = self.dispatcher.propose(id_, request, "dispatch", send=True).plan
+        # A site sends at most one status a second, and this clock moves only when told to.
+        self._set_clock(self.clock.time + _NUDGE_S)
+        self._require(lambda: is_confirmed(self.event(id_)), "a member")
+        return plan
+
+    def event(self, id_: str) -> FleetEvent:
+        """As the ledger now has it."""
+        with self._ledger.transaction():
+            return self.dispatcher.entry(id_)
+
+    def settlement(self, id_: str) -> list[SettlementRow]:
+        return settle(self.event(id_), self._fleet.fleet)
 
     def pause(self, seconds: float) -> None:
         """Let real time pass, and keep the connection alive meanwhile."""
@@ -184,7 +209,8 @@ class Simulation:
         return True
 
     def _take(self, message: Incoming) -> None:
-        self.planner.receive(message)
+        if kind_of(message.topic) != "result":  # The aggregator files those.
+            self.dispatcher.hear(message)
         if message.payload:
             self._newest[message.topic] = message
         for member in self.members:

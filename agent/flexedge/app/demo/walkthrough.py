@@ -80,8 +80,7 @@ def _dispatch(simulation: Simulation) -> DispatchPlan:
     firm_kw, _, _ = wording.bounds_at(capacity, wording.offer_of(capacity, "shed", 2), PEAK)
     need_kw = max(5 * round(_ASKED_SHARE * firm_kw / 5), 5)
     request = DispatchRequest(kw=need_kw, start=utc(PEAK), duration_s=HOUR_S, confidence=CONFIDENCE)
-    plan = simulation.planner.plan(request, simulation.clock.now())
-    simulation.send(plan.events())
+    plan = simulation.dispatch(request)
     span = f"from {clock(request.start_s)} to {clock(request.end_s)}"
     _heading(f"{clock(OPENING)}  The grid asks for {need_kw} kW less {span}")
     _say("The aggregator sends the steps that are sure to meet that with the least discomfort.")
@@ -96,7 +95,10 @@ def _follow(simulation: Simulation, plan: DispatchPlan, speed: float) -> None:
     click.echo(f"  {'':5}{'HVAC kW':>19}{'indoors, and the charge':>{len(names)}}")
     click.echo(f"  {'':5}{'expected':>10}{'drawn':>9}{names}")
     expected = simulation.heard(FLEET, "baseline", Baseline)
-    while simulation.planner.awaited(plan) and (start := simulation.step_start) < PEAK + DAY_S / 2:
+    while (
+        simulation.event(plan.id).summary.awaited
+        and (start := simulation.step_start) < PEAK + DAY_S / 2
+    ):
         _paced_step(simulation, speed)
         in_event = plan.request.start_s <= start < plan.request.end_s
         if start % (2 * STEP_S) and not plan.request.start_s <= start < plan.request.end_s + HOUR_S:
@@ -112,8 +114,8 @@ def _follow(simulation: Simulation, plan: DispatchPlan, speed: float) -> None:
 
 
 def _settle(simulation: Simulation, plan: DispatchPlan) -> None:
-    lines = simulation.planner.settle(plan)
-    called = {call.site for call in plan.calls}
+    lines = simulation.settlement(plan.id)
+    called = {call.site for call in plan.allocations}
     span = plan.request.start_s, plan.request.end_s
     true_kw = {m.id: m.true_shed_kw(*span) for m in simulation.members if m.id in called}
     _heading(f"{clock(simulation.step_start)}  The settlement")
@@ -125,7 +127,8 @@ def _settle(simulation: Simulation, plan: DispatchPlan) -> None:
     total = lines[-1]
     if total.paid_kw is not None and total.rebound_kwh is not None:
         _say(
-            f"The market pays for {total.paid_kw:.1f} kW: nothing under 80 % of the commitment, "
+            f"By its own baseline, the market sees {total.market_delivered_kw:.1f} kW and pays for "
+            f"{total.paid_kw:.1f} kW: nothing under 80 % of the commitment, "
             f"and no more than 120 %. The rebound took back {total.rebound_kwh:.0f} kWh."
         )
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from flexedge.app.demo.campus import FLEET, ZONE
 from flexedge.fleet.dispatch.plan import Allocation, DispatchPlan
-from flexedge.fleet.ledger.settlement import SettlementRow
+from flexedge.fleet.ledger.entries import SettlementRow
 from flexedge.messages.capacity import Capacity, Direction, Offer
 from flexedge.messages.common import Numbers, Series, level_key
 from flexedge.messages.envelope import Envelope
@@ -27,6 +27,7 @@ def _indented(rows: Sequence[Sequence[str]]) -> str:
 
 
 def offer_of(capacity: Capacity, direction: Direction, step_c: float) -> Offer:
+    """The first that fits, which is the one for an hour."""
     return next(o for o in capacity.offers if (o.direction, o.step_c) == (direction, step_c))
 
 
@@ -85,7 +86,7 @@ def calls(plan: DispatchPlan) -> str:
     def figures(part: Allocation | DispatchPlan) -> list[str]:
         return [f"{kw:.1f}" for kw in (part.min_kw, part.median_kw, part.max_kw)]
 
-    rows = [[c.site, f"{c.setpoint_change_c:+g} °C", *figures(c)] for c in plan.calls]
+    rows = [[c.site, f"{c.setpoint_change_c:+g} °C", *figures(c)] for c in plan.allocations]
     header = ["kW", "set point", "at least", "likely", "at most"]
     return _indented([header, *rows, [_name(FLEET), "", *figures(plan)]])
 

@@ -5,8 +5,8 @@ posterior over a grid of correlations and biases, and offers use its predictive 
 what is not yet known counts as error that all members share.
 """
 
-from collections.abc import Sequence
-from typing import get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from flexedge.messages.fleet import Record
 from flexedge.state import State
 from flexedge.stats.pooling import Pool, terms
 from flexedge.stats.quantiles import MEDIAN, spread
-from flexedge.timeline.grid import HOUR_S, WEEK_S
-
-#: Members differ in how long they watch the rebound, so an event's results are gathered this long.
-GATHER_S = 2 * HOUR_S
+from flexedge.timeline.grid import WEEK_S
 
 _KINDS = [(direction, tested) for direction in get_args(Direction) for tested in (False, True)]
 _CORRELATIONS = np.geomspace(0.01, 50, 32)[:, None]
@@ -45,9 +42,11 @@ class OfferErrorModel:
     def __init__(self) -> None:
         self._evidence = np.zeros((len(_KINDS), *_LOG_PRIOR.shape))
         self._events = [0] * len(_KINDS)
-        #: By "direction start end": when its first result came, and each member's row.
-        self._open: dict[str, tuple[float, dict[str, list[float]]]] = {}
-        self._closed: dict[str, float] = {}
+        #: By event and member, the results that release 0.1.0 was still gathering when it stopped.
+        self.unlearned: dict[str, dict[str, list[Any]]] = {}
+        #: When each of the last week's events was learned. It is saved with the evidence, so that
+        #: none counts twice.
+        self._learned: dict[str, float] = {}
         self._records: list[Record] | None = None
 
     def predict(self) -> list[Record]:
@@ -55,37 +54,33 @@ class OfferErrorModel:
             self._records = [self._record(kind) for kind, n in enumerate(self._events) if n]
         return self._records
 
-    def take(
-        self, site: str, direction: Direction, span: tuple[int, int], delivery: Delivery, now: float
+    def has_learned(self, key: str) -> bool:
+        return key in self._learned
+
+    def learn(
+        self,
+        key: str,
+        deliveries: Mapping[str, Delivery],
+        now: float,
+        members: int,
+        noise_correlation: float,
     ) -> None:
-        """Note one member's result. Those of one direction and span are one event."""
-        key = f"{direction} {span[0]} {span[1]}"
-        if key in self._closed or span[1] < now - WEEK_S:
-            return
-        if not spread(delivery.promised) > 0 or np.isnan(delivery.measured[MEDIAN]):
-            return
-        row = [
-            float(delivery.basis == "events"),
-            float(delivery.measured[MEDIAN]),
-            float(spread(delivery.measured)),
-            *delivery.promised.tolist(),
-        ]
-        self._open.setdefault(key, (now, {}))[1][site] = row
+        """Learn from one event, unless too few of the `members` took part.
 
-    def learn(self, now: float, members: int, noise_correlation: float) -> None:
-        """Learn from each event whose results are in, unless too few of the `members` took part.
-
-        `noise_correlation` is that of the errors with which the members measure their delivery.
+        `key` starts with its direction. `noise_correlation` is that of the errors with which the
+        members measure their delivery.
         """
+        rows = self.unlearned.pop(key, {})
+        for site, (measured, promised, basis) in deliveries.items():
+            if spread(promised) > 0 and not np.isnan(measured[MEDIAN]):
+                rows[site] = [basis == "events", measured[MEDIAN], spread(measured), *promised]
+        self._learned = {k: time for k, time in self._learned.items() if time > now - WEEK_S}
+        self._learned[key] = now
         fewest = max(min(_FEWEST_MEMBERS, members / 2), 1)
-        for key in [key for key, (since, _) in self._open.items() if now >= since + GATHER_S]:
-            rows = np.array([row for _, row in sorted(self._open.pop(key)[1].items())])
-            self._closed[key] = now
-            for kind, (direction, tested) in enumerate(_KINDS):
-                chosen = rows[rows[:, 0] == tested]
-                if key.startswith(direction) and len(chosen) >= fewest:
-                    self._learn(kind, chosen[:, 1], chosen[:, 2], chosen[:, 3:], noise_correlation)
-        self._closed = {key: time for key, time in self._closed.items() if time > now - WEEK_S}
+        for kind, (direction, tested) in enumerate(_KINDS):
+            chosen = np.array([row for _, row in sorted(rows.items()) if row[0] == tested], float)
+            if key.startswith(direction) and len(chosen) >= fewest:
+                self._learn(kind, chosen[:, 1], chosen[:, 2], chosen[:, 3:], noise_correlation)
 
     def _learn(
         self, kind: int, measured: Floats, noise: Floats, promised: Floats, noise_correlation: float
@@ -124,18 +119,18 @@ class OfferErrorModel:
             "evidence": self._evidence,
             "events": self._events,
             "open": {
-                key: (since, list(rows), np.array(list(rows.values())))
-                for key, (since, rows) in self._open.items()
+                key: (0, list(rows), np.array(list(rows.values())))
+                for key, rows in self.unlearned.items()
             },
-            "closed": self._closed,
+            "closed": self._learned,
         }
 
     def restore(self, state: State) -> None:
         self._evidence, self._events = state["evidence"], state["events"]
-        self._closed, self._records = state["closed"], None
-        self._open = {
-            key: (since, dict(zip(sites, rows.tolist(), strict=True)))
-            for key, (since, sites, rows) in state["open"].items()
+        self._learned, self._records = state["closed"], None
+        self.unlearned = {
+            key: dict(zip(sites, rows.tolist(), strict=True))
+            for key, (_, sites, rows) in state["open"].items()
         }
 
 

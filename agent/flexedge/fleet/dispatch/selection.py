@@ -12,7 +12,7 @@ import numpy as np
 
 from flexedge.arrays import Floats, Ints
 from flexedge.stats.pooling import Pool
-from flexedge.stats.quantiles import MEDIAN, interval
+from flexedge.stats.quantiles import MEDIAN
 
 #: The chosen option of each member. Option 0 leaves the member out, at no kW and no cost.
 Choice = Ints
@@ -21,8 +21,14 @@ _MOST_TRIMS = 50
 
 
 class Selector:
-    def __init__(self, terms: Floats, costs: Floats, level: float) -> None:
-        """`terms` is [member, option, term]; an option that a member lacks costs infinity."""
+    def __init__(
+        self, terms: Floats, costs: Floats, level: float, base: Floats | None = None
+    ) -> None:
+        """`terms` is [member, option, term]; an option that a member lacks costs infinity.
+
+        `base` is the summed terms of members that are in the total whatever is chosen.
+        """
+        self._base = np.zeros(terms.shape[-1]) if base is None else base
         self._terms, self._costs, self._level = terms, costs, level
         self._rows = np.arange(len(costs))
 
@@ -30,7 +36,7 @@ class Selector:
         return Pool(self._terms[self._rows, choice].sum(axis=0))
 
     def firm_kw(self, sums: Floats) -> Floats:
-        return np.nan_to_num(interval(Pool(sums).quantiles(), self._level)[0])
+        return Pool(self._base + sums).firm_kw(self._level)
 
     def cheapest(self, need_kw: float) -> Choice:
         """The cheapest choice found that reaches `need_kw`; failing that, the nearest one."""
@@ -51,11 +57,11 @@ class Selector:
 
         `caution` weights an option's lower bound against its expected kW.
         """
-        alone = self.firm_kw(self._terms)
+        alone = Pool(self._terms).firm_kw(self._level)
         values = caution * alone + (1 - caution) * (self._terms[..., MEDIAN] + self._terms[..., -2])
         members, old, new = self._steps_up(values)
         sums = np.cumsum(self._terms[members, new] - self._terms[members, old], axis=0)
-        reached = np.concatenate([[0.0], self.firm_kw(sums)])
+        reached = self.firm_kw(np.vstack([np.zeros_like(self._base), sums]))
         taken = int(np.argmax(np.minimum(reached, need_kw)))
         choice = np.zeros(len(self._rows), dtype=int)
         for member, option in zip(members[:taken], new[:taken], strict=True):

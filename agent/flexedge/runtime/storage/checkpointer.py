@@ -104,7 +104,7 @@ class Checkpointer:
         self._checkpoint: int = self.meta.get("checkpoint", 0)
         self._number = max((queued.number or 0 for _, queued in self.queued_messages), default=0)
         self.journal = Journal(folder, self._checkpoint)
-        #: The event messages that the copy from before a leap of the clock has not seen.
+        #: The events and results that the copy from before a leap of the clock has not seen.
         self._since_leap = Journal(folder, 0, _SINCE_LEAP)
         for _ in self._since_leap.replay():
             pass
@@ -170,9 +170,8 @@ class Checkpointer:
         self.note(time=now, checkpoint=self._checkpoint + 1)
         if self._write():
             self._checkpoint += 1
-            if self.journal.events and self._before_leap.exists():
-                for message in self.journal.events:
-                    self._since_leap.append(message, sync=True)
+            if self._before_leap.exists():
+                self._since_leap.extend(self.journal.commitments())
             self.journal.restart(self._checkpoint)
 
     @contextlib.contextmanager
@@ -223,12 +222,11 @@ class Checkpointer:
     def undo_leap(self, now: float) -> None:
         """Restore the database that `mark_leap` copied. The core must then be rebuilt.
 
-        Events are not taken back: the ledger is carried over, and their messages are replayed.
+        Events are not taken back: the ledger is carried over, and events and results are replayed.
         """
-        events = [*self._since_leap.events, *self.journal.events]
+        kept = [*self._since_leap.commitments(), *self.journal.commitments()]
         self.journal.restart(self._checkpoint)
-        for message in events:
-            self.journal.append(message._replace(arrival=now), sync=True)
+        self.journal.extend([message._replace(arrival=now) for message in kept])
         self.close()
         with explained(self._path):
             with contextlib.closing(database.open_to_write(self._before_leap)) as db:

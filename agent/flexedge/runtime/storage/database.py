@@ -3,8 +3,11 @@
 import contextlib
 import errno
 import os
+import random
+import re
 import shutil
 import sqlite3
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +17,7 @@ from flexedge.errors import InputError
 
 FILE_NAME = "flexedge.db"
 _WRITTEN = (".db", ".db-wal", ".db-shm", ".journal")
+_OPENING_TRIES = 4
 _BUSY_S = 20
 _LASTING_FAULTS = (errno.EACCES, errno.EPERM, errno.EEXIST, errno.ENOTDIR, errno.ENAMETOOLONG)
 
@@ -91,6 +95,18 @@ def in_memory() -> Database:
 
 def open_to_write(path: Path) -> Database:
     """Made if need be, and migrated. A database from a newer release is refused untouched."""
+    # Two processes may make or migrate it at once. The one that loses finds the work done.
+    for _ in range(_OPENING_TRIES):
+        try:
+            return _open_to_write(path)
+        except sqlite3.OperationalError as error:
+            if not re.search("already exists|is locked", str(error)):
+                raise
+            time.sleep(random.uniform(0.02, 0.2))
+    return _open_to_write(path)
+
+
+def _open_to_write(path: Path) -> Database:
     if path.exists():
         with reading(path):
             pass

@@ -8,7 +8,7 @@ import contextlib
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from flexedge.messages.topics import Incoming, kind_of
@@ -20,7 +20,6 @@ _FRAME = struct.Struct("<II")
 #: The checkpoint that the message follows, its arrival, whether retained, and the topic's length.
 _HEAD = struct.Struct("<Qd?H")
 _LIMIT_BYTES = 64_000_000
-_MOST_EVENTS = 1000
 #: Written to test whether the disk has room again. A replay treats zeros as the end of the file.
 _TRIAL = bytes(16384)
 
@@ -31,31 +30,24 @@ class Journal:
         self._checkpoint = checkpoint
         self._file: int | None = None
         self.size = 0
-        #: Its messages on an `event` topic, which must outlive a return to an older state.
-        self.events: list[Incoming] = []
         #: Whether a write has failed since a checkpoint last found room.
         self.failed = False
 
     def replay(self) -> Iterator[Incoming]:
         """The messages since the checkpoint, up to any torn record. Call it before `append`."""
-        with contextlib.suppress(OSError), self._path.open("rb") as file:
-            while len(frame := file.read(_FRAME.size)) == _FRAME.size:
-                checksum, length = _FRAME.unpack(frame)
-                if not _HEAD.size <= length <= _LIMIT_BYTES:
-                    return
-                record = file.read(length)
-                if zlib.crc32(record) != checksum:
-                    return
-                self.size += _FRAME.size + length
-                checkpoint, arrival, retained, topic_bytes = _HEAD.unpack_from(record)
-                if checkpoint >= self._checkpoint:
-                    split = _HEAD.size + topic_bytes
-                    topic = record[_HEAD.size : split].decode()
-                    yield self._note(Incoming(topic, record[split:], arrival, retained))
+        for message, size in self._records():
+            self.size += size
+            if message:
+                yield message
+
+    def commitments(self) -> list[Incoming]:
+        """Its events and results, which must outlive a return to an older state."""
+        messages = (message for message, _ in self._records() if message)
+        return [message for message in messages if kind_of(message.topic) in ("event", "result")]
 
     def append(self, message: Incoming, sync: bool = False) -> None:
         """Never raises; see `failed`."""
-        topic = self._note(message).topic.encode()
+        topic = message.topic.encode()
         head = _HEAD.pack(self._checkpoint, message.arrival, message.retained, len(topic))
         record = head + topic + message.payload
         framed = _FRAME.pack(zlib.crc32(record), len(record)) + record
@@ -72,9 +64,14 @@ class Journal:
         except OSError:
             self.failed = True
 
+    def extend(self, messages: Sequence[Incoming]) -> None:
+        """Append them all, and sync once."""
+        for count, message in enumerate(messages, 1):
+            self.append(message, sync=count == len(messages))
+
     def restart(self, checkpoint: int) -> None:
         """Forget the messages that `checkpoint` now holds."""
-        self._checkpoint, self.size, self.events = checkpoint, 0, []
+        self._checkpoint, self.size = checkpoint, 0
         # Records left behind are harmless: they name an older checkpoint.
         with contextlib.suppress(OSError):
             file = self._open()
@@ -87,11 +84,22 @@ class Journal:
             os.close(self._file)
             self._file = None
 
-    def _note(self, message: Incoming) -> Incoming:
-        if kind_of(message.topic) == "event":
-            self.events.append(message)
-            del self.events[:-_MOST_EVENTS]
-        return message
+    def _records(self) -> Iterator[tuple[Incoming | None, int]]:
+        """Each record's message, or None if a checkpoint holds it, and its size in bytes."""
+        with contextlib.suppress(OSError), self._path.open("rb") as file:
+            while len(frame := file.read(_FRAME.size)) == _FRAME.size:
+                checksum, length = _FRAME.unpack(frame)
+                if not _HEAD.size <= length <= _LIMIT_BYTES:
+                    return
+                record = file.read(length)
+                if zlib.crc32(record) != checksum:
+                    return
+                checkpoint, arrival, retained, topic_bytes = _HEAD.unpack_from(record)
+                split = _HEAD.size + topic_bytes
+                message = Incoming(
+                    record[_HEAD.size : split].decode(), record[split:], arrival, retained
+                )
+                yield message if checkpoint >= self._checkpoint else None, _FRAME.size + length
 
     def _open(self) -> int:
         if self._file is None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
-from flexedge.state import Row, SharedRows
+from flexedge.state import LedgerRow, SharedRows
 from flexedge.timeline.grid import WEEK_S
 
 _REVISION_KEY = "ledger_revision"
@@ -75,7 +75,7 @@ class LedgerSync:
             [self._revision, self._since, self._also],
         ).fetchall()
         if found:
-            self._rows.load(Row(*row[:4]) for row in sorted(found, key=lambda row: row[1]))
+            self._rows.load(LedgerRow(*row[:4]) for row in sorted(found, key=lambda row: row[1]))
             self._revision = max(row[4] for row in found)
 
 
@@ -88,7 +88,7 @@ def carry_over(source: Path, db: Database) -> None:
         _set_revision(db.conn, _revision(old))
 
 
-def _write(connection: sqlite3.Connection, rows: list[Row], revision: int) -> None:
+def _write(connection: sqlite3.Connection, rows: list[LedgerRow], revision: int) -> None:
     gone = [(row.event,) for row in rows if row.data is None]
     connection.executemany("delete from ledger where event = ?", gone)
     connection.executemany(
