@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, Ints
-from flexedge.fleet.members.registry import PastLoads
+from flexedge.fleet.members.member import PastLoads
 from flexedge.fleet.members.regrid import means_on
 from flexedge.state import State
 

@@ -10,7 +10,7 @@ import numpy as np
 from flexedge.arrays import Bools, Floats, Ints, filled, known_mean
 from flexedge.fleet.baseline.calibration import FleetCalibrator
 from flexedge.fleet.baseline.pending import MemberLoads, PendingForecast
-from flexedge.fleet.members.registry import PastLoads
+from flexedge.fleet.members.member import PastLoads
 from flexedge.fleet.members.regrid import means_on
 from flexedge.fleet.members.reports import BaselineReport
 from flexedge.messages.baseline import Ranks, ranks_message

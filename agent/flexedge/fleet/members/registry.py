@@ -3,24 +3,22 @@
 import fnmatch
 import itertools
 import logging
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 
-from flexedge.arrays import Floats
 from flexedge.config.fleet import FleetSettings
 from flexedge.fleet.members.bounds import trim_offers, wild_baselines
-from flexedge.fleet.members.profiles import ProfileReport, read_profile
+from flexedge.fleet.members.member import Member, PastLoads, RecentPeak, past_loads
+from flexedge.fleet.members.profiles import read_profile
 from flexedge.fleet.members.reports import (
     SMALL_SITE_KW,
     BaselineReport,
     CapacityReport,
-    RankReport,
     RejectedMessageError,
     ReportHeader,
     check_size,
@@ -35,8 +33,7 @@ from flexedge.messages.fleet import Absence, Membership
 from flexedge.messages.profile import Potential
 from flexedge.messages.topics import PREFIX, Incoming
 from flexedge.state import State
-from flexedge.stats.ranks import load_at_ranks
-from flexedge.timeline.grid import DAY_S, WEEK_S
+from flexedge.timeline.grid import DAY_S
 
 log = logging.getLogger(__name__)
 
@@ -57,48 +54,6 @@ _Report = CapacityReport | BaselineReport
 
 class _Presence(Payload):
     online: bool
-
-
-class PastLoads(NamedTuple):
-    """A member's past load in kW, recovered from its ranks within its previous baseline."""
-
-    start: int
-    step_s: int
-    kw: Floats
-
-
-@dataclass(slots=True)
-class _RecentPeak:
-    """Highest accepted kW per building in a member's recent messages; it halves each week."""
-
-    kw: float = 0.0
-    time: float = 0.0
-
-    def lately(self, now: float) -> float:
-        """The decayed peak; 0 after a week with no accepted message, so a real change gets in."""
-        weeks = max(now - self.time, 0) / WEEK_S
-        return self.kw * math.pow(0.5, weeks) if weeks < 1 else 0.0
-
-    def note(self, kw: float, now: float) -> None:
-        self.kw, self.time = max(self.lately(now), kw), now
-
-
-@dataclass(slots=True)
-class Member:
-    heard: float
-    online: bool = True
-    load: _RecentPeak = field(default_factory=_RecentPeak)
-    offer: _RecentPeak = field(default_factory=_RecentPeak)
-    capacity: CapacityReport | None = None
-    baseline: BaselineReport | None = None
-    profile: ProfileReport | None = None
-
-    def load_kw(self, sites: int, now: float) -> float | None:
-        """Its highest recent load; None without a current baseline of that many buildings."""
-        baseline = self.baseline
-        if not baseline or baseline.head.expires <= now or baseline.head.sites < sites:
-            return None
-        return max(baseline.peak_kw, self.load.lately(now) * baseline.head.sites, SMALL_SITE_KW)
 
 
 @dataclass
@@ -284,7 +239,7 @@ class MemberRegistry:
         else:
             baseline, ranks = read_baseline(site, body, now, declared)
             if self._is_news(site, member, baseline, member.baseline):
-                loads = _loads(member.baseline, baseline, ranks)
+                loads = past_loads(member.baseline, baseline, ranks)
                 member.baseline = baseline
         member.heard = now
         self.members[site] = member
@@ -396,7 +351,7 @@ class MemberRegistry:
 
     def restore(self, state: State) -> None:
         self.members = {
-            name: Member(row[0], bool(row[1]), _RecentPeak(*row[2:4]), _RecentPeak(*row[4:]))
+            name: Member(row[0], bool(row[1]), RecentPeak(*row[2:4]), RecentPeak(*row[4:]))
             for name, row in zip(state["ids"], state["rows"].tolist(), strict=True)
         }
         self._claims.since = dict(state.get("tiers", ()))
@@ -423,17 +378,3 @@ def _sheds_too_much(capacity: CapacityReport, load_kw: float) -> bool:
 
 def _has_run_out(report: _Report, now: float) -> bool:
     return isinstance(report, BaselineReport) and report.ends <= now
-
-
-def _loads(
-    old: BaselineReport | None, new: BaselineReport, ranks: RankReport | None
-) -> PastLoads | None:
-    if old is None or ranks is None:
-        return None
-    start, step_s = old.head.start, old.head.step_s
-    if (ranks.start, new.head.step_s, new.signal) != (start, step_s, old.signal):
-        return None
-    steps = min(len(ranks.values), len(old.table), (new.head.start - start) // step_s)
-    if steps <= 0:
-        return None
-    return PastLoads(start, step_s, load_at_ranks(old.table[:steps], ranks.values[:steps]))
