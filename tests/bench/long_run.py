@@ -52,8 +52,8 @@ class SetClock(Clock):
 
 
 class TimedAgent(Agent):
-    def __init__(self, settings):
-        super().__init__(settings)
+    def __init__(self, settings, model):
+        super().__init__(settings, model)
         self.times_ms = {True: [], False: []}
 
     def advance(self, now, publish=True):
