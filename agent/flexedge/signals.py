@@ -23,6 +23,11 @@ LOAD_SIGNALS = ("hvac_kw", "total_kw")
 POWER_SIGNALS = (*LOAD_SIGNALS, "plug_kw", "ev_kw")
 WEATHER_SIGNALS = ("outdoor_temp_c", "humidity_pct", "dew_point_c", "solar_wm2", "wind_ms")
 
+#: What a thermostat says of its zone. The set points make the site's `setpoint_c`.
+ZoneSignal = Literal["cooling_setpoint_c", "heating_setpoint_c", "hvac_mode"]
+SETPOINT_SIGNALS = ("cooling_setpoint_c", "heating_setpoint_c")
+INPUT_SIGNALS = (*SIGNALS, *get_args(ZoneSignal))
+
 
 class Step(NamedTuple):
     """The mean of each known signal over one step that starts at `start` (epoch seconds)."""

@@ -30,7 +30,7 @@ def test_a_site_shows_itself_everywhere(tmp_path, gateway, broker, watcher, monk
         assert "Likely" in fetch(url).text
         assert "flexedge_offer_min_kw{" in fetch(f"{url}metrics").text
         assert fetch(f"{url}healthz").status == 200
-        wait_for(lambda: len(retained(broker.port, "homeassistant/#")) == 8)
+        wait_for(lambda: len(retained(broker.port, "homeassistant/#")) == 9)
 
         with monkeypatch.context() as patch:
             now = gateway.now()
@@ -42,7 +42,7 @@ def test_a_site_shows_itself_everywhere(tmp_path, gateway, broker, watcher, monk
         wait_for(lambda: flagged(watcher, "settings_refused"))
         assert "The changed settings could not be used" in fetch(url).text
 
-        gateway.stop()
+        gateway.configure(broker.url, **tables).stop()
         assert retained(uplink.port, "homeassistant/#") == {}
     result = flexedge("status", "--config", gateway.settings)
     assert (result.exit_code, result.stdout.split(".")[0]) == (1, "b is offline")

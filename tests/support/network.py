@@ -134,7 +134,7 @@ class MemoryLink:
         outbox, now = self.context.outbox, self.context.clock.now()
         while self.connected and (queued := outbox.take(now, ())):
             lasts_s = math.inf if queued.expires is None else queued.expires - now
-            self.broker.publish(queued.topic, queued.body, queued.number is None, lasts_s)
+            self.broker.publish(queued.topic, queued.body, queued.is_retained, lasts_s)
             outbox.confirm(queued)
 
 
@@ -156,7 +156,7 @@ class MortalDaemon(Daemon):
     def _save(self):
         if self.dies_before_saving:
             raise KilledError
-        super()._save()
+        return super()._save()
 
     def _finish(self):
         if not self.is_killed:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 from flexedge.app.check_broker import check_broker
+from flexedge.app.check_zones import check_zones
 from flexedge.config import SiteConfig
 from flexedge.config.broker import BrokerSettings
 from flexedge.config.inputs import InputSettings
@@ -18,7 +19,9 @@ from flexedge.messages.topics import covers
 from flexedge.runtime.mqtt.client import listen
 from flexedge.runtime.mqtt.link import LinkName
 from flexedge.runtime.storage.database import FILE_NAME, check_state, reading
-from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS
+from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS, SETPOINT_SIGNALS
+from flexedge.site.control.thermostats import ZoneController
+from flexedge.site.events.log import EventLog
 from flexedge.site.telemetry.feed import Reading, Skipped
 from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.site.telemetry.weather import WeatherForecast
@@ -131,7 +134,10 @@ def _is_unsynchronised() -> bool:
 
 
 def _inputs(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:
-    """Listens until each input has given a reading, or the time is up."""
+    """Listens until each input has given a reading; with zones, until the time is up."""
+    controller = ZoneController(config, EventLog(0))
+    zones = Telemetry(config, WeatherForecast(), on_zone=controller.hear)
+    has_zones = any(source.signal in SETPOINT_SIGNALS for source in config.input)
     heard: list[list[tuple[Reading | Skipped, float]]] = [[] for _ in config.input]
     outcomes: list[Reading | Skipped] = []
     telemetries = [
@@ -143,6 +149,7 @@ def _inputs(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:
     waiting = dict(enumerate(telemetries))
     topics = sorted({topic for telemetry in telemetries for topic in telemetry.topics()})
     for message in listen(config.broker, topics, listen_s):
+        zones.take(message)
         for place, telemetry in list(waiting.items()):
             outcomes.clear()
             telemetry.take(message)
@@ -150,11 +157,13 @@ def _inputs(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:
                 heard[place] = own
             if any(isinstance(outcome, Reading) for outcome in outcomes):
                 del waiting[place]
-        if not waiting:
+        if not waiting and not has_zones:
             break
     for number, (source, last) in enumerate(zip(config.input, heard, strict=True), 1):
         level, text = _judge(source, last, listen_s)
         yield CheckResult(level, f"input {number}", f"{source.signal} on {source.topic}: {text}")
+    for level, text in check_zones(config, controller, time.time()):
+        yield CheckResult(level, "zones", text)
 
 
 def _judge(

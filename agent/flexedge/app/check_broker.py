@@ -87,7 +87,8 @@ def _size(
 
 
 def _filters(config: SiteConfig) -> Iterator[Finding]:
-    topics = [*Telemetry(config, WeatherForecast()).topics(), topic_of(config.id, "event")]
+    topics = [*Telemetry(config, WeatherForecast()).topics()]
+    topics += [topic_of(config.id, kind) for kind in ("event", "opt_out")]
     if config.site.aggregator and are_one(config.broker, config.uplink or config.broker):
         topics.append(topic_of(config.site.aggregator, "guidance"))
     if (count := len(Filters(topics).subscriptions)) > limits.FILTERS_ON_A_CONNECTION:

@@ -34,7 +34,7 @@ def is_cooling(config: SiteConfig) -> bool:
     return capacity.mode == "cooling"
 
 
-def send(config: SiteConfig, payloads: Sequence[str]) -> list[str]:
+def send(config: SiteConfig, payloads: Sequence[str], kind: str = "event") -> list[str]:
     """Returns the agent's reasons for any that it refused."""
     site = config.id
     with Client(config.broker) as client:
@@ -46,9 +46,9 @@ def send(config: SiteConfig, payloads: Sequence[str]) -> list[str]:
         # `status` lists only the last few refusals, so send batches no larger than that list.
         for first in range(0, len(payloads), LISTED):
             batch, status = payloads[first : first + LISTED], before
-            client.publish((topic_of(site, "event"), payload) for payload in batch)
+            client.publish((topic_of(site, kind), payload) for payload in batch)
             while status.events_heard < before.events_heard + len(batch):
-                status = _next(client, Status, _ANSWER_S) or _raise_silence(config)
+                status = _next(client, Status, _ANSWER_S) or _raise_silence(config, kind)
             news = status.refusals - before.refusals
             reasons += [refusal.reason for refusal in status.refused_events[-news:]] if news else []
             before = status
@@ -62,8 +62,8 @@ def _next(client: Client, kind: type[T], timeout_s: float) -> T | None:
     return None
 
 
-def _raise_silence(config: SiteConfig) -> NoReturn:
+def _raise_silence(config: SiteConfig, kind: str) -> NoReturn:
     raise InputError(
         f"{config.broker.url}: {config.site.id} did not answer. Check that the broker's access "
-        f"rules let this login write {topic_of(config.site.id, 'event')}."
+        f"rules let this login write {topic_of(config.site.id, kind)}."
     )

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @click.group("event")
 def command() -> None:
-    """List events; or schedule, report and cancel them on the running agent."""
+    """List events; or schedule, report, cancel and opt out of them on the running agent."""
 
 
 @command.command("list")
@@ -90,6 +90,35 @@ def cancel(name: str, config_path: Path) -> None:
 
     cancellation = {"id": name, "cancelled": True, "revision": next_revision(0, time.time())}
     _raise_refusals(send(load_site(config_path), [json.dumps(cancellation)]))
+
+
+@command.command("opt-out")
+@click.argument("name", metavar="[ID]", required=False)
+@config_option
+@click.option("--until", metavar="TIME", help="Take part in no event before then.")
+def opt_out(name: str | None, config_path: Path, until: str | None) -> None:
+    """Say no to one event, or to all until a time; with neither, for a day.
+
+    The zones go back, the offers drop to zero, and the aggregator is told.
+    """
+    from flexedge.app.site_events import send
+    from flexedge.files.settings import load_site
+    from flexedge.timeline.stamps import iso
+
+    config = load_site(config_path)
+    request = {"event": name, "until": until and iso(time_of(until, "--until", config.zone))}
+    _raise_refusals(send(config, [json.dumps(request) if name or until else "ON"], "opt_out"))
+    click.echo("Opted out. `flexedge event opt-in` ends that.", err=True)
+
+
+@command.command("opt-in")
+@config_option
+def opt_in(config_path: Path) -> None:
+    """End every opt-out. The events that it cancelled stay cancelled."""
+    from flexedge.app.site_events import send
+    from flexedge.files.settings import load_site
+
+    _raise_refusals(send(load_site(config_path), ["OFF"], "opt_out"))
 
 
 def _send_events(config: "SiteConfig", events: Sequence["Event"]) -> None:

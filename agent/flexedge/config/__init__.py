@@ -1,7 +1,7 @@
 """Every setting, defined once. `files.settings` reads them from disk."""
 
 from pathlib import Path
-from typing import Self
+from typing import Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
@@ -15,6 +15,7 @@ from flexedge.config.publish import PublishSettings, WebSettings
 from flexedge.config.site import SiteSettings
 from flexedge.config.storage import StorageSettings
 from flexedge.config.table import Table
+from flexedge.messages.capacity import Mode
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import Grid
 
@@ -64,6 +65,24 @@ class SiteConfig(Table):
     @property
     def period_s(self) -> int:
         return self.publish.period_s(self.site.step_min)
+
+    @property
+    def moves_zones(self) -> bool:
+        return any(source.command_topic for source in self.input)
+
+    @property
+    def setpoint_kinds(self) -> tuple[Mode, ...]:
+        """The kinds of the zones' set points that make `setpoint_c`; none if an input gives it."""
+        signals = {source.signal for source in self.input}
+        kinds = (kind for kind in get_args(Mode) if f"{kind}_setpoint_c" in signals)
+        return () if "setpoint_c" in signals else tuple(kinds)
+
+    @property
+    def assumed_mode(self) -> Mode:
+        """Until the data shows which."""
+        if self.site.mode != "auto":
+            return self.site.mode
+        return "heating" if self.setpoint_kinds == ("heating",) else "cooling"
 
     def calendar(self) -> Calendar:
         return Calendar(self.zone, self.site.country, self.forecast.closed_days())

@@ -11,8 +11,19 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from flexedge.config.table import Table
 from flexedge.config.units import UNITS, unit_named, units_of
 from flexedge.errors import suggestion
-from flexedge.signals import POWER_SIGNALS, SIGNALS, WEATHER_SIGNALS, Signal
+from flexedge.messages.topics import PREFIX
+from flexedge.signals import (
+    INPUT_SIGNALS,
+    POWER_SIGNALS,
+    SETPOINT_SIGNALS,
+    WEATHER_SIGNALS,
+    Signal,
+    ZoneSignal,
+)
 
+PLACEHOLDER = re.compile(r"\{(value|zone|cooling|heating)\}")
+
+_COMMAND_KEYS = ("command_topic", "command", "resolution", "release")
 _OWN_STAMPS = ("influx", "senml", "sparkplug")
 
 
@@ -27,7 +38,7 @@ def check_filter(topic: str) -> str:
 
 
 class InputSettings(Table):
-    signal: Signal = Field(description="What the device measures.")
+    signal: Signal | ZoneSignal = Field(description="What the device measures.")
     topic: Annotated[str, AfterValidator(check_filter)] = Field(
         description="An MQTT topic filter. Each topic that it matches is a device."
     )
@@ -71,6 +82,66 @@ class InputSettings(Table):
         description="The highest plausible reading of this meter; by default it is estimated from "
         "the readings so far.",
     )
+    zone: str | None = Field(
+        None,
+        min_length=1,
+        description="The zone of a thermostat whose topic has no wildcard; by default that topic.",
+    )
+    command_topic: str | None = Field(
+        None,
+        description="Where a set point is written, with `{zone}` for the zone's name. Without it "
+        "the input is only read.",
+    )
+    command: str | None = Field(
+        None,
+        min_length=1,
+        description="The payload, in the input's unit, with `{value}`, `{zone}`, `{cooling}` and "
+        "`{heating}` replaced; by default the bare number.",
+    )
+    resolution: float | None = Field(
+        None,
+        gt=0,
+        description="The step of the device's set point, as sent; by default it is guessed from "
+        "the value.",
+    )
+    release: str | None = Field(
+        None, min_length=1, description="A payload to send in place of the old value."
+    )
+
+    def to_c(self, sent: float) -> float:
+        """A temperature as the device has it, in °C."""
+        unit = UNITS[self.unit or "degC"]
+        return sent * self.scale * unit.factor + unit.shift
+
+    def from_c(self, value_c: float) -> float:
+        unit = UNITS[self.unit or "degC"]
+        return (value_c - unit.shift) / unit.factor / self.scale
+
+    def zone_of(self, topic: str) -> str:
+        """What the wildcards matched in a topic of this input."""
+        if self.zone or not self._has_wildcard:
+            return self.zone or self.topic
+        wanted, levels = self.topic.split("/"), topic.split("/")
+        wanted = wanted[2:] if wanted[0] == "$share" else wanted
+        matched = [level for want, level in zip(wanted, levels, strict=False) if want == "+"]
+        return "/".join([*matched, *(levels[len(wanted) - 1 :] if wanted[-1] == "#" else ())])
+
+    def writes(self, kind: str) -> bool:
+        """Whether its command sets the `cooling` or the `heating` set point."""
+        is_own = self.signal == f"{kind}_setpoint_c"
+        return bool(self.command_topic) and (is_own or f"{{{kind}}}" in (self.command or ""))
+
+    def commands_another_on(self, topic: str) -> bool:
+        """Whether a message on this topic is a command, and not the report of its own zone."""
+        before, found, after = (self.command_topic or "").partition("{zone}")
+        if not found:
+            return topic == self.command_topic != self.topic
+        name = topic[len(before) : len(topic) - len(after)]
+        return topic == f"{before}{name}{after}" and name != self.zone_of(topic)
+
+    @property
+    def _has_wildcard(self) -> bool:
+        return "+" in self.topic or "#" in self.topic
 
     @property
     def is_register(self) -> bool:
@@ -83,8 +154,8 @@ class InputSettings(Table):
     @field_validator("signal", mode="before")
     @classmethod
     def _is_a_signal(cls, signal: Any) -> Any:
-        if isinstance(signal, str) and signal not in SIGNALS:
-            raise ValueError(f"{signal!r} is no signal; {suggestion(signal, list(SIGNALS))}")
+        if isinstance(signal, str) and signal not in INPUT_SIGNALS:
+            raise ValueError(f"{signal!r} is no signal; {suggestion(signal, list(INPUT_SIGNALS))}")
         return signal
 
     @field_validator("unit")
@@ -112,6 +183,31 @@ class InputSettings(Table):
             raise ValueError(f"a forecast must be of {', '.join(WEATHER_SIGNALS)}")
         if self.forecast and not self.is_stamped:
             raise ValueError("a forecast needs `time`, such as 'hourly.time'")
+        return self
+
+    @model_validator(mode="after")
+    def _commands_are_sound(self) -> Self:
+        given = [key for key in _COMMAND_KEYS if getattr(self, key) is not None]
+        if given and self.signal not in SETPOINT_SIGNALS:
+            raise ValueError(f"`{given[0]}` is for {' and '.join(SETPOINT_SIGNALS)}")
+        if self.zone and self._has_wildcard:
+            raise ValueError("the wildcard in `topic` names the zones; leave `zone` out")
+        if (topic := self.command_topic) is None:
+            return self
+        is_one = re.fullmatch(r"[^$+#][^+#]{0,999}", topic) and topic.isprintable()
+        if (
+            not is_one
+            or topic.startswith(f"{PREFIX}/")
+            or set(PLACEHOLDER.findall(topic)) - {"zone"}
+        ):
+            raise ValueError("`command_topic` must be a device's topic, such as 'rooms/{zone}/set'")
+        names = set(PLACEHOLDER.findall(self.command or "{value}"))
+        if not names & {"value", self.signal.partition("_")[0]}:
+            raise ValueError("`command` has no {value}, so it would set nothing")
+        if self._has_wildcard and "{zone}" not in topic and "zone" not in names:
+            raise ValueError("every zone would get the same command; put {zone} in `command_topic`")
+        if "{zone}" in topic and not (self._has_wildcard or self.zone):
+            raise ValueError("`topic` has no wildcard, so set `zone`, or write out `command_topic`")
         return self
 
     @model_validator(mode="after")

@@ -1,5 +1,6 @@
 """[offer], [events] and [battery]: what the site offers, and what it does when called."""
 
+import fnmatch
 import re
 from typing import Annotated, TypeVar, get_args
 
@@ -70,6 +71,20 @@ class EventSettings(Table):
         description="A local topic on which to publish the current set-point offset; else it is "
         "not published.",
     )
+    exclude_zones: tuple[str, ...] = Field(
+        (), description="Zones that are never written to, by name or by a pattern such as `lab-*`."
+    )
+    dry_run: bool = Field(False, description="Log the commands to thermostats, and send none.")
+    release_min: int = Field(
+        0, ge=0, le=240, description="Spread the zones' return after an event over this long."
+    )
+
+    def excludes(self, zone: str) -> bool:
+        return any(self.names_zone(pattern, zone) for pattern in self.exclude_zones)
+
+    @staticmethod
+    def names_zone(pattern: str, zone: str) -> bool:
+        return zone == pattern or fnmatch.fnmatchcase(zone, pattern)
 
     @field_validator("high_x_of_y")
     @classmethod

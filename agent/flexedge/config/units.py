@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from flexedge.signals import POWER_SIGNALS
+from flexedge.signals import POWER_SIGNALS, SETPOINT_SIGNALS
 
 Quantity = Literal["power", "energy", "temperature", "share", "irradiance", "speed"]
 
@@ -51,7 +51,8 @@ _SPELLINGS = {name.lower(): name for name in UNITS if not name.startswith("M")} 
 _QUANTITIES: dict[str, tuple[Quantity, ...]] = {
     **dict.fromkeys(POWER_SIGNALS, ("power", "energy")),
     **dict.fromkeys(
-        ("outdoor_temp_c", "dew_point_c", "indoor_temp_c", "setpoint_c"), ("temperature",)
+        ("outdoor_temp_c", "dew_point_c", "indoor_temp_c", "setpoint_c", *SETPOINT_SIGNALS),
+        ("temperature",),
     ),
     "humidity_pct": ("share",),
     "solar_wm2": ("irradiance",),

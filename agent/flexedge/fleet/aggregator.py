@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from flexedge import __version__
 from flexedge.config.fleet import FleetConfig
@@ -79,10 +79,10 @@ class Aggregator:
     def receive_untimed(self, message: Incoming) -> None:
         """A fleet acts on nothing while its clock is wrong."""
 
-    def control(self, now: float) -> list[Outgoing]:
+    def control(self, now: float, faults: Collection[str]) -> list[Outgoing]:
         return []
 
-    def stand_down(self, now: float) -> list[Outgoing]:
+    def stand_down(self, now: float, faults: Collection[str]) -> list[Outgoing]:
         """Members carry out their own events, so there is nothing to put back."""
         return []
 

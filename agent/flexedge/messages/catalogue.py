@@ -10,6 +10,7 @@ from flexedge.messages.envelope import Envelope
 from flexedge.messages.event import Control, Event
 from flexedge.messages.fleet import FleetBaseline, FleetCapacity, FleetStatus
 from flexedge.messages.guidance import Guidance
+from flexedge.messages.opt_out import OptOut
 from flexedge.messages.profile import Profile
 from flexedge.messages.result import Result
 from flexedge.messages.status import Status
@@ -43,5 +44,7 @@ OF_A_FLEET = (
 )
 #: What both take under their own id.
 EVENT = Topic("event", Event, "A call to move the set point.", retained=False)
+#: What a site takes on its own broker alone.
+OPT_OUT = Topic("opt_out", OptOut, "The building says no to an event.", retained=False)
 #: Its topic is whatever `events.control_topic` says.
 CONTROL = Topic("control", Control, "The set-point offset in force, for the building's controls.")

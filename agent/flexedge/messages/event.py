@@ -29,7 +29,7 @@ def as_revision(value: Any) -> int | None:
     return value if type(value) is int and 0 <= value < 2**53 else None
 
 
-_Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
+EventTime = Annotated[AwareDatetime, AfterValidator(_in_utc)]
 _Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
 
 
@@ -37,8 +37,8 @@ class Event(Part):
     """Sent again under its id, it changes the event; keys left out then stay as they were."""
 
     id: str = Field(min_length=1, max_length=128, description="Unique at the site.")
-    start: _Time = Field(description="With an offset or Z.")
-    end: _Time = Field(description="Between a minute and a day after the start.")
+    start: EventTime = Field(description="With an offset or Z.")
+    end: EventTime = Field(description="Between a minute and a day after the start.")
     setpoint_change_c: _Number = Field(
         ge=-10, le=10, description="Signed, as the thermostat moves."
     )

@@ -34,6 +34,16 @@ class MarketBaseline(Part):
     days: int = Field(description="How many like days the rule could use.")
 
 
+class Turnout(Part):
+    """How the zones took part."""
+
+    called: int = Field(description="How many could have: not excluded, not off, and with room.")
+    took_part: int = Field(description="How many reported the moved set point.")
+    share: float = Field(
+        description="The share of the event for which they stood moved, on average."
+    )
+
+
 class Result(Payload):
     id: str
     start: AwareDatetime
@@ -52,4 +62,5 @@ class Result(Payload):
     market: dict[str, MarketBaseline] = Field(
         default={}, description="Keyed `mean_of_10` and `high_x_of_y`."
     )
+    zones: Turnout | None = Field(default=None, description="Null if flexedge moved no thermostat.")
     flags: list[str] = Field(default=[], description="Short words for what weakens the result.")

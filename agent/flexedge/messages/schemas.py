@@ -11,7 +11,7 @@ from typing import Any
 import click
 from pydantic.json_schema import GenerateJsonSchema
 
-from flexedge.messages.catalogue import CONTROL, EVENT, OF_A_FLEET, OF_A_SITE, Topic
+from flexedge.messages.catalogue import CONTROL, EVENT, OF_A_FLEET, OF_A_SITE, OPT_OUT, Topic
 from flexedge.messages.topics import topic_of
 
 Json = dict[str, Any]
@@ -40,7 +40,7 @@ def schema_name(topic: Topic) -> str:
 
 def documents() -> dict[str, str]:
     """The text of each file, by its name."""
-    made = {schema_name(t): _schema(t) for t in (*OF_A_SITE, *OF_A_FLEET, EVENT, CONTROL)}
+    made = {schema_name(t): _schema(t) for t in (*OF_A_SITE, *OF_A_FLEET, EVENT, OPT_OUT, CONTROL)}
     made[_EVENT_CHANGE] = _event_change(made["event"])
     made["asyncapi"] = _asyncapi()
     return {
@@ -61,7 +61,7 @@ def _schema(topic: Topic) -> Json:
         "title": schema["title"],
         "description": f"{topic.summary} {own}" if own else topic.summary,
         "type": "object",
-        "required": [*always, *schema["required"]],
+        "required": [*always, *schema.get("required", ())],
         "properties": schema["properties"],
     } | ({"definitions": schema["$defs"]} if "$defs" in schema else {})
 
@@ -81,7 +81,7 @@ def _event_change(event: Json) -> Json:
 def _asyncapi() -> Json:
     channels: Json = {}
     operations: Json = {}
-    for role, topics in (("site", OF_A_SITE), ("fleet", OF_A_FLEET)):
+    for role, topics in (("site", (*OF_A_SITE, OPT_OUT)), ("fleet", OF_A_FLEET)):
         for topic in (*topics, EVENT):
             name = f"{role}_{topic.kind}"
             channels[name] = _channel(topic) | {
@@ -117,7 +117,7 @@ def _channel(topic: Topic) -> Json:
 
 def _operation(channel: str, topic: Topic) -> Json:
     return {
-        "action": "receive" if topic is EVENT else "send",
+        "action": "receive" if topic in (EVENT, OPT_OUT) else "send",
         "channel": {"$ref": f"#/channels/{channel}"},
         "bindings": {"mqtt": {"qos": _QOS, "retain": topic.retained}},
     }

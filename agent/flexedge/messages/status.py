@@ -1,5 +1,7 @@
 """`status`: whether the agent is there, and how well it is doing."""
 
+from typing import Literal
+
 from pydantic import AwareDatetime, Field
 
 from flexedge.messages.common import Part, Payload
@@ -65,6 +67,31 @@ class Refusal(Part):
     reason: str = Field(description="Starts with the event's id, if it had one.")
 
 
+#: Those that need a person come first.
+ZoneState = Literal[
+    "stuck",
+    "unsafe_name",
+    "wrong_unit",
+    "silent",
+    "overridden",
+    "released",
+    "moving",
+    "returning",
+    "moved",
+    "no_room",
+    "normal",
+    "off",
+    "excluded",
+    "read_only",
+]
+
+
+class ZoneReport(Part):
+    name: str
+    state: ZoneState
+    offset_c: float = Field(description="How far an event has its set point moved.")
+
+
 class Status(ForecastHealth, InputHealth, Payload):
     online: bool = Field(description="False in the last will and after a clean stop.")
     version: str | None = Field(default=None, description="The release of flexedge.")
@@ -72,8 +99,14 @@ class Status(ForecastHealth, InputHealth, Payload):
     events: list[Booking] = Field(
         default=[], description="The next ten events, a running one too; of a fleet, all."
     )
-    events_heard: int = Field(default=0, description="Messages on `event` since it started.")
+    events_heard: int = Field(
+        default=0, description="Messages on `event` and `opt_out` since it started."
+    )
     refusals: int = Field(default=0, description="How many of those it refused.")
     refused_events: list[Refusal] = Field(
         default=[], description="The last ten since it started, oldest first."
+    )
+    zones: list[ZoneReport] = Field(default=[], description="Up to 200, those in trouble first.")
+    opted_out_until: AwareDatetime | None = Field(
+        default=None, description="The building takes part in no event before then."
     )

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import AfterValidator, BaseModel
+from pydantic import AfterValidator, BaseModel, RootModel
 
 PREFIX = "flexedge/v1"
 
@@ -35,6 +35,10 @@ class Incoming(NamedTuple):
     retained: bool = False
 
 
+class Text(RootModel[str]):
+    """A payload that is sent as it is."""
+
+
 @dataclass(frozen=True)
 class Outgoing:
     """A message to publish at QoS 1. The route `local` keeps it off the uplink."""
@@ -45,8 +49,14 @@ class Outgoing:
     route: Literal["both", "local"] = "both"
     #: After this time it is neither sent nor kept by a broker. A series has its own `expires`.
     expires: float | None = None
+    #: Makes it a command: it is never stored, and a newer one in the same slot replaces it.
+    slot: str | None = None
+    #: It is dropped unless the state that led to it is on disk.
+    needs_checkpoint: bool = False
 
     def body(self) -> str:
+        if isinstance(self.payload, Text):
+            return self.payload.root
         return self.payload.model_dump_json(by_alias=True)
 
 

@@ -1,6 +1,6 @@
 """What the runtime needs of the thing it runs: a site's agent, or an aggregator."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Protocol
 
 from flexedge.messages.topics import Incoming, Outgoing
@@ -31,10 +31,13 @@ class Core(Protocol):
     def receive_untimed(self, message: Incoming) -> None:
         """While the clock is wrong, act on what cannot wait. `receive` gets the message later."""
 
-    def control(self, now: float) -> list[Outgoing]:
-        """The part of `advance` that moves the building, so that no other fault can hold it up."""
+    def control(self, now: float, faults: Collection[str]) -> list[Outgoing]:
+        """What moves the building. It is apart from `advance`, so that no fault there holds it up.
 
-    def stand_down(self, now: float) -> list[Outgoing]:
+        `faults` are the runtime's flags, such as `broker_down` and `disk_error`.
+        """
+
+    def stand_down(self, now: float, faults: Collection[str]) -> list[Outgoing]:
         """Put the building back to normal, until the next `control`. `now` may be wrong."""
 
     def advance(self, now: float) -> list[Outgoing]:

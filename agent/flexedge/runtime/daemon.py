@@ -196,9 +196,9 @@ class Daemon:
         """With no trusted time, or after a fault, the building goes back to normal."""
         if now is not None:
             with self._logging_faults("the control"):
-                return self._core.control(now)
+                return self._core.control(now, self._flags())
         with self._logging_faults("the control"):
-            return self._core.stand_down(self._clock.now())
+            return self._core.stand_down(self._clock.now(), self._flags())
         return []
 
     def _hold(self, messages: list[Incoming]) -> None:
@@ -256,19 +256,24 @@ class Daemon:
         for observe in self.observers if messages else ():
             with self._logging_faults("an observer"):
                 more += observe(messages)
-        shares = self._links.pack(messages + more, self._checkpointer)
-        if save:
-            self._save()
+        guarded = [message for message in messages if message.needs_checkpoint]
+        others = [message for message in messages + more if not message.needs_checkpoint]
+        shares = self._links.pack(others, self._checkpointer)
+        if save and self._save():
+            for link, queued_messages in self._links.pack(guarded, self._checkpointer).items():
+                shares[link] += queued_messages
         for link, queued_messages in shares.items():
             if queued_messages:
                 link.send(queued_messages)
         if save:
             release_memory()
 
-    def _save(self) -> None:
+    def _save(self) -> bool:
+        """Returns whether the core's state is on disk."""
         with self._inbox.lock, self._logging_faults("a checkpoint"):
             if (now := self._take_in()) is not None:
-                self._checkpointer.checkpoint(now)
+                return self._checkpointer.checkpoint(now)
+        return False
 
     def _finish(self) -> None:
         if self._announce_offline:

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from pydantic import ValidationError
 
@@ -13,12 +13,21 @@ from flexedge.config import SiteConfig
 from flexedge.errors import explain
 from flexedge.messages.capacity import Capacity
 from flexedge.messages.event import Event
-from flexedge.messages.event_rules import EventRefusedError, Fields, is_cancellation, read_fields
+from flexedge.messages.event_rules import (
+    EventRefusedError,
+    Fields,
+    is_cancellation,
+    read_fields,
+    refusal,
+)
 from flexedge.messages.guidance import Guidance
-from flexedge.messages.status import LISTED, Booking, Refusal, Status
+from flexedge.messages.opt_out import read_opt_out
+from flexedge.messages.status import LISTED, Booking, Refusal, Status, ZoneReport
 from flexedge.messages.topics import Incoming, Outgoing, topic_of
 from flexedge.signals import Step
 from flexedge.site.baseline.model import Model
+from flexedge.site.control.reports import zone_reports
+from flexedge.site.events.log import OPTED_OUT
 from flexedge.site.site import Site
 from flexedge.site.telemetry.telemetry import Telemetry
 from flexedge.state import Stateful
@@ -29,6 +38,7 @@ log = logging.getLogger(__name__)
 
 # However many events arrive, they trigger at most one status a second.
 _STATUS_GAP_S = 1
+_ZONES_GAP_S = 5
 
 
 class Agent:
@@ -41,8 +51,9 @@ class Agent:
         self.grid = config.grid
         self.config = config
         self.site = Site(config, model)
-        self.telemetry = Telemetry(config, self.site.weather)
+        self.telemetry = Telemetry(config, self.site.weather, on_zone=self.site.zones.hear)
         self._event_topic = topic_of(self.id, "event")
+        self._opt_out_topic = topic_of(self.id, "opt_out")
         aggregator = config.site.aggregator
         self._guidance_topic = topic_of(aggregator, "guidance") if aggregator else None
         self._refusals: deque[Refusal] = deque(maxlen=LISTED)
@@ -51,10 +62,13 @@ class Agent:
         self._status_due = math.inf
         self._last_status = -math.inf
         self._offers_are_stale = False
+        self._zones_shown: list[ZoneReport] = []
+        self._zones_seen_at = -math.inf
+        self._could_act = True
         self._unsaved: list[Step] = []
 
     def local_topics(self) -> list[str]:
-        return [*self.telemetry.topics(), self._event_topic]
+        return [*self.telemetry.topics(), self._event_topic, self._opt_out_topic]
 
     def uplink_topics(self) -> list[str]:
         return [topic for topic in (self._event_topic, self._guidance_topic) if topic]
@@ -62,6 +76,8 @@ class Agent:
     def receive(self, message: Incoming) -> None:
         if message.topic == self._event_topic:
             self._take_event_message(message)
+        elif message.topic == self._opt_out_topic:
+            self._take_opt_out(message)
         elif message.topic == self._guidance_topic:
             self._take_guidance(message.payload)
         else:
@@ -80,13 +96,29 @@ class Agent:
 
     def _take_event_message(self, message: Incoming) -> None:
         now = message.arrival
-        self._status_due = min(
-            self._status_due, self._last_status + _STATUS_GAP_S, now + _STATUS_GAP_S
-        )
+        self._want_status(now, _STATUS_GAP_S)
         with self._noting_refusal(now):
             # An empty message only clears a retained one.
             if message.payload:
                 self._book(read_fields(message.payload), now, message.retained)
+
+    def _take_opt_out(self, message: Incoming) -> None:
+        now = message.arrival
+        self._want_status(now, _STATUS_GAP_S)
+        with self._noting_refusal(now):
+            request = read_opt_out(message.payload, now) if message.payload else None
+            # A broker hands a retained one over again and again, and an old yes must not end a no.
+            if request is None or (request.resume and message.retained):
+                return
+            log.info("the building opts %s", "in" if request.resume else "out")
+            self._offers_are_stale = True
+            # A refusal is what tells an aggregator of any release to call another member.
+            for event in self.site.opt_out(request, now):
+                reason = str(refusal(event.id, OPTED_OUT))
+                self._refusals.append(Refusal(time=utc(int(now)), reason=reason))
+
+    def _want_status(self, now: float, gap_s: float) -> None:
+        self._status_due = min(self._status_due, self._last_status + gap_s, now + gap_s)
 
     def _book(self, fields: Fields, now: float, retained: bool) -> None:
         record = self.site.take_event(fields, now, retained)
@@ -116,12 +148,14 @@ class Agent:
             log.warning("refused the guidance on %s: %s", self._guidance_topic, explain(error))
 
     def advance(self, now: float, publish: bool = True) -> list[Outgoing]:
+        self.telemetry.mode = self.site.mode
         for step in self.telemetry.close(now):
             self.site.history.put(step)
             self._unsaved.append(step)
-        messages = self.control(now)
+        messages = self.site.controller.advance(now)
         if self.grid.floor(now) > self._step:
             self._step = self.grid.floor(now)
+            self.site.zones.forget_silent(now)
             messages += self.site.advance(int(now), publish)
             self._status_due = now
         if publish and now >= self._status_due:
@@ -132,13 +166,26 @@ class Agent:
             self._offers_are_stale = False
             self._status_due, self._last_status = math.inf, now
             messages.append(self.status(now))
+            self._zones_shown = zone_reports(self.site.zones, self.site.mode, now)
         return messages if publish else []
 
-    def control(self, now: float) -> list[Outgoing]:
-        return self.site.controller.advance(now)
+    def control(self, now: float, faults: Collection[str] = ()) -> list[Outgoing]:
+        site = self.site
+        messages = [*site.controller.advance(now), *site.zones.advance(now, site.mode, faults)]
+        if site.zones.zones and abs(now - self._zones_seen_at) >= _ZONES_GAP_S:
+            self._notice_zones(now)
+        return messages
 
-    def stand_down(self, now: float) -> list[Outgoing]:
-        messages = self.site.controller.stand_down(now)
+    def _notice_zones(self, now: float) -> None:
+        zones, mode = self.site.zones, self.site.mode
+        self._zones_seen_at, can_act = now, zones.can_act(mode, now)
+        self._offers_are_stale |= can_act != self._could_act
+        if zone_reports(zones, mode, now) != self._zones_shown or can_act != self._could_act:
+            self._want_status(now, _ZONES_GAP_S)
+        self._could_act = can_act
+
+    def stand_down(self, now: float, faults: Collection[str] = ()) -> list[Outgoing]:
+        messages = [*self.site.controller.stand_down(now), *self.site.zones.stand_down(now, faults)]
         if self._status_due < math.inf:
             self._status_due = math.inf
             messages.append(self.status(now))
@@ -146,6 +193,13 @@ class Agent:
 
     def status(self, now: float, online: bool = True, flags: Sequence[str] = ()) -> Outgoing:
         coming = self.site.events.coming(now)
+        zones = zone_reports(self.site.zones, self.site.mode, now)
+        until = self.site.events.opt_outs.until
+        zone_flags = {
+            "zone_stuck": any(zone.state == "stuck" for zone in zones),
+            "dry_run": self.config.events.dry_run,
+        }
+        flags = [*flags, *(flag for flag, is_up in zone_flags.items() if is_up)]
         status = Status(
             site=self.id,
             issued=utc(int(now)),
@@ -156,6 +210,8 @@ class Agent:
             events_heard=self._events_heard,
             refusals=self._events_refused,
             refused_events=list(self._refusals),
+            zones=zones,
+            opted_out_until=utc(until) if until > now else None,
             **dict(self.telemetry.health(now)),
             **dict(self.site.forecaster.health()),
         )

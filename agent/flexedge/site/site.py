@@ -8,10 +8,12 @@ import numpy as np
 
 from flexedge.config import SiteConfig
 from flexedge.messages.baseline import Baseline
+from flexedge.messages.capacity import Mode
 from flexedge.messages.common import Payload, bounds_by_level, numbers
 from flexedge.messages.event import Event
 from flexedge.messages.event_rules import EventRecord, Fields
 from flexedge.messages.guidance import Guidance
+from flexedge.messages.opt_out import OptOut
 from flexedge.messages.topics import Outgoing, topic_of
 from flexedge.site.baseline.forecast import Forecast, RankTracker
 from flexedge.site.baseline.forecaster import Forecaster
@@ -24,6 +26,7 @@ from flexedge.site.capacity.prior import Prior
 from flexedge.site.capacity.response import Regime, ResponseModel
 from flexedge.site.context import ForecastContext
 from flexedge.site.control.offset import OffsetController
+from flexedge.site.control.thermostats import ZoneController
 from flexedge.site.events.log import EventLog
 from flexedge.site.profile.profiler import make_profile
 from flexedge.site.telemetry.weather import WeatherForecast
@@ -46,6 +49,8 @@ _MOST_RESULTS_A_STEP = 6
 _PATIENCE_S = DAY_S
 #: An event is scored against the offer made this long before it, like a day-ahead bid.
 _BID_LEAD_S = 12 * HOUR_S
+#: With a smaller `Turnout.share`, the zones count as not moved.
+_LEAST_TURNOUT = 0.25
 
 
 class Site:
@@ -54,8 +59,9 @@ class Site:
         self.history = History(config.grid, config.calendar())
         self.weather = WeatherForecast()
         self.forecaster = Forecaster(model, config.forecast.horizon_h, self.weather)
-        self.events = EventLog(60 * config.events.rebound_min)
+        self.events = EventLog(60 * (config.events.rebound_min + config.events.release_min))
         self.controller = OffsetController(config, self.events, self._normal_setpoint_c)
+        self.zones = ZoneController(config, self.events)
         self._response = ResponseModel()
         self._battery = Battery(config)
         self._ranks = RankTracker(config.offer.confidence)
@@ -77,10 +83,25 @@ class Site:
     def take_event(self, fields: Fields, now: float, retained: bool = False) -> EventRecord | None:
         """As `EventLog.take`."""
         if record := self.events.take(fields, now, retained):
-            self.history.set_disturbances(self.events.disturbances())
-            self.controller.reconsider()
-            self._note_promises()
+            self._follow_bookings()
         return record
+
+    def opt_out(self, request: OptOut, now: float) -> list[Event]:
+        """As `EventLog.opt_out`."""
+        dropped = self.events.opt_out(request, now)
+        self._follow_bookings()
+        return dropped
+
+    @property
+    def mode(self) -> Mode:
+        if self._thermal is None:
+            return self.config.assumed_mode
+        return "cooling" if self._thermal.cooling else "heating"
+
+    def _follow_bookings(self) -> None:
+        self.history.set_disturbances(self.events.disturbances())
+        self.controller.reconsider()
+        self._note_promises()
 
     def advance(self, now: int, publish: bool = True) -> list[Outgoing]:
         """Learn from the steps that have ended, and return what is due. Call it once a step.
@@ -114,7 +135,7 @@ class Site:
         if self._thermal is None or not (forecast := self.forecaster.predict(history, start)):
             return []
         context = self._context(history, forecast, self._thermal, now)
-        capacity = self._make_offers(context).capacity(context)
+        capacity = self._make_offers(context).capacity(context, self.zones.can_act(self.mode, now))
         return [Outgoing(topic_of(self.config.id, "capacity"), capacity)]
 
     def flags(self, now: int) -> list[str]:
@@ -125,6 +146,8 @@ class Site:
             "stale_meter": signal is None or self.history.latest(signal, now, patience_s) is None,
             "estimated_hvac_share": signal == "total_kw",
             "mode_assumed": self._thermal is not None and not self._thermal.mode_known,
+            "opted_out": bool(self.events.opt_outs.spans(now)),
+            "no_zones": not self.zones.can_act(self.mode, now),
         }
         return [flag for flag, raised in flags.items() if raised]
 
@@ -142,11 +165,18 @@ class Site:
         # In a site's first two days, refit hourly: each new hour is a large part of the data.
         young = self._known_hours < 48 and start == hour
         if day != self._fitted_day or self._thermal is None or young:
-            self._thermal = fit_thermal(history, start, self.config.site)
+            self._thermal = self._fit_thermal(history, start)
             if self._thermal:
                 self._battery.learn(history, start, self._thermal)
             self._fitted_day = day
         return forecast if start == hour else None
+
+    def _fit_thermal(self, history: History, now: int) -> Thermal | None:
+        return fit_thermal(history, now, self.config.site, self.config.setpoint_kinds)
+
+    def _was_missed(self, event: Event) -> bool:
+        """Whether it was booked ahead, and the agent was not running when its time came."""
+        return event.id in self.events.promises and not self.events.has_started(event)
 
     def _count_known_hours(self, hour: int) -> int:
         hours = self.history.grid.hourly.starts(hour - _CATCH_UP_S, hour)
@@ -154,9 +184,8 @@ class Site:
 
     def _is_due(self, event: Event, history: History, now: int) -> bool:
         overdue_s = now - history.grid.ceil(event.end_s + self.events.rebound_s)
-        was_missed = event.id in self.events.promises and not self.events.has_started(event)
         # Just after a start, the cancellation of a missed event may still be queued on a broker.
-        if overdue_s < 0 or (was_missed and not self._has_advanced):
+        if overdue_s < 0 or (self._was_missed(event) and not self._has_advanced):
             return False
         # After a gap, late readings get their full time, and a clock that has leapt can come back.
         if min(overdue_s, now - self._resumed) >= _PATIENCE_S:
@@ -166,16 +195,31 @@ class Site:
 
     def _settle(self, event: Event, history: History, thermal: Thermal, now: int) -> Outgoing:
         if now - event.end_s > 2 * DAY_S:  # The season may have changed since.
-            thermal = fit_thermal(history, event.start_s, self.config.site) or thermal
+            thermal = self._fit_thermal(history, event.start_s) or thermal
         verification = Verification(event, history, thermal, self.events.rebound_s)
         outcome, baseline_kw = verification.outcome, verification.baseline_kw
-        if baseline_kw is not None and (before := self._context_before(event, thermal)):
+        settings = self.config.events
+        turnout = self.zones.turnout(event, self._was_missed(event))
+        # In a dry run the building may still follow the offset.
+        is_by_zones = turnout and not (settings.dry_run and settings.control_topic)
+        flags = {
+            "zones_not_moved": bool(turnout and is_by_zones and turnout.share < _LEAST_TURNOUT),
+            "opted_out": event.id in self.events.opt_outs.interrupted,
+        }
+        # Zones that did not move show how reliable the building is, and not what it can move.
+        teaches = not flags["zones_not_moved"]
+        if teaches and baseline_kw is not None and (before := self._context_before(event, thermal)):
             learn_from_event(
                 self._response, Prior.of(thermal, self._peers), before, outcome, baseline_kw
             )
+        if teaches or not settings.dry_run:
+            self._response.reliability.learn(missed=any(flags.values()))
         self.events.record(outcome)
-        self._battery.learn_event(history, outcome, thermal)
+        if teaches:
+            self._battery.learn_event(history, outcome, thermal)
         result = verification.result(self.config, self.events.promises.get(event.id), now)
+        raised = [*result.flags, *(flag for flag, is_up in flags.items() if is_up)]
+        result = result.model_copy(update={"zones": turnout, "flags": raised})
         return Outgoing(topic_of(self.config.site.id, "result"), result, retain=False)
 
     def _context_before(self, event: Event, thermal: Thermal) -> ForecastContext | None:
@@ -199,7 +243,7 @@ class Site:
     def _normal_setpoint_c(self, event: Event, now: int) -> float:
         grid, site = self.history.grid, self.config.site
         times = grid.starts(grid.floor(event.start_s), now + 1)
-        cooling = self._thermal.cooling if self._thermal else site.mode != "heating"
+        cooling = self.mode == "cooling"
         history = self.history.until(int(times[0]))
         return float(expect(history, times, self.weather, site, cooling).setpoint_c[-1])
 
@@ -231,7 +275,7 @@ class Site:
                 upper_kw=upper,
                 ranks=self._ranks.turn(context.history, forecast, config.period_s),
             ),
-            "capacity": offers.capacity(context),
+            "capacity": offers.capacity(context, self.zones.can_act(self.mode, context.now)),
             "envelope": self._battery.predict(context),
             "profile": make_profile(context, self._guidance, effect),
         }
@@ -253,6 +297,8 @@ class Site:
             "ranks": self._ranks,
             "offers": self._last,
             "control": self.controller,
+            "zones": self.zones,
+            "opt_outs": self.events.opt_outs,
         }
 
     def restored(self) -> None:

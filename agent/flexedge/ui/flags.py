@@ -61,6 +61,10 @@ _PROBLEMS = {
         "The page and the metrics cannot be served, so flexedge runs without them.",
         "The log says why. Free the port, or change `web.listen`.",
     ),
+    "zone_stuck": (
+        "A thermostat has not gone back after an event.",
+        "Find it among the zones, and set it by hand. `flexedge check` shows its commands.",
+    ),
     "event_short": (
         "Members have not booked all that an event asks for.",
         "`flexedge event list` shows who refused or is silent. Tell the buyer, or cancel it.",
@@ -109,6 +113,15 @@ _NOTES = {
         "Set `site.mode`.",
     ),
     "event_booked": ("Nothing is offered for times that overlap an event already booked.", ""),
+    "opted_out": (
+        "The building has opted out, so nothing is offered for that time.",
+        "`flexedge event opt-in` ends that.",
+    ),
+    "no_zones": (
+        "No thermostat can be moved in the present mode, so nothing is offered.",
+        "Look at the zones, and at `site.mode`.",
+    ),
+    "dry_run": ("Commands to the thermostats are only logged.", "Turn `events.dry_run` off."),
     "no_indoor_temp": (
         "No indoor temperature has come in the last hour, so the battery state is not known.",
         "Add or repair an input for `indoor_temp_c`.",

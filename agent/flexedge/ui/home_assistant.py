@@ -46,6 +46,7 @@ _OF_A_SITE = (
         has_attributes=False,
     ),
     _Entity("hplrb", "Event record (HPLRB)", _MEASURED | {"icon": "mdi:medal"}),
+    _Entity("opted_out", "Opt out", {"icon": "mdi:hand-back-left", "qos": 1}, platform="switch"),
 )
 _OF_A_FLEET = (_Entity("sites", "Buildings", {"state_class": "measurement"}, has_attributes=False),)
 
@@ -91,6 +92,9 @@ class HomeAssistant:
                 "sw_version": __version__,
             },
         }
+        if entity.platform == "switch":
+            del config["expire_after"]
+            config["command_topic"] = topic_of(self._site, "opt_out")
         if entity.has_attributes:
             template = f"{{{{ value_json.attributes.{entity.key} | tojson }}}}"
             config |= {"json_attributes_topic": self._state_topic}
@@ -106,7 +110,9 @@ class HomeAssistant:
         charge = latest.envelope.state if latest.envelope else None
         record = latest.profile.hplrb if latest.profile else None
         problems = [f"{flag.meaning} {flag.cure}" for flag in latest.problems()]
+        until = latest.status.opted_out_until if latest.status else None
         return {
+            "opted_out": "ON" if latest.status and "opted_out" in latest.status.flags else "OFF",
             "shed_kw": shed_kw,
             "absorb_kw": absorb_kw,
             "next_hour_kw": None if next_hour_kw is None else round(next_hour_kw, 3),
@@ -118,6 +124,7 @@ class HomeAssistant:
             "attributes": {
                 "shed_kw": shed,
                 "absorb_kw": absorb,
+                "opted_out": {"until": iso(until.timestamp()) if until else None},
                 "problem": {"problems": problems},
                 "hplrb": {"tag": record.tag if record else None},
             },

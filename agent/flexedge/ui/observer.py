@@ -16,6 +16,7 @@ from flexedge.messages.status import Status
 from flexedge.messages.topics import Outgoing
 from flexedge.runtime.clock import Clock
 from flexedge.site.agent import Agent
+from flexedge.site.control.reports import zone_reports
 from flexedge.ui.events import fleet_state, member_state, trouble_first
 from flexedge.ui.latest import Latest
 from flexedge.ui.load_trace import PAST_S, with_baseline, with_forecast, with_ranks
@@ -27,6 +28,7 @@ from flexedge.ui.snapshot import (
     MemberRow,
     Promised,
     Snapshot,
+    ZoneRow,
 )
 from flexedge.ui.words import input_names
 
@@ -58,7 +60,7 @@ class SnapshotObserver(ABC):
             latest = old.latest.at(now)
             if latest.status and now >= latest.status.issued.timestamp():
                 latest = replace(latest, status=self._status_at(latest.status, now))
-            self.snapshot = replace(old, now=now, latest=latest)
+            self.snapshot = replace(old, now=now, latest=latest, zones=self._zones(now))
         return []
 
     @abstractmethod
@@ -67,6 +69,9 @@ class SnapshotObserver(ABC):
 
     def _status_at(self, status: Status, now: float) -> Status:
         return status
+
+    def _zones(self, now: float) -> tuple[ZoneRow, ...]:
+        return ()
 
 
 class SiteObserver(SnapshotObserver):
@@ -82,7 +87,7 @@ class SiteObserver(SnapshotObserver):
             own = self._status(status.issued.timestamp(), status.online, []).flags
             self._runtime_flags = [flag for flag in status.flags if flag not in own]
             names = tuple(input_names(self._agent.config, status))
-            snapshot = replace(snapshot, input_names=names)
+            snapshot = replace(snapshot, input_names=names, zones=self._zones(snapshot.now))
         if latest.baseline and latest.baseline is not before.baseline:
             if latest.baseline.signal != self._signal:
                 self._signal, trace = latest.baseline.signal, self._hindcast(latest.baseline)
@@ -94,6 +99,15 @@ class SiteObserver(SnapshotObserver):
 
     def _status_at(self, status: Status, now: float) -> Status:
         return self._status(now, status.online, self._runtime_flags)
+
+    def _zones(self, now: float) -> tuple[ZoneRow, ...]:
+        site, rows = self._agent.site, []
+        for report in zone_reports(site.zones, site.mode, now):
+            if zone := site.zones.zones.get(report.name):
+                known_c = {kind: one.value_c for kind, one in zone.setpoints.items()}
+                temp_c = zone.temp_c if now <= zone.temp_until else None
+                rows.append(ZoneRow(report, temp_c, known_c.get("heating"), known_c.get("cooling")))
+        return tuple(rows)
 
     def _status(self, now: float, online: bool, flags: list[str]) -> Status:
         status = self._agent.status(now, online, flags).payload

@@ -11,6 +11,7 @@ from flexedge.arrays import Floats
 from flexedge.fleet.members.reports import CapacityReport
 from flexedge.messages.capacity import Direction
 from flexedge.messages.common import level_key
+from flexedge.messages.status import ZoneReport
 from flexedge.stats.quantiles import QUANTILES
 from flexedge.ui.latest import Latest, Range
 
@@ -65,6 +66,13 @@ class CallRow(NamedTuple):
     members: tuple[AssignmentRow, ...]
 
 
+class ZoneRow(NamedTuple):
+    report: ZoneReport
+    temp_c: float | None
+    heating_c: float | None
+    cooling_c: float | None
+
+
 class MemberRow(NamedTuple):
     id: str
     capacity: CapacityReport | None
@@ -102,5 +110,6 @@ class Snapshot:
     trace: LoadTrace = field(default_factory=LoadTrace)
     events: tuple[EventRow, ...] = ()
     input_names: tuple[str, ...] = ()
+    zones: tuple[ZoneRow, ...] = ()
     members: tuple[MemberRow, ...] = ()
     calls: tuple[CallRow, ...] = ()

@@ -45,6 +45,7 @@ def describe(config: SiteConfig | FleetConfig, latest: Latest, level: float, now
         _offers(latest, level, now, zone),
         table(list(_figures(latest, status, level, now, zone))),
         _inputs(config, status) if isinstance(config, SiteConfig) else [],
+        _zones(status),
         _members(status) if isinstance(status, FleetStatus) else [],
         [f"- {flag.meaning} ({flag.name})" for flag in latest.flags() if not flag.problem],
     ]
@@ -94,6 +95,8 @@ def _figures(
         start, end = event.start.timestamp(), event.end.timestamp()
         call = f"{event.setpoint_change_c:+g} °C for {words.length(end - start)}"
         yield ["Event", f"{words.moment(start, now, zone)}, {call} ({event.id})"]
+    if until := status.opted_out_until:
+        yield ["Opted out", f"until {words.moment(until.timestamp(), now, zone)}"]
     for refusal in status.refused_events[-1:]:
         yield ["Refused", f"{words.moment(refusal.time.timestamp(), now, zone)}, {refusal.reason}"]
     if status.retrain_reason:
@@ -109,6 +112,11 @@ def _inputs(config: SiteConfig, status: Status) -> list[str]:
             by_cure.setdefault(trouble[1], []).append(f"! {name}: {trouble[0]}.")
     advice = [line for cure, faults in by_cure.items() for line in (*faults, f"  {cure}")]
     return table(rows) + advice if status.inputs else []
+
+
+def _zones(status: Status) -> list[str]:
+    rows = [[zone.name, words.zone_state(zone)] for zone in status.zones]
+    return table([["Zone", "state"], *rows]) if rows else []
 
 
 def _members(status: FleetStatus) -> list[str]:

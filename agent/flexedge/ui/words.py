@@ -5,7 +5,7 @@ from fractions import Fraction
 from zoneinfo import ZoneInfo
 
 from flexedge.config import SiteConfig
-from flexedge.messages.status import InputReport, Status
+from flexedge.messages.status import InputReport, Status, ZoneReport
 from flexedge.timeline.grid import DAY_S, HOUR_S, MINUTE_S
 
 UNKNOWN = "–"
@@ -26,7 +26,27 @@ SIGNALS = {
     "indoor_temp_c": "Indoor temperature",
     "setpoint_c": "Set point",
     "price": "Price",
+    "cooling_setpoint_c": "Cooling set point",
+    "heating_setpoint_c": "Heating set point",
+    "hvac_mode": "Thermostat mode",
 }
+ZONE_STATES = {
+    "stuck": "It has not gone back. Set it by hand, and check its commands.",
+    "unsafe_name": "Its name cannot go into a command. Rename it.",
+    "wrong_unit": "It reports in another unit than `unit`, so it is not written to.",
+    "silent": "It has not reported lately, so it is not written to.",
+    "overridden": "Someone or its schedule has set it, so it is left alone.",
+    "released": "It left the comfort band, and was given back.",
+    "moving": "Waiting for it to move",
+    "returning": "Waiting for it to go back",
+    "moved": "Moved",
+    "no_room": "The comfort band leaves it no room.",
+    "normal": "Normal",
+    "off": "Off, or in the other mode",
+    "excluded": "Excluded",
+    "read_only": "Only read",
+}
+ZONE_FAULTS = ("stuck", "unsafe_name", "wrong_unit", "silent")
 BASES = {
     "events": "measured events",
     "peers": "tests in similar buildings",
@@ -98,6 +118,11 @@ def moment(time: float, now: float, zone: ZoneInfo) -> str:
     near = {-1: "yesterday", 0: "today", 1: "tomorrow"}.get((local.date() - today.date()).days)
     year = "" if local.year == today.year else f" {local.year}"
     return f"{near or f'{local:%a} {local.day} {local:%b}{year}'} {local:%H:%M}"
+
+
+def zone_state(report: ZoneReport) -> str:
+    by = f" by {report.offset_c:+.1f}{TIE}°C".replace("-", "−") if report.state == "moved" else ""
+    return ZONE_STATES[report.state] + by
 
 
 def input_names(config: SiteConfig, status: Status) -> list[str]:

@@ -43,7 +43,7 @@ class Inbox:
                 raise InboxClosedError
             if kind not in _RETAINED_KINDS:
                 # Events are rare and are commitments, so sync them to survive a power cut too.
-                self._journal.append(message, sync=kind == "event")
+                self._journal.append(message, sync=kind in ("event", "opt_out"))
             self._messages.append(message)
             before = self._bytes
             self._bytes += _weight(message)

@@ -80,8 +80,8 @@ class Links:
                 # With one broker, a result is still meant for an uplink that may be added.
                 upward = link is self._uplink and message.route != "local"
                 shares[link].append(
-                    QueuedMessage(message.topic, body, expires)
-                    if message.retain
+                    QueuedMessage(message.topic, body, expires, slot=message.slot)
+                    if message.retain or message.slot is not None
                     else checkpointer.keep(
                         "uplink" if upward else "broker", message.topic, body, expires
                     )

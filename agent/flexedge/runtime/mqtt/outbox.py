@@ -49,8 +49,12 @@ class Outbox:
                 self._finish(queued)
 
     def resend(self, topics: Collection[str] | None) -> None:
-        """Send again what was never confirmed, and these retained topics; None means all."""
+        """Send again what was never confirmed, and these retained topics; None means all.
+
+        A command is dropped instead, since the core may have changed its mind meanwhile.
+        """
         with self._lock:
+            self._unconfirmed = {k: p for k, p in self._unconfirmed.items() if p.slot is None}
             again = {k: p for k, p in self._retained.items() if topics is None or k in topics}
             self._unconfirmed |= again
             self._due = dict(self._unconfirmed)
@@ -69,8 +73,10 @@ class Outbox:
         return numbers
 
     def _add(self, queued: QueuedMessage) -> None:
+        if queued.slot is not None:  # Commands keep their order.
+            self._due.pop(queued.key, None)
         self._unconfirmed[queued.key] = self._due[queued.key] = queued
-        if queued.number is None:
+        if queued.is_retained:
             self._retained[queued.key] = queued
 
     def _finish(self, queued: QueuedMessage) -> None:

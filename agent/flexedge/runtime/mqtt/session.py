@@ -200,7 +200,7 @@ class Session:
         return min(self._connection.qos, self._context.lessons.qos)
 
     def _retains(self, queued: QueuedMessage) -> bool:
-        return queued.number is None and self._connection.retains and self._context.lessons.retains
+        return queued.is_retained and self._connection.retains and self._context.lessons.retains
 
     def _oversize(self, queued: QueuedMessage) -> str | None:
         lessons, limit = self._context.lessons, self._connection.largest_bytes

@@ -146,8 +146,11 @@ class Checkpointer:
         self._changes.meta |= {key: v for key, v in meta.items() if self.meta.get(key) != v}
         self.meta |= meta
 
-    def checkpoint(self, now: float) -> None:
-        """Write all that changed, and sync. The core must have had every journalled message."""
+    def checkpoint(self, now: float) -> bool:
+        """Write all that changed and sync, or return False.
+
+        The core must have had every journalled message.
+        """
         changes = self._changes
         self._collect_steps()
         if self._write_failed:
@@ -168,11 +171,12 @@ class Checkpointer:
             if now > self.meta.get("leap_to", 0) + _LEAP_KEPT_S:
                 self._drop_leap()
         self.note(time=now, checkpoint=self._checkpoint + 1)
-        if self._write():
+        if is_written := self._write():
             self._checkpoint += 1
             if self._before_leap.exists():
                 self._since_leap.extend(self.journal.commitments())
             self.journal.restart(self._checkpoint)
+        return is_written
 
     @contextlib.contextmanager
     def ledger_transaction(self) -> Iterator[None]:

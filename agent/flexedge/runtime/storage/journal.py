@@ -41,9 +41,9 @@ class Journal:
                 yield message
 
     def commitments(self) -> list[Incoming]:
-        """Its events and results, which must outlive a return to an older state."""
-        messages = (message for message, _ in self._records() if message)
-        return [message for message in messages if kind_of(message.topic) in ("event", "result")]
+        """Its events, opt-outs and results, which must outlive a return to an older state."""
+        kinds = ("event", "opt_out", "result")
+        return [m for m, _ in self._records() if m and kind_of(m.topic) in kinds]
 
     def append(self, message: Incoming, sync: bool = False) -> None:
         """Never raises; see `failed`."""

@@ -22,16 +22,26 @@ _IMPORT_BATCH = 5000
 
 @dataclass(frozen=True, eq=False)
 class QueuedMessage:
-    """A message as bytes. One with a `number` is kept until delivered; the others are retained."""
+    """A message as bytes. One with a `number` is kept until delivered.
+
+    One with a `slot` is a command, as in `Outgoing`. The others are retained.
+    """
 
     topic: str
     body: bytes
     expires: float | None = None
     number: int | None = None
+    slot: str | None = None
 
     @property
     def key(self) -> Key:
+        if self.slot is not None:
+            return f"#{self.slot}"  # No topic has that sign.
         return self.topic if self.number is None else self.number
+
+    @property
+    def is_retained(self) -> bool:
+        return self.number is None and self.slot is None
 
 
 class StoredPart(NamedTuple):

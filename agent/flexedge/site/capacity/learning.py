@@ -30,8 +30,8 @@ def learn_from_event(
     setpoint_c = over_events(before.outlook.setpoint_c, before, event.duration_s)[index:]
     if outcome.delivered_kw is None or outcome.error_kw is None or not len(setpoint_c):
         return
-    # Through the control topic, the building is asked for no more than the comfort band allows.
-    band_c = config.site.comfort_c if config.events.control_topic else None
+    # Where the agent moves the building, it asks for no more than the comfort band allows.
+    band_c = config.site.comfort_c if config.events.control_topic or config.moves_zones else None
     step_c = abs(float(allowed_offset_c(event.setpoint_change_c, setpoint_c[0], band_c)))
     if step_c < _LEAST_STEP_C:
         return

@@ -36,13 +36,16 @@ class Offers:
     #: [starts, QUANTILES] in kW, in the order of the message.
     tables: dict[Product, Floats]
 
-    def capacity(self, context: ForecastContext) -> Capacity:
+    def capacity(self, context: ForecastContext, can_act: bool = True) -> Capacity:
         offers, is_booked = [], False
+        events = [(event.start_s, event.end_s) for event in context.events.unverified()]
+        opted_out = context.events.opt_outs.spans(context.now)
         for product, table in self.tables.items():
             times = self.start + self.step_s * np.arange(len(table))
-            booked = _booked(times, product.duration_s, context.events.unverified())
+            booked = _overlapping(times, product.duration_s, events)
             is_booked |= bool(booked.any())
-            free = table * ~booked[:, None]
+            is_free = can_act & ~booked & ~_overlapping(times, product.duration_s, opted_out)
+            free = table * is_free[:, None]
             least, most = bounds_by_level(free, context.config.offer.confidence)
             offers.append(
                 Offer(
@@ -153,9 +156,9 @@ def _comfortable(context: ForecastContext, product: Product) -> Bools:
     return np.asarray(over_events(1.0 * (lacking_c > 0.01), context, product.duration_s) == 0)
 
 
-def _booked(times: Ints, duration_s: int, events: Sequence[Event]) -> Bools:
-    """The starts whose event would overlap one that the site has already accepted."""
-    booked = np.zeros(len(times), dtype=bool)
-    for event in events:
-        booked |= (times < event.end_s) & (times + duration_s > event.start_s)
-    return booked
+def _overlapping(times: Ints, duration_s: int, spans: Sequence[tuple[int, int]]) -> Bools:
+    """The starts whose event would overlap one of the spans."""
+    overlaps = np.zeros(len(times), dtype=bool)
+    for start, end in spans:
+        overlaps |= (times < end) & (times + duration_s > start)
+    return overlaps

@@ -12,6 +12,7 @@ from flexedge.messages.guidance import Effect
 from flexedge.site.capacity.conditions import EventConditions
 from flexedge.site.capacity.posterior import Evidence, ResponsePosterior
 from flexedge.site.capacity.prior import PEER_STEP_C, Prior
+from flexedge.site.capacity.reliability import Reliability
 from flexedge.state import State
 from flexedge.stats import draws
 from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES, QUANTILES
@@ -52,6 +53,7 @@ class ResponseModel:
         self._stretch: dict[str, Floats] = {}
         #: The baseline's error in each event, by the signal that was forecast.
         self._load_errors: dict[str, list[float]] = {}
+        self.reliability = Reliability()
 
     def basis(self, regime: Regime, sheds: bool, prior: Prior) -> Basis:
         return "events" if regime.key(sheds) in self._learned else prior.basis
@@ -61,7 +63,8 @@ class ResponseModel:
     ) -> Floats:
         """Delivered kW, as [starts, QUANTILES]."""
         stretch = self._stretches(regime.key(product.sheds))
-        return draws.to_quantiles(self._draw(regime, product, conditions, prior), stretch)
+        delivered_kw = self.reliability.apply(self._draw(regime, product, conditions, prior))
+        return draws.to_quantiles(delivered_kw, stretch)
 
     def learn(
         self,
@@ -122,6 +125,7 @@ class ResponseModel:
             "learned": learned,
             "stretch": self._stretch,
             "load_errors": self._load_errors,
+            "missed": self.reliability.missed,
         }
 
     def restore(self, state: State) -> None:
@@ -129,6 +133,7 @@ class ResponseModel:
             key: ResponsePosterior(**fields) for key, fields in state["learned"].items()
         }
         self._stretch, self._load_errors = state["stretch"], state["load_errors"]
+        self.reliability = Reliability(state.get("missed"))
 
 
 def error_of(expected: EventConditions, load_kw: float) -> float:

@@ -6,16 +6,21 @@ from flexedge.messages.event import Event
 from flexedge.messages.event_rules import (
     REACH_S,
     EventRecord,
+    EventRefusedError,
     Fields,
     apply_message,
     is_cancellation,
     refusal,
 )
+from flexedge.messages.opt_out import OptOut
 from flexedge.messages.result import Promise
+from flexedge.site.events.opt_outs import OptOuts
 from flexedge.site.events.outcome import Outcome
 from flexedge.state import State
 from flexedge.timeline.history import Disturbance
 from flexedge.timeline.stamps import iso
+
+OPTED_OUT = "the building has opted out"
 
 _MOST_EVENTS = 3000
 _MOST_WITHDRAWN = 500
@@ -26,6 +31,7 @@ class EventLog:
         self.rebound_s = rebound_s
         #: What the site had offered for each event, by id.
         self.promises: dict[str, Promise] = {}
+        self.opt_outs = OptOuts()
         #: In order of their last change.
         self._records: dict[str, EventRecord] = {}
         #: Those that are not withdrawn, by start.
@@ -47,6 +53,8 @@ class EventLog:
         )
         new = None if record.withdrawn else record.event
         if new and not new.cancelled and (old is None or old.terms != new.terms):
+            if self.opt_outs.covers(new, now):
+                raise refusal(name, OPTED_OUT)
             self._require_room(new, is_new=old is None)
             if not started:
                 self.promises.pop(name, None)
@@ -56,6 +64,27 @@ class EventLog:
         self._drop_old(now if new else 0)
         self._index()
         return record if new != old else None
+
+    def opt_out(self, request: OptOut, now: float) -> list[Event]:
+        """Returns the events that it cancels. Raises EventRefusedError."""
+        opt_outs = self.opt_outs
+        if request.resume:
+            opt_outs.resume()
+        if request.event and request.event not in opt_outs.events:
+            named = [event for event in self.coming(now) if event.id == request.event]
+            if not named:
+                raise EventRefusedError(f"the opt-out names {request.event!r}, which is not booked")
+            opt_outs.add(named[0], now)
+        if request.until:
+            if request.until.timestamp() <= now:
+                raise EventRefusedError("the opt-out is `until` a time that is past")
+            opt_outs.until = int(request.until.timestamp())
+        dropped = [event for event in self.coming(now) if opt_outs.covers(event, now)]
+        for event in dropped:
+            self.take({"id": event.id, "cancelled": True}, now)
+            if event.id in self._events:
+                opt_outs.note_interrupted(event)
+        return dropped
 
     def in_force(self, now: float) -> Event | None:
         """The event to carry out now, which from here on counts as started."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from flexedge.arrays import Floats, Ints
 from flexedge.config.inputs import InputSettings
-from flexedge.signals import POWER_SIGNALS
+from flexedge.signals import POWER_SIGNALS, SETPOINT_SIGNALS
 from flexedge.site.telemetry.buffer import ReadingBuffer
 from flexedge.site.telemetry.holds import STANDING_S, hold_s, least_hold_s, step_means
 from flexedge.site.telemetry.plausibility import PlausibilityFilter
@@ -42,6 +42,10 @@ class Device:
     @property
     def newest(self) -> float:
         return self.buffer.times[-1] if self.buffer.times else -math.inf
+
+    @property
+    def has_ended(self) -> bool:
+        return bool(self.buffer.values) and math.isnan(self.buffer.values[-1])
 
     def add(self, time: float, value: float, closed_until: int) -> tuple[float, float] | None:
         """Store a reading, and return the span of already closed steps that it may change."""
@@ -103,8 +107,8 @@ class Device:
         return means
 
     def is_silent(self, now: float) -> bool:
-        if self.buffer.values and math.isnan(self.buffer.values[-1]):
-            return True
+        if self.has_ended:  # A thermostat that is off has no set point in force.
+            return self._settings.signal not in SETPOINT_SIGNALS
         if now - self.newest <= self._least_hold_s:
             return False
         times, _ = self.buffer.around(now - CONTEXT_S, now, CONTEXT_READINGS)

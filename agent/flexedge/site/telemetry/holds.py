@@ -4,11 +4,12 @@ import numpy as np
 
 from flexedge.arrays import Floats, Ints
 from flexedge.config.inputs import InputSettings
-from flexedge.signals import POWER_SIGNALS
+from flexedge.signals import POWER_SIGNALS, SETPOINT_SIGNALS
 from flexedge.timeline.grid import DAY_S, HOUR_S, MINUTE_S
 
 #: These are sent when they change, and stay in force until they change again.
-STANDING_S = {"setpoint_c": 7 * DAY_S, "occupancy": DAY_S, "price": DAY_S}
+STANDING_S = {"occupancy": DAY_S, "price": DAY_S}
+STANDING_S |= dict.fromkeys(("setpoint_c", *SETPOINT_SIGNALS), 7 * DAY_S)
 
 _MISSED_REPORTS = 3.2
 _SLOWEST_PACE_S = HOUR_S

@@ -5,9 +5,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from flexedge.config import SiteConfig
+from flexedge.config.inputs import InputSettings
 from flexedge.messages.status import InputHealth
 from flexedge.messages.topics import Incoming, covers
-from flexedge.signals import SIGNALS, Step
+from flexedge.signals import SETPOINT_SIGNALS, SIGNALS, Step
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.channel import Channel
 from flexedge.site.telemetry.feed import Feed, ForecastFeed, ReadingListener, Skipped
@@ -15,6 +16,7 @@ from flexedge.site.telemetry.health import flags_of, health_of
 from flexedge.site.telemetry.pages import PAGES, ReadingsPage
 from flexedge.site.telemetry.skips import SkipError
 from flexedge.site.telemetry.weather import WeatherForecast
+from flexedge.site.telemetry.zone_feed import ZoneFeed, ZoneListener
 from flexedge.state import State, Stateful
 
 _CACHED_ROUTES = 10_000
@@ -35,21 +37,32 @@ class Telemetry:
     """Store all of `parts()`: its own `state()` leaves out the readings."""
 
     def __init__(
-        self, config: SiteConfig, weather: WeatherForecast, listener: ReadingListener | None = None
+        self,
+        config: SiteConfig,
+        weather: WeatherForecast,
+        listener: ReadingListener | None = None,
+        on_zone: ZoneListener | None = None,
     ) -> None:
         """`weather` is where inputs that carry a weather forecast put it."""
+        #: Which of the zones' set points is the site's `setpoint_c`.
+        self.mode = config.assumed_mode
+        self._setpoint_kinds = config.setpoint_kinds
         self._grid = config.grid
         self._listener = listener
-        self._feeds = [
-            ForecastFeed(settings, config.zone, listener, weather)
-            if settings.forecast
-            else Feed(settings, config.zone, listener)
-            for settings in config.input
-        ]
+        has_zones = any(settings.signal in SETPOINT_SIGNALS for settings in config.input)
+
+        def feed_for(settings: InputSettings) -> Feed:
+            if settings.forecast:
+                return ForecastFeed(settings, config.zone, listener, weather)
+            if settings.signal not in SIGNALS or (has_zones and settings.signal == "indoor_temp_c"):
+                return ZoneFeed(settings, config, listener, on_zone)
+            return Feed(settings, config.zone, listener)
+
+        self._feeds = [feed_for(settings) for settings in config.input]
         measuring = [feed for feed in self._feeds if not feed.settings.forecast]
         self._channels = [
             Channel(signal, feeds, self._grid)
-            for signal in SIGNALS
+            for signal in (*SIGNALS, *SETPOINT_SIGNALS)
             if (feeds := [feed for feed in measuring if feed.settings.signal == signal])
         ]
         self._pages = {
@@ -103,8 +116,11 @@ class Telemetry:
         end = max(self._grid.floor(now), closed_until)
         steps: dict[int, dict[str, float]] = defaultdict(dict)
         for channel in self._channels:
+            is_in_use = self.mode in self._setpoint_kinds and channel.signal.startswith(self.mode)
+            signal = "setpoint_c" if is_in_use else channel.signal
             for start, value in channel.news(closed_until, end):
-                steps[start][channel.signal] = value
+                if signal in SIGNALS:
+                    steps[start][signal] = value
             if end > closed_until:
                 channel.forget(end)
         self._closed_until, self._mended_at = end, now

@@ -5,6 +5,7 @@ import re
 
 from flexedge.config.inputs import InputSettings
 from flexedge.config.units import UNITS, unit_named, units_of
+from flexedge.signals import SETPOINT_SIGNALS
 from flexedge.site.telemetry.skips import SkipError
 
 _NUMBER = re.compile(
@@ -29,7 +30,7 @@ _RANGES = {
     "outdoor_temp_c": (-70.0, 60.0),
     "indoor_temp_c": (-30.0, 60.0),
     "dew_point_c": (-80.0, 40.0),
-    "setpoint_c": (3.0, 45.0),
+    **dict.fromkeys(("setpoint_c", *SETPOINT_SIGNALS), (3.0, 45.0)),
     "humidity_pct": (0.0, 105.0),
     "solar_wm2": (-30.0, 2000.0),
     "wind_ms": (0.0, 120.0),

@@ -5,12 +5,14 @@ the set point, plus the internal and solar gains written as degrees. Gains move 
 so a building still has a load to shed when it is as warm outside as in.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, filled, known_mean
 from flexedge.config.site import SiteSettings
+from flexedge.messages.capacity import Mode
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 
@@ -75,8 +77,13 @@ def usual_setpoint_c(site: SiteSettings, cooling: bool) -> float:
     return site.setpoint_c or (24.0 if cooling else 21.0)
 
 
-def fit_thermal(history: History, now: int, site: SiteSettings) -> Thermal | None:
-    """From the last four weeks of normal hours; None with no load."""
+def fit_thermal(
+    history: History, now: int, site: SiteSettings, setpoint_kinds: Sequence[Mode] = ()
+) -> Thermal | None:
+    """From the last four weeks of normal hours; None with no load.
+
+    `setpoint_kinds` are those of the zones' set points, if `setpoint_c` is made from them.
+    """
     signal = history.load_signal()
     end = history.grid.hourly.ceil(now)
     names = (signal or "", "outdoor_temp_c", "setpoint_c", "solar_wm2", "occupancy")
@@ -98,7 +105,11 @@ def fit_thermal(history: History, now: int, site: SiteSettings) -> Thermal | Non
     # Schedule and weather both follow the time of day, so fit the slope on anomalies only.
     paired = running & ~np.isnan(outdoor_c)
     warmer, more = (v - by_slot(np.where(paired, v, np.nan)) for v in (outdoor_c, load))
-    cooling, mode_known = _mode(site, outdoor_c, setpoint_c, running, warmer, more)
+    # A set point that was picked by the mode would only confirm that mode.
+    telling_c = setpoint_c * np.nan if len(setpoint_kinds) > 1 else setpoint_c
+    cooling, mode_known = _mode(site, outdoor_c, telling_c, running, warmer, more)
+    if len(setpoint_kinds) == 1 and not mode_known:
+        cooling = setpoint_kinds[0] == "cooling"
     sign = 1 if cooling else -1
 
     level = max(float(np.abs(load[running]).mean()), 1e-3)
