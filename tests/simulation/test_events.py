@@ -16,6 +16,7 @@ machines = st.sampled_from([*SITES, *FLEETS])
 leads_s = st.sampled_from([0, 300, 1200, HOUR, 2 * HOUR])
 lengths_s = st.sampled_from([HOUR, 5400, 2 * HOUR])
 pauses_s = st.sampled_from([TICK_S, 0, 3 * TICK_S, 1200, HOUR])
+zones = st.sampled_from([(site, name) for site in SITES for name in ("quick", "sleepy")])
 picks = st.integers(0, 3)
 has_events = precondition(lambda story: story.sent)
 
@@ -93,6 +94,27 @@ class Story(RuleBasedStateMachine):
         self.region.ask(**self.pick(number))
         self.pause(pause_s)
 
+    @rule(zone=zones, setpoint_c=st.sampled_from([17, 20]), pause_s=pauses_s)
+    def person_sets_a_thermostat(self, zone, setpoint_c, pause_s):
+        self.region.choose(*zone, setpoint_c)
+        self.pause(pause_s)
+
+    @rule(
+        zone=zones,
+        change=st.sampled_from(
+            [("is_deaf", True), ("is_mute", True), ("mode", "off"), ("temp", 28)]
+        ),
+        pause_s=pauses_s,
+    )
+    def zone_changes(self, zone, change, pause_s):
+        setattr(self.region.zones[zone[0]][zone[1]], *change)
+        self.pause(pause_s)
+
+    @rule(site=st.sampled_from(SITES), word=st.sampled_from(["ON", "OFF"]), pause_s=pauses_s)
+    def building_opts_out(self, site, word, pause_s):
+        self.region.opt_out(site, word)
+        self.pause(pause_s)
+
     @rule(
         name=st.sampled_from(FLEETS),
         drop=st.sampled_from([0, 0.3, 1]),
@@ -140,7 +162,7 @@ class Story(RuleBasedStateMachine):
 TestStories = Story.TestCase
 TestStories.settings = settings(
     max_examples=int(os.environ.get("SIMULATION_RUNS", 12)),
-    stateful_step_count=14,
+    stateful_step_count=16,
     suppress_health_check=list(HealthCheck),
     phases=[Phase.generate],
 )

@@ -37,6 +37,7 @@ def test_a_buyers_event_moves_every_building_and_comes_back_as_one_result(region
     region.ask(**EVENT)
     run_until(region, START + 600)
     assert offsets(region) == [2, 2, 2]
+    assert [zone.cool for zone in region.zones["a"].values()] == [25, 25, 23]
     assert region.last("region", "status")["events"][0]["held_share"] == 1
     promises.finish(region)
     (total,) = results(region)
@@ -76,3 +77,14 @@ def test_results_that_come_during_a_leap_or_its_undoing_are_kept(region, back_af
     run_until(region, START + back_after_s)
     promises.finish(region)
     assert [result["flags"] for result in results(region)] == [[]]
+
+
+def test_a_building_that_opts_out_is_reported_short_through_both_tiers_at_once(region):
+    region.ask(**EVENT)
+    run_until(region, START + 600)
+    region.opt_out("a", "ON")
+    region.run(240)
+    assert region.ledger("feeder").events["e"].members["a"].reason == "the building has opted out"
+    assert "e" in region.last("region", "status")["short_events"]
+    assert (offsets(region), region.zones["a"]["quick"].cool) == ([0, 2, 2], 23)
+    promises.finish(region)

@@ -10,6 +10,7 @@ import pytest
 from flexedge.fleet.ledger.entries import WANTED
 from flexedge.fleet.members.reports import CLOCK_SKEW_S
 from flexedge.messages.topics import topic_of
+from support import zone_promises
 from support.region import ABOVE, FLEETS, SITES, TICK_S
 from support.sites import HOUR
 
@@ -130,6 +131,7 @@ def watch(region):
     """Check at every tick what must always hold."""
     always = (no_hour_is_sold_twice, no_offset_outlives_its_event)
     region.watchers += [lambda check=check: check(region) for check in always]
+    zone_promises.ZoneWatch(region)
     return region
 
 
@@ -140,6 +142,7 @@ def recover(region):
     each_event_is_held_or_reported_short(region)
     nothing_is_held_that_was_called_off(region)
     no_booked_hour_is_on_offer(region)
+    zone_promises.a_warm_zone_is_released(region)
 
 
 def finish(region):
@@ -151,3 +154,4 @@ def finish(region):
     assert [region.control(site)["offset_c"] for site in SITES] == [0] * len(SITES)
     region.run(HOUR + 5 * TICK_S)
     each_result_is_counted_once(region)
+    zone_promises.every_zone_is_back_or_flagged(region)

@@ -22,6 +22,7 @@ from support.lifetime import INPUTS, reading
 from support.network import Faults, Machine, MemoryBroker
 from support.pages import SetClock
 from support.sites import DAY, HOUR, MONDAY, config, office
+from support.thermostats import Thermostat, zone_inputs
 
 #: A Wednesday morning.
 BEGIN = MONDAY + 9 * DAY + 7 * HOUR
@@ -45,11 +46,11 @@ def _tables(name):
 
 def _site_config(name, folder):
     return config(
-        site={"id": name, "state_dir": str(folder), "mode": "cooling"},
-        input=INPUTS,
+        site={"id": name, "state_dir": str(folder), "mode": "cooling", "comfort_c": [16, 26]},
+        input=[*(one for one in INPUTS if one["signal"] != "setpoint_c"), *zone_inputs()],
         forecast={"horizon_h": 12},
         offer={"step_c": [1, 2], "confidence": [0.5, 0.9]},
-        events={"control_topic": OFFSET_TOPIC, "rebound_min": 0},
+        events={"control_topic": OFFSET_TOPIC, "rebound_min": 0, "exclude_zones": ["servers"]},
         **_tables(name),
     )
 
@@ -76,6 +77,14 @@ def _seasoned_site():
     return holder
 
 
+def _zones():
+    return {
+        "quick": Thermostat(heat=12),
+        "sleepy": Thermostat(heat=12, late_s=180, echoes=True, step=1),
+        "servers": Thermostat(heat=12),
+    }
+
+
 class Region:
     def __init__(self, seed=0):
         self._holder = tempfile.TemporaryDirectory()
@@ -91,8 +100,13 @@ class Region:
             fleet = {"id": name, "state_dir": str(folder / name), "confirm_s": 2 * TICK_S}
             settings = fleet_config(fleet=fleet, **_tables(name))
             self.machines[name] = Machine(settings, Aggregator, by_url, self.clock)
-        #: Called after each tick.
-        self.watchers = []
+        self.zones = {site: _zones() for site in SITES}
+        #: What a person last chose in each zone.
+        self.chosen = {(site, name): one.cool for site in SITES for name, one in _zones().items()}
+        for site in SITES:
+            self.brokers[site].connect("thermostats", ["t/+/set"])
+        #: Called after each tick, and with the site, the zone and the packet of each command.
+        self.watchers, self.command_watchers = [], []
         self.heal()
         self.run(4 * TICK_S)
 
@@ -107,17 +121,21 @@ class Region:
 
     def run(self, seconds):
         for _ in range(max(seconds // TICK_S, 1)):
+            self._pass_commands_on()
             self.clock.time += TICK_S
             for name in SITES:
                 self._measure(name)
             for machine in self.machines.values():
                 machine.turn()
+            self._pass_commands_on()
             for watch in self.watchers:
                 watch()
 
     def heal(self):
         for broker in self.brokers.values():
             broker.faults = Faults()
+        for zone in (zone for zones in self.zones.values() for zone in zones.values()):
+            zone.is_deaf, zone.is_mute, zone.mode = False, False, "auto"
         for machine in self.machines.values():
             machine.clock.offset_s = 0
             machine.start()
@@ -132,6 +150,16 @@ class Region:
     def ask(self, name="region", **fields):
         """A message on the `event` topic of a fleet or a site."""
         self.brokers[name].publish(topic_of(name, "event"), json.dumps(fields).encode())
+
+    def choose(self, site, zone, setpoint_c):
+        """A person sets a thermostat. Nobody could know of that at one that says nothing."""
+        thermostat = self.zones[site][zone]
+        if not thermostat.is_mute:
+            thermostat.cool = self.chosen[site, zone] = setpoint_c
+            self.brokers[site].publish(f"t/{zone}", json.dumps(thermostat.report()).encode())
+
+    def opt_out(self, site, word):
+        self.brokers[site].publish(topic_of(site, "opt_out"), word.encode())
 
     def dispatch(self, id_, start, duration_s, kw):
         """`dispatch --send` at the region, killed as soon as it has written to the ledger."""
@@ -165,3 +193,14 @@ class Region:
         values["hvac_kw"] *= 1 - 0.1 * self.control(site)["offset_c"]
         message = reading(self.now, values)
         self.brokers[site].publish(message.topic, message.payload)
+        for name, zone in self.zones[site].items():
+            for payload in zone.reports(self.now):
+                self.brokers[site].publish(f"t/{name}", payload)
+
+    def _pass_commands_on(self):
+        for site in SITES:
+            for packet in self.brokers[site].due("thermostats"):
+                name = packet.topic.split("/")[1]
+                for watch in self.command_watchers:
+                    watch(site, name, packet)
+                self.zones[site][name].command(packet.body, self.now)

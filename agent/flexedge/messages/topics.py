@@ -33,6 +33,8 @@ class Incoming(NamedTuple):
     payload: bytes
     arrival: float
     retained: bool = False
+    #: Whether the core had it once already, while the clock was wrong.
+    was_held: bool = False
 
 
 class Text(RootModel[str]):

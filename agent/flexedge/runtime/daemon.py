@@ -202,7 +202,7 @@ class Daemon:
         return []
 
     def _hold(self, messages: list[Incoming]) -> None:
-        self._held.add(messages)
+        self._held.add([message._replace(was_held=True) for message in messages])
         for message in messages:
             with self._logging_faults("reading a message"):
                 self._core.receive_untimed(message)

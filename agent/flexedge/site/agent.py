@@ -88,6 +88,8 @@ class Agent:
             with contextlib.suppress(EventRefusedError):
                 if is_cancellation(read_fields(message.payload)):
                     self._take_event_message(message)
+        else:
+            self.telemetry.take_untimed(message)
 
     def take_event(self, event: Event, now: float) -> None:
         """From a list of events, as in a replay. It sends no message out of turn."""

@@ -15,6 +15,7 @@ _STUCK_WAIT_S = 6 * HOUR_S
 #: How late a report can come, and how late a sleeping device can act on a command.
 _LATE_REPORT_S = 15 * MINUTE_S
 _LATE_WRITE_S = HOUR_S
+_ASLEEP_S = 5 * MINUTE_S
 SAME_C = 0.02
 
 
@@ -66,12 +67,16 @@ class Hold:
             if self.stands:
                 self.fell_back_at, self.returns = now, self.returns + self.is_returning
         else:
+            if self.is_returning and self.sends and (self.stands or self._is_in_flight(now)):
+                # The old value is on its way, and would replace this one.
+                self.written_c = [*self.written_c[-1:], self.original_c]
+                self.rounded_c, self.is_pending = None, self.stands
             self.original_c, self.is_overridden = value_c, True
         self.stands = False
 
-    def give_back(self, now: float) -> None:
+    def give_back(self) -> None:
         if not self.is_returning:
-            self.is_returning, self.sends, self.sent_at = True, 0, now
+            self.is_returning, self.sends = True, 0
 
     def is_due(self, now: float, reported_at: float, releases: bool) -> bool:
         """Whether to write now. `releases` if the return frees a priority, as in BACnet."""
@@ -84,7 +89,8 @@ class Hold:
         waited_s, has_spoken = abs(now - self.sent_at), reported_at > self.sent_at
         if self.sends <= len(waits_s):
             return waited_s >= waits_s[self.sends - 1] and (self.is_returning or has_spoken)
-        return self.is_returning and has_spoken and waited_s >= _STUCK_WAIT_S
+        # If it has gone back and forth, a person may want it so.
+        return self.is_returning and has_spoken and not self.returns and waited_s >= _STUCK_WAIT_S
 
     def note_sent(self, now: float) -> None:
         self.sends, self.sent_at = self.sends + 1, now
@@ -118,7 +124,10 @@ class Hold:
 
     def _can_be_late(self, now: float) -> bool:
         """A person may choose the very value that we did. It is ours only if it can be late."""
-        if self.stands or self.is_pending:
+        if self.stands or self.is_pending or self._is_in_flight(now):
             return True
-        is_recent = now - self.fell_back_at < _LATE_REPORT_S
-        return is_recent and self.returns < 2 and not self.is_overridden
+        return now - self.fell_back_at < _LATE_REPORT_S and not self.is_overridden
+
+    def _is_in_flight(self, now: float) -> bool:
+        """A gateway may echo a command at once, while a sleeping device has yet to get it."""
+        return 0 <= now - self.sent_at < _ASLEEP_S

@@ -88,10 +88,12 @@ class ZoneController:
         for zone in self.zones.values():
             zone.has_joined = False
             for hold in zone.holds():
-                hold.give_back(now)
+                hold.give_back()
         if not self._is_listening(now, faults):
             return []
-        zones = self.zones.values()
+        # A clean stop cannot wait for a report.
+        can_wait = "clock_behind" in faults
+        zones = (z for z in self.zones.values() if not can_wait or self._knows_state_of(z, now))
         return [command for zone in zones for command in self._write(zone, now, retries=False)]
 
     def forget_silent(self, now: float) -> None:
@@ -149,7 +151,7 @@ class ZoneController:
 
     def _knows_state_of(self, zone: Zone, now: float) -> bool:
         since = self._listening_since or now
-        return zone.reported_at >= since - _BACKLOG_S or abs(now - since) >= _GRACE_S
+        return since - _BACKLOG_S <= zone.reported_at <= now + 1 or abs(now - since) >= _GRACE_S
 
     def _follow(self, event: Event | None, kind: Mode, now: float) -> None:
         old = self.running
@@ -195,7 +197,7 @@ class ZoneController:
         for kind, one in zone.setpoints.items():
             hold = one.hold
             if hold and not self._may_wait(zone, hold, now):
-                hold.give_back(now)
+                hold.give_back()
             if hold and hold.is_over(now, zone.releases(kind)):
                 one.hold = None
         zone.setpoints = {k: one for k, one in zone.setpoints.items() if one.source or one.hold}

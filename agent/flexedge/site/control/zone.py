@@ -132,7 +132,7 @@ class Zone:
             self._hold(kind, [*earlier_c, target_c]).stands = bool(old and old.stands)
         for kind, one in self.setpoints.items():
             if one.hold and kind not in targets_c:
-                one.hold.give_back(self.reported_at)
+                one.hold.give_back()
 
     def command(self, kind: Mode, values_c: Mapping[Mode, float], back: bool = False) -> Command:
         """The command that writes one set point. Those not in `values_c` are as they should be."""
@@ -191,7 +191,7 @@ class Zone:
                 hold = self._hold(kind, [*(one.hold.written_c if one.hold else ()), value_c])
                 hold.note_sent(reading.arrival)
                 if all(other.is_returning for other in self.holds() if other is not hold):
-                    hold.give_back(reading.arrival)
+                    hold.give_back()
             if one.hold:
                 one.hold.hear(value_c, reading.arrival)
         one.value_c = value_c

@@ -98,6 +98,12 @@ class Telemetry:
         if self._listener and not route.feeds:
             self._listener(Skipped(message.topic, None, "no_input", "no input has this topic"))
 
+    def take_untimed(self, message: Incoming) -> None:
+        """While the clock is wrong. `take` gets the message later."""
+        for feed in (self._routes.get(message.topic) or self._route(message.topic)).feeds:
+            if isinstance(feed, ZoneFeed) and len(message.payload) <= limits.PAYLOAD_BYTES:
+                feed.take_untimed(message)
+
     def close(self, now: float) -> list[Step]:
         """The steps that ended by `now` and are new or revised, oldest first. Cheap to call often.
 

@@ -67,13 +67,20 @@ class ZoneFeed(Feed):
     def newest(self) -> float | None:
         return super().newest() or self._arrived
 
+    def take_untimed(self, message: Incoming) -> None:
+        """With a wrong clock no step is made, but a person's set point must still be seen."""
+        if self._on_zone and not self._is_a_command(message.topic):
+            with contextlib.suppress(SkipError):
+                for sample in self.decoder.decode(message):
+                    self._on_zone(self._read(sample, message)._replace(alive_at=0.0, stamp=None))
+
     def _file(self, sample: Sample, message: Incoming, closed_until: int) -> None:
         settings = self.settings
         if self._is_a_command(message.topic):
             return
         reading = self._read(sample, message)
         # The control must also hear what makes no step, such as an echo with an old stamp.
-        if self._on_zone:
+        if self._on_zone and not message.was_held:
             self._on_zone(reading)
         if settings.signal == "hvac_mode":
             if reading.mode is None:
