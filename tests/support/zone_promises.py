@@ -22,6 +22,7 @@ class ZoneWatch:
         self._reports = {}
         region.command_watchers.append(self._check_command)
         region.watchers.append(self._check_zones)
+        self._check_zones()
 
     def _check_zones(self):
         for site, name in self._region.chosen:

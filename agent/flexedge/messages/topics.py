@@ -53,7 +53,7 @@ class Outgoing:
     expires: float | None = None
     #: Makes it a command: it is never stored, and a newer one in the same slot replaces it.
     slot: str | None = None
-    #: It is dropped unless the state that led to it is on disk.
+    #: Of a command: it is dropped unless the state that led to it is on disk.
     needs_checkpoint: bool = False
 
     def body(self) -> str:

@@ -256,12 +256,11 @@ class Daemon:
         for observe in self.observers if messages else ():
             with self._logging_faults("an observer"):
                 more += observe(messages)
-        guarded = [message for message in messages if message.needs_checkpoint]
-        others = [message for message in messages + more if not message.needs_checkpoint]
-        shares = self._links.pack(others, self._checkpointer)
-        if save and self._save():
-            for link, queued_messages in self._links.pack(guarded, self._checkpointer).items():
-                shares[link] += queued_messages
+        shares = self._links.pack(messages + more, self._checkpointer)
+        if not (save and self._save()):
+            unsafe = {message.slot for message in messages if message.needs_checkpoint}
+            local = self._links.local
+            shares[local] = [queued for queued in shares[local] if queued.slot not in unsafe]
         for link, queued_messages in shares.items():
             if queued_messages:
                 link.send(queued_messages)

@@ -133,3 +133,16 @@ def test_fewer_subscriptions_match_the_same_topics(filters, topics):
 
 def test_no_subscription_lies_inside_another():
     assert Filters(["a/b", "a/+", "a/+", "c/#", "c", "c/+/d"]).subscriptions == ["a/+", "c/#"]
+
+
+def test_a_command_is_replaced_by_a_newer_one_and_never_outlives_its_connection():
+    outbox = Outbox()
+    for slot, body in (("a", b"25"), ("b", b"25"), ("a", b"23")):
+        outbox.put(QueuedMessage("rpc", body, slot=slot))
+    sent = [outbox.take(0, ()) for _ in range(2)]
+    assert [(one.slot, one.body, one.is_retained) for one in sent] == [
+        ("b", b"25", False),
+        ("a", b"23", False),
+    ]
+    outbox.resend(None)
+    assert outbox.idle

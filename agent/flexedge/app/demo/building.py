@@ -111,6 +111,18 @@ class SimulatedBuilding:
         """Draw this much more than the baseline, as far as the plant and comfort allow."""
         self._requests.append((start, end, change_kw))
 
+    def scheduled_c(self) -> float:
+        """The set point that its schedule has now."""
+        design, local_s = self.design, self._calendar.local_s(self.now + TICK_S / 2)
+        hour, (opens, closes) = local_s % DAY_S / HOUR_S, design.open_h
+        # The plant starts two hours early, to be at its set point when the doors open.
+        is_running = self._is_open_day(local_s) and opens - 2 <= hour < closes
+        relaxed_c = 0.0 if is_running else design.setback_c
+        return design.setpoint_c + (relaxed_c if design.cooling else -relaxed_c)
+
+    def _is_open_day(self, local_s: float) -> bool:
+        return (local_s // DAY_S + 3) % 7 < self.design.open_days
+
     def _tick(self) -> Tick:
         design, drivers = self.design, self._drivers()
         baseline_kw = self._thermostat_kw(drivers, self._undisturbed, drivers.setpoint_c)
@@ -176,25 +188,20 @@ class SimulatedBuilding:
         design, local_s = self.design, self._calendar.local_s(self.now + TICK_S / 2)
         outdoor_c, solar_wm2 = self._weather.outdoor_c(local_s), self._weather.solar_wm2(local_s)
         hour, (opens, closes) = local_s % DAY_S / HOUR_S, design.open_h
-        open_today = (local_s // DAY_S + 3) % 7 < design.open_days
+        open_today = self._is_open_day(local_s)
         self._crowd = 0.995 * self._crowd + self._random.gauss(0, 0.008)
         self._unseen_w = 0.95 * self._unseen_w + self._random.gauss(0, 0.25)
         present = open_today * min(max(min(hour - opens + 0.5, closes + 0.5 - hour), 0), 1)
         occupancy = present * max(0.85 + self._crowd, 0)
         plug_w = design.standby_w + design.busy_w * occupancy
         gains_w = plug_w + design.people_w * occupancy + design.window_share * solar_wm2
-        # The plant starts two hours early, to be at its set point when the doors open.
-        relaxed_c = 0.0 if open_today and opens - 2 <= hour < closes else design.setback_c
-        if design.cooling:
-            setpoint_c, cop = design.setpoint_c + relaxed_c, -(3.2 - 0.05 * (outdoor_c - 30))
-        else:
-            setpoint_c, cop = design.setpoint_c - relaxed_c, 2.9 + 0.05 * outdoor_c
+        cop = -(3.2 - 0.05 * (outdoor_c - 30)) if design.cooling else 2.9 + 0.05 * outdoor_c
         kw_per_w = design.floor_m2 / 1000
         return Drivers(
             outdoor_c,
             solar_wm2,
             occupancy,
-            setpoint_c,
+            self.scheduled_c(),
             plug_w * kw_per_w,
             gains_w + self._unseen_w,
             cop / kw_per_w,

@@ -79,10 +79,6 @@ TENANTS = (
 )
 
 
-def control_topic(site: str) -> str:
-    return f"{site}/controls/offset"
-
-
 def site_config(tenant: Tenant, broker_url: str, folder: Path) -> SiteConfig:
     step_min = STEP_S // MINUTE_S
     site = {
@@ -99,7 +95,6 @@ def site_config(tenant: Tenant, broker_url: str, folder: Path) -> SiteConfig:
         "broker": {"url": broker_url},
         "web": _WEB,
         "input": inputs_of(tenant.id, step_min),
-        "events": {"control_topic": control_topic(tenant.id)},
     }
     return SiteConfig.model_validate(tables)
 

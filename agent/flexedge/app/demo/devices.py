@@ -12,6 +12,7 @@ from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import utc
 
 FORECAST_TOPIC = "weather/forecast"
+SETPOINT_KEY = "occupied_cooling_setpoint"
 _FORECAST_H = 48
 
 
@@ -20,11 +21,13 @@ def inputs_of(site: str, step_min: int) -> list[dict[str, Any]]:
     shelly, tasmota, thermostat, station, counter = _topics(site)
     # The meters report only once a step, so a reading must stay valid longer than by default.
     meter = {"unit": "W", "hold_min": 2 * step_min}
+    zone = {"zone": "all floors"}
+    written = {"command_topic": command_topic(site), "command": f'{{"{SETPOINT_KEY}": {{value}}}}'}
     measured: list[tuple[str, str, str | None, str | None, dict[str, Any]]] = [
         ("hvac_kw", shelly, 'params."em:0".total_act_power', "params.ts", meter),
         ("total_kw", tasmota, "sum(ENERGY.Power)", "Time", meter),
-        ("indoor_temp_c", thermostat, "local_temperature", "last_seen", {}),
-        ("setpoint_c", thermostat, "occupied_cooling_setpoint", "last_seen", {}),
+        ("indoor_temp_c", thermostat, "local_temperature", "last_seen", zone),
+        ("cooling_setpoint_c", thermostat, SETPOINT_KEY, "last_seen", zone | written),
         ("outdoor_temp_c", station, "outTemp_F", "dateTime", {"unit": "degF"}),
         ("solar_wm2", station, "radiation_Wpm2", "dateTime", {}),
         ("occupancy", counter, None, None, {}),
@@ -51,7 +54,7 @@ def reports(site: str, step: Step, zone: ZoneInfo) -> dict[str, str]:
         {
             "last_seen": local.isoformat(),
             "local_temperature": round(values["indoor_temp_c"], 2),
-            "occupied_cooling_setpoint": round(values["setpoint_c"], 1),
+            SETPOINT_KEY: round(values["setpoint_c"], 1),
             "system_mode": "cool",
         },
         {
@@ -81,6 +84,10 @@ def weather_forecast(weather: Weather, calendar: Calendar, now: int) -> str:
         for series, value in zip(hourly.values(), (time, outdoor_c, solar_wm2), strict=True):
             series.append(round(value, 1))
     return json.dumps({"hourly": hourly})
+
+
+def command_topic(site: str) -> str:
+    return f"{_topics(site)[2]}/set"
 
 
 def _topics(site: str) -> list[str]:

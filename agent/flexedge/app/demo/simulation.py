@@ -12,8 +12,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import ValidationError
-
 from flexedge.app.daemons import daemon_around
 from flexedge.app.demo import campus, devices
 from flexedge.app.demo.broker import EmbeddedBroker
@@ -25,7 +23,6 @@ from flexedge.fleet.dispatch.plan import DispatchPlan, DispatchRequest, event_id
 from flexedge.fleet.ledger.entries import FleetEvent, SettlementRow
 from flexedge.fleet.ledger.settlement import settle
 from flexedge.messages.common import Payload
-from flexedge.messages.event import Control
 from flexedge.messages.topics import PREFIX, Incoming, Outgoing, kind_of, topic_of
 from flexedge.runtime.clock import Clock
 from flexedge.runtime.daemon import Daemon
@@ -107,7 +104,7 @@ class Simulation:
             self._client,
             ThreadPoolExecutor(len(self._daemons), "daemon") as threads,
         ):
-            self._client.subscribe([f"{PREFIX}/#", campus.control_topic("+")])
+            self._client.subscribe([f"{PREFIX}/#", devices.command_topic("+")])
             try:
                 self._running = [threads.submit(daemon.run) for daemon in self._daemons]
                 self._hear_everyone()
@@ -214,9 +211,8 @@ class Simulation:
         if message.payload:
             self._newest[message.topic] = message
         for member in self.members:
-            if message.topic == campus.control_topic(member.id):
-                with contextlib.suppress(ValidationError):
-                    member.offset_c = Control.model_validate_json(message.payload).offset_c
+            if message.topic == devices.command_topic(member.id):
+                member.command(message.payload)
 
 
 @contextlib.contextmanager

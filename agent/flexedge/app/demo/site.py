@@ -1,5 +1,8 @@
 """One building of the demo, with its agent."""
 
+import contextlib
+import json
+
 from flexedge.app.demo import devices
 from flexedge.app.demo.building import SimulatedBuilding, Tick
 from flexedge.app.demo.campus import OPENING, PAST_DAYS, STEP_S, WEATHER, Drill, Tenant
@@ -12,6 +15,7 @@ from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.stamps import utc
 
 _SETTLING_S = 4 * DAY_S
+_THERMOSTAT_RANGE_C = (5, 35)
 
 
 class CountingAgent(Agent):
@@ -29,8 +33,8 @@ class DemoSite:
         self.id = tenant.id
         self.config = config
         self.agent = CountingAgent(config, load_model())
-        #: What the agent last asked of the building's controls.
-        self.offset_c = 0.0
+        #: The set point that its thermostat was last sent, and the schedule's at that time.
+        self._commanded_c: tuple[float, float] | None = None
         #: What its sensors read in the last step.
         self.measured: dict[str, float] = {}
         self._ticks: list[Tick] = []
@@ -70,10 +74,21 @@ class DemoSite:
         self.record_until(self.verified(drill))
         return self.agent.advance(self.verified(drill))
 
+    def command(self, payload: bytes) -> None:
+        """A command to its thermostat. It holds until the schedule next changes."""
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            asked_c = float(json.loads(payload)[devices.SETPOINT_KEY])
+            if _THERMOSTAT_RANGE_C[0] <= asked_c <= _THERMOSTAT_RANGE_C[1]:
+                self._commanded_c = asked_c, self._building.scheduled_c()
+
     def live(self) -> dict[str, str]:
         """One step; returns what its devices send, by topic."""
         now = self._building.now
-        self._building.shift_setpoint(now, now + STEP_S, self.offset_c)
+        if self._commanded_c and self._commanded_c[1] == self._building.scheduled_c():
+            asked_c, scheduled_c = self._commanded_c
+            self._building.shift_setpoint(now, now + STEP_S, asked_c - scheduled_c)
+        else:
+            self._commanded_c = None
         step, ticks = self._building.step(STEP_S)
         self._ticks = [tick for tick in self._ticks if tick.start > now - DAY_S] + ticks
         self.measured = step.values

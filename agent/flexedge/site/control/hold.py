@@ -20,7 +20,7 @@ SAME_C = 0.02
 
 
 @dataclass
-class Hold:
+class SetPointHold:
     """Its fields are a stored format."""
 
     #: What to go back to: the value before the event, or a person's since.

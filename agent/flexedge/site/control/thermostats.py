@@ -15,7 +15,7 @@ from flexedge.messages.event import Event
 from flexedge.messages.result import Turnout
 from flexedge.messages.status import ZoneState
 from flexedge.messages.topics import Outgoing, Text
-from flexedge.site.control.hold import SAME_C, Hold
+from flexedge.site.control.hold import SAME_C, SetPointHold
 from flexedge.site.control.targets import narrows
 from flexedge.site.control.turnout import TurnoutLog
 from flexedge.site.control.zone import Zone
@@ -214,7 +214,7 @@ class ZoneController:
             return "released"
         return None
 
-    def _may_wait(self, zone: Zone, hold: Hold, now: float) -> bool:
+    def _may_wait(self, zone: Zone, hold: SetPointHold, now: float) -> bool:
         is_uncomfortable = zone.is_uncomfortable(hold.target_c - hold.original_c, now)
         is_early = now < self._due_back.get(zone.name, 0)
         return is_early and not (is_uncomfortable or hold.is_overridden)
@@ -240,7 +240,7 @@ class ZoneController:
                 messages.setdefault(command, self._message(zone, kind, hold, now))
         return list(messages.values())
 
-    def _message(self, zone: Zone, kind: Mode, hold: Hold, now: float) -> Outgoing:
+    def _message(self, zone: Zone, kind: Mode, hold: SetPointHold, now: float) -> Outgoing:
         topic, payload = zone.next_command(kind, hold)
         ends = self.running.end if self.running and not hold.is_returning else math.inf
         return Outgoing(

@@ -9,7 +9,7 @@ from flexedge.config.inputs import InputSettings
 from flexedge.messages.capacity import Mode
 from flexedge.messages.status import ZoneState
 from flexedge.site.control.commands import Command, UnsafeNameError, command_for, release_for
-from flexedge.site.control.hold import SAME_C, Hold
+from flexedge.site.control.hold import SAME_C, SetPointHold
 from flexedge.site.control.targets import narrows, other_than, rounding_c, targets_for
 from flexedge.site.telemetry.zone_feed import ZoneMode, ZoneReading, is_parked
 from flexedge.timeline.grid import MINUTE_S
@@ -36,7 +36,7 @@ class SetPoint:
     value_c: float
     stamp: float = 0.0
     in_own_unit: bool = True
-    hold: Hold | None = None
+    hold: SetPointHold | None = None
 
     @property
     def normal_c(self) -> float:
@@ -75,7 +75,7 @@ class Zone:
         elif value_c is not None:
             self.temp_c, self.temp_until = value_c, reading.alive_at + lately_s
 
-    def holds(self) -> Iterator[Hold]:
+    def holds(self) -> Iterator[SetPointHold]:
         return (one.hold for one in self.setpoints.values() if one.hold)
 
     def is_off(self, kind: Mode) -> bool:
@@ -143,7 +143,7 @@ class Zone:
         by_name = {"value": known[KINDS[writer.signal]], **{str(k): c for k, c in known.items()}}
         return (release_for if back else command_for)(writer, self.name, by_name)
 
-    def next_command(self, kind: Mode, hold: Hold) -> Command:
+    def next_command(self, kind: Mode, hold: SetPointHold) -> Command:
         if not hold.is_returning:
             return self.command(kind, {})
         try:
@@ -166,10 +166,10 @@ class Zone:
                 return one.source
         return None
 
-    def _hold(self, kind: Mode, written_c: list[float]) -> Hold:
+    def _hold(self, kind: Mode, written_c: list[float]) -> SetPointHold:
         one = self.setpoints[kind]
         assert one.source is not None
-        hold = Hold(one.normal_c, written_c, rounding_c(one.source, written_c[-1]))
+        hold = SetPointHold(one.normal_c, written_c, rounding_c(one.source, written_c[-1]))
         hold.way_back = list(self.command(kind, {}, back=True))
         hold.is_dry = self._config.events.dry_run and not (one.hold and not one.hold.is_dry)
         one.hold = hold
@@ -232,7 +232,7 @@ class Zone:
         sources = {_name_of(source): source for source in self._config.input}
         for kind, saved in state["setpoints"].items():
             source = sources.get(saved["input"])
-            hold = Hold(**saved["hold"]) if saved["hold"] else None
+            hold = SetPointHold(**saved["hold"]) if saved["hold"] else None
             if source or hold:
                 known = {key: saved[key] for key in ("value_c", "stamp", "in_own_unit")}
                 self.setpoints[kind] = SetPoint(source, hold=hold, **known)
@@ -242,5 +242,5 @@ def _name_of(source: InputSettings) -> str:
     return f"{source.signal} {source.topic} {source.field} {source.unit} {source.scale}"
 
 
-def _stored(hold: Hold) -> Command:
+def _stored(hold: SetPointHold) -> Command:
     return Command(*hold.way_back)
