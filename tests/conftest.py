@@ -13,6 +13,7 @@ from hypothesis import settings
 
 from support.brokers import Watcher, any_broker
 from support.gateway import Gateway
+from support.open_meteo import OpenMeteo, serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -31,6 +32,13 @@ def watcher(broker):
     watching = Watcher(broker.port)
     yield watching
     watching.close()
+
+
+@pytest.fixture
+def open_meteo():
+    service = OpenMeteo()
+    with serving(service.answer) as service.address:
+        yield service
 
 
 @pytest.fixture

@@ -78,6 +78,6 @@ def test_nothing_of_it_is_imported_unless_it_is_switched_on(tmp_path, broker):
         "site_daemon(load_site(pathlib.Path(sys.argv[1]))); print(*sys.modules)"
     )
     modules = subprocess.check_output([sys.executable, "-c", program, path], text=True).split()
-    optional = {"flexedge.ui.page", "flexedge.ui.latest", "jinja2", "prometheus_client"}
+    optional = {"flexedge.ui.page", "flexedge.ui.latest", "jinja2", "prometheus_client", "httpx"}
     assert "flexedge.site.agent" in modules
     assert not optional & set(modules)

@@ -48,6 +48,11 @@ def check_site(config: SiteConfig, listen_s: float) -> Iterator[CheckResult]:
     yield _try("model", lambda: f"{load_model(config.forecast.model).card.name} loads and runs")
     yield _try("state", lambda: check_state(config.site.state_dir))
     yield _clock(config, time.time())
+    if config.weather:
+        from flexedge.app.weather import check_weather
+
+        for level, text in check_weather(config.weather, time.time()):
+            yield CheckResult(level, "weather", text)
     brokers: dict[LinkName, BrokerSettings | None] = {
         "broker": config.broker,
         "uplink": config.uplink,
@@ -90,8 +95,9 @@ def _doubts(config: SiteConfig) -> Iterator[str]:
             yield f"inputs {i} and {j} both forecast {one.signal}, and take turns. Keep one."
         elif one.signal in (*POWER_SIGNALS, "occupancy") and _read_the_same(one, other):
             yield f"inputs {i} and {j} seem to read the same device, and are added up. Keep one."
-    if not any(s.signal == "outdoor_temp_c" and not s.forecast for s in config.input):
-        yield "no input is outdoor_temp_c. Add one: the offers rest on it."
+    has_sensor = any(s.signal == "outdoor_temp_c" and not s.forecast for s in config.input)
+    if not has_sensor and not config.weather:
+        yield "no input is outdoor_temp_c. Add one, or [weather]: the offers rest on it."
 
 
 def _read_the_same(one: InputSettings, other: InputSettings) -> bool:

@@ -34,6 +34,10 @@ def site_daemon(config: SiteConfig) -> Daemon:
     daemon, _ = daemon_around(agent, Clock())
     if reloader:
         daemon.periodic_tasks.append(lambda: reloader.look(agent.site.forecaster.swap_model))
+    if agent.weather_service:
+        from flexedge.app.weather import fetching
+
+        daemon.periodic_tasks.append(fetching(agent.weather_service, daemon, Clock()))
     return daemon
 
 

@@ -11,6 +11,7 @@ from flexedge.files.exports.options import FileOptions
 from flexedge.files.steps import read_steps
 from flexedge.runtime.storage.database import FILE_NAME, explained, reading, verify
 from flexedge.runtime.storage.recovery import copy_database
+from flexedge.runtime.storage.steps import stored_steps
 from flexedge.runtime.storage.store import Store
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.stamps import utc
@@ -23,6 +24,8 @@ class ImportSummary(NamedTuple):
     changed: int
     first_start: int
     last_start: int
+    #: How many steps gained weather from the service.
+    with_weather: int
 
 
 def import_steps(path: Path, config: SiteConfig, options: FileOptions) -> ImportSummary:
@@ -38,6 +41,16 @@ def import_steps(path: Path, config: SiteConfig, options: FileOptions) -> Import
         log.warning("%s: left out %d steps in the future. %s", path, len(steps) - len(past), cure)
     if not past:
         raise InputError(f"{path}: holds no readings. Check that it is the right file.")
+    with_weather = 0
+    if config.weather:
+        from flexedge.app.past_weather import fill_weather
+
+        stored = stored_steps(config.state_dir, config.grid)
+        past, with_weather, problems = fill_weather(
+            past, config.weather, config.grid.step_s, now, stored
+        )
+        for problem in problems:
+            log.warning("some weather is missing, which a later import can add: %s", problem)
     with Store(config.state_dir, config.grid) as store:
         changed = store.add_steps(past)
     starts = [step.start for step in past]
@@ -46,7 +59,7 @@ def import_steps(path: Path, config: SiteConfig, options: FileOptions) -> Import
             "the daemon keeps only the newest %d days; raise storage.keep_days to keep them all",
             config.storage.keep_days,
         )
-    return ImportSummary(len(past), changed, min(starts), max(starts))
+    return ImportSummary(len(past), changed, min(starts), max(starts), with_weather)
 
 
 def back_up(folder: Path, out: Path, config_path: Path) -> None:

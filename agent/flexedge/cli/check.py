@@ -16,7 +16,7 @@ from flexedge.errors import InputError
     help="How long to wait for a reading from each input; 0 does not listen.",
 )
 def command(config_path: Path, seconds: float) -> None:
-    """Test the settings, model, state folder, clock, brokers and inputs, and say what to fix.
+    """Test the settings, model, state folder, clock, weather, brokers and inputs; say what to fix.
 
     It changes nothing, and can run beside the daemon. Warnings do not fail it.
     """

@@ -15,6 +15,7 @@ from flexedge.config.publish import PublishSettings, WebSettings
 from flexedge.config.site import SiteSettings
 from flexedge.config.storage import StorageSettings
 from flexedge.config.table import Table
+from flexedge.config.weather import WeatherSettings
 from flexedge.messages.capacity import Mode
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import Grid
@@ -27,6 +28,7 @@ class SiteConfig(Table):
     broker: BrokerSettings = Field(default_factory=BrokerSettings)
     uplink: BrokerSettings | None = None
     input: tuple[InputSettings, ...] = ()
+    weather: WeatherSettings | None = None
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     offer: OfferSettings = Field(default_factory=OfferSettings)
     events: EventSettings = Field(default_factory=EventSettings)

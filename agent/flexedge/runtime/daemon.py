@@ -94,6 +94,14 @@ class Daemon:
         """Whether some of what the core knows is only in memory."""
         return self._checkpointer.failing
 
+    @property
+    def trusts_clock(self) -> bool:
+        return self._guard.behind_since is None
+
+    def deliver(self, message: Incoming) -> None:
+        """Take a message as from a broker. It may wait, so the core's thread must not call it."""
+        self._inbox.put(message)
+
     def wake(self) -> None:
         """Look at the clock and the inbox now. Safe from any thread, and from a signal handler."""
         self._alarm.put(None)

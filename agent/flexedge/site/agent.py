@@ -22,14 +22,16 @@ from flexedge.messages.event_rules import (
 )
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.opt_out import read_opt_out
-from flexedge.messages.status import LISTED, Booking, Refusal, Status, ZoneReport
+from flexedge.messages.status import LISTED, Booking, Refusal, Status
 from flexedge.messages.topics import Incoming, Outgoing, topic_of
+from flexedge.messages.weather import WEATHER_TOPIC
 from flexedge.signals import Step
 from flexedge.site.baseline.model import Model
-from flexedge.site.control.reports import zone_reports
+from flexedge.site.control.reports import ZoneNews, zone_reports
 from flexedge.site.events.log import OPTED_OUT
 from flexedge.site.site import Site
 from flexedge.site.telemetry.telemetry import Telemetry
+from flexedge.site.telemetry.weather_service import WeatherService
 from flexedge.state import Stateful
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.stamps import iso, utc
@@ -38,7 +40,6 @@ log = logging.getLogger(__name__)
 
 # However many events arrive, they trigger at most one status a second.
 _STATUS_GAP_S = 1
-_ZONES_GAP_S = 5
 
 
 class Agent:
@@ -52,6 +53,7 @@ class Agent:
         self.config = config
         self.site = Site(config, model)
         self.telemetry = Telemetry(config, self.site.weather, on_zone=self.site.zones.hear)
+        self.weather_service = config.weather and WeatherService(config.weather, self.site.weather)
         self._event_topic = topic_of(self.id, "event")
         self._opt_out_topic = topic_of(self.id, "opt_out")
         aggregator = config.site.aggregator
@@ -62,9 +64,7 @@ class Agent:
         self._status_due = math.inf
         self._last_status = -math.inf
         self._offers_are_stale = False
-        self._zones_shown: list[ZoneReport] = []
-        self._zones_seen_at = -math.inf
-        self._could_act = True
+        self._zone_news = ZoneNews(self.site.zones)
         self._unsaved: list[Step] = []
 
     def local_topics(self) -> list[str]:
@@ -80,6 +80,8 @@ class Agent:
             self._take_opt_out(message)
         elif message.topic == self._guidance_topic:
             self._take_guidance(message.payload)
+        elif message.topic == WEATHER_TOPIC and self.weather_service:
+            self.weather_service.take(message)
         else:
             self.telemetry.take(message)
 
@@ -151,9 +153,9 @@ class Agent:
 
     def advance(self, now: float, publish: bool = True) -> list[Outgoing]:
         self.telemetry.mode = self.site.mode
-        for step in self.telemetry.close(now):
-            self.site.history.put(step)
-            self._unsaved.append(step)
+        self._keep(closed := self.telemetry.close(now))
+        if self.weather_service:
+            self._keep(self.weather_service.missing_steps(self.site.history, now, bool(closed)))
         messages = self.site.controller.advance(now)
         if self.grid.floor(now) > self._step:
             self._step = self.grid.floor(now)
@@ -168,23 +170,21 @@ class Agent:
             self._offers_are_stale = False
             self._status_due, self._last_status = math.inf, now
             messages.append(self.status(now))
-            self._zones_shown = zone_reports(self.site.zones, self.site.mode, now)
         return messages if publish else []
+
+    def _keep(self, steps: list[Step]) -> None:
+        for step in steps:
+            self.site.history.put(step)
+            self._unsaved.append(step)
 
     def control(self, now: float, faults: Collection[str] = ()) -> list[Outgoing]:
         site = self.site
         messages = [*site.controller.advance(now), *site.zones.advance(now, site.mode, faults)]
-        if site.zones.zones and abs(now - self._zones_seen_at) >= _ZONES_GAP_S:
-            self._notice_zones(now)
+        states_changed, offers_changed = self._zone_news.look(site.mode, now)
+        self._offers_are_stale |= offers_changed
+        if states_changed or offers_changed:
+            self._want_status(now, _STATUS_GAP_S)
         return messages
-
-    def _notice_zones(self, now: float) -> None:
-        zones, mode = self.site.zones, self.site.mode
-        self._zones_seen_at, can_act = now, zones.can_act(mode, now)
-        self._offers_are_stale |= can_act != self._could_act
-        if zone_reports(zones, mode, now) != self._zones_shown or can_act != self._could_act:
-            self._want_status(now, _ZONES_GAP_S)
-        self._could_act = can_act
 
     def stand_down(self, now: float, faults: Collection[str] = ()) -> list[Outgoing]:
         messages = [*self.site.controller.stand_down(now), *self.site.zones.stand_down(now, faults)]
@@ -220,7 +220,8 @@ class Agent:
         return Outgoing(topic_of(self.id, "status"), status)
 
     def parts(self) -> dict[str, Stateful]:
-        return {**self.telemetry.parts(), **self.site.parts()}
+        service = {"weather_service": self.weather_service} if self.weather_service else {}
+        return {**self.telemetry.parts(), **service, **self.site.parts()}
 
     def resume(self, steps: Iterable[Step]) -> None:
         for step in steps:

@@ -57,6 +57,10 @@ _PROBLEMS = {
         "The aggregator's broker refuses a topic.",
         "The log names the topic. Ask the aggregator to allow it.",
     ),
+    "weather_down": (
+        "The weather service gives no weather, so forecasts and offers grow rougher.",
+        "The log says why. Check the internet connection, and `[weather]` with `flexedge check`.",
+    ),
     "web_down": (
         "The page and the metrics cannot be served, so flexedge runs without them.",
         "The log says why. Free the port, or change `web.listen`.",
@@ -98,7 +102,7 @@ _NOTES = {
     ),
     "no_weather": (
         "No outdoor temperature has come in six hours, so forecasts and offers are rougher.",
-        "Add or repair an input for `outdoor_temp_c`.",
+        "Add or repair an input for `outdoor_temp_c`, or set `[weather]`.",
     ),
     "drift": (
         "The load has lately been much harder to forecast than usual.",

@@ -77,6 +77,7 @@ class SnapshotObserver(ABC):
 class SiteObserver(SnapshotObserver):
     def __init__(self, agent: Agent, clock: Clock) -> None:
         super().__init__(agent, clock)
+        self.snapshot = replace(self.snapshot, credits_weather=bool(agent.config.weather))
         self._agent = agent
         self._signal: str | None = None
         self._runtime_flags: list[str] = []

@@ -105,6 +105,8 @@ class Snapshot:
     zone: ZoneInfo
     is_fleet: bool
     now: float
+    #: Whether the figures rest on Open-Meteo's data, whose licence asks for a link.
+    credits_weather: bool = False
     #: Holds no series that has expired.
     latest: Latest = field(default_factory=Latest)
     trace: LoadTrace = field(default_factory=LoadTrace)

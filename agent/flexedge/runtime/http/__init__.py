@@ -1,1 +1,1 @@
-"""The small HTTP server behind the page, `/metrics` and `/healthz`."""
+"""The small HTTP server behind the page, `/metrics` and `/healthz`, and a bounded client."""

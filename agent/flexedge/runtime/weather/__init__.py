@@ -1,0 +1,1 @@
+"""Calls to Open-Meteo. `site/telemetry/` reads the replies."""
