@@ -68,8 +68,8 @@ def test_home_assistant_announcements_give_inputs_before_any_reading(discover):
         ("homeassistant/device/t/config", {"cmps": {"one": climate}}),
     ) == [
         ("hvac_kw", "n1/s", '"a b"[0]', "kW", None),
+        ("cooling_setpoint_c", "t/set_to", None, "degF", None),
         ("indoor_temp_c", "t/now", None, "degF", None),
-        ("setpoint_c", "t/set_to", None, "degF", None),
     ]
     assert "for the template {{ value|int / 10 }}" in discover.text
 

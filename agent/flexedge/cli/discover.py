@@ -62,6 +62,10 @@ def command(
     click.echo(site_file(config, proposals, not (timezone or config_path)), nl=False)
     used = sum(not proposal.left_out for proposal in proposals)
     log.info("Heard %d topics, and recognised %d inputs.", len(survey.messages), used)
+    if zones := {proposal.settings.zone for proposal in proposals if proposal.commands}:
+        log.info(
+            "Events could move %d of the zones; the keys for it are commented out.", len(zones)
+        )
     if not has_load(proposals):
         log.warning(
             "No input is hvac_kw or total_kw yet, and the daemon needs one. Change the `signal` "

@@ -18,6 +18,11 @@ Kind = Literal[
     "solar_wm2",
     "wind_ms",
     "occupancy",
+    # Those of a thermostat, which are signals already.
+    "cooling_setpoint_c",
+    "heating_setpoint_c",
+    "indoor_temp_c",
+    "hvac_mode",
 ]
 
 
@@ -40,6 +45,15 @@ class Finding:
     is_weather: bool = False
     #: A Home Assistant template that could not be translated to JMESPath.
     template: str | None = None
+    #: The rest is for thermostats, and all but the last two are keys of an input.
+    zone: str | None = None
+    hold_min: int | None = None
+    command_topic: str | None = None
+    command: str | None = None
+    resolution: float | None = None
+    doubts: tuple[str, ...] = ()
+    #: Zones that must never be written to.
+    excludes: tuple[str, ...] = ()
 
 
 def words_of(text: str) -> list[str]:

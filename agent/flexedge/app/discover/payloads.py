@@ -84,7 +84,7 @@ def _in_document(message: Incoming, document: dict[str, Any], zone: tzinfo) -> I
             stated = stated or document.get("TempUnit")
         found = _named(topic, name, value, stated, field=field, part=part, is_weather=is_station)
         if found:
-            yield replace(found, time=_stamp_path(keys, holders, message, zone))
+            yield replace(found, time=stamp_path(keys, holders, message, zone))
 
 
 def _leaves(
@@ -102,8 +102,6 @@ def _leaves(
 def _name(levels: list[str]) -> str:
     if levels[0] == "shellies" and levels[-1] == "total":
         return "energy"
-    if levels[-1] == "temperature" and levels[-3:-2] == ["climate"]:
-        return "setpoint"  # As Home Assistant's state stream has it.
     return " ".join(levels[-2:]) if levels[-1].lower() in _VAGUE else levels[-1]
 
 
@@ -126,7 +124,7 @@ def _named(
     return Finding(kind, topic, name, unit=unit, unit_is_guessed=is_guessed, **place)
 
 
-def _stamp_path(
+def stamp_path(
     keys: list[str], holders: list[dict[str, Any]], message: Incoming, zone: tzinfo
 ) -> str | None:
     """The path of the nearest timestamp that fits our clock; others may be in a wrong time zone."""

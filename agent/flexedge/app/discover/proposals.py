@@ -1,5 +1,6 @@
 """Decides which signal each finding feeds, and which would count something twice."""
 
+import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,9 +11,11 @@ from pydantic import ValidationError
 
 from flexedge.app.discover.finding import Finding, words_of
 from flexedge.app.discover.survey import Survey
-from flexedge.config.inputs import InputSettings
+from flexedge.app.discover.thermostats.thermostat import FoundThermostat
+from flexedge.app.discover.thermostats.zones import zone_findings
+from flexedge.config.inputs import PLACEHOLDER, InputSettings
 from flexedge.messages.topics import Incoming
-from flexedge.signals import LOAD_SIGNALS
+from flexedge.signals import LOAD_SIGNALS, SETPOINT_SIGNALS
 from flexedge.site.telemetry.feed import Feed, ForecastFeed, Reading, Skipped
 from flexedge.site.telemetry.weather import WeatherForecast
 
@@ -27,6 +30,8 @@ _LOADS = {
 _SWITCHES = r"zigbee|switch|relay"
 _OUTDOORS = r"out|outdoors?|outside|exterior|external|roof|weather|garden|oat|ecowitt"
 _INDOORS = r"in|indoor\w*|inside|\w+inf|humidityin"
+_READING_KEYS = ("topic", "format", "field", "unit", "time", "forecast", "zone", "hold_min")
+_COMMAND_KEYS = ("command_topic", "command", "resolution")
 _PHASE = r"[abc]|l [123]|phase"
 _SHELLY = re.compile(r"(shellies/[^/]+)/(.*)/[^/]+|(.+)/(?:status/(\w+:\d+)|events/rpc)")
 
@@ -41,6 +46,8 @@ class Proposal:
     doubts: list[str] = field(default_factory=list)
     #: Why it is switched off.
     left_out: str | None = None
+    #: The keys that would let an event write to it.
+    commands: dict[str, object] = field(default_factory=dict)
 
 
 def propose(survey: Survey) -> list[Proposal]:
@@ -49,12 +56,31 @@ def propose(survey: Survey) -> list[Proposal]:
         for finding, message in survey.findings()
         for proposal in _proposal(finding, message, survey.zone)
     ]
+    thermostats = survey.thermostats()
     by_device: dict[str, list[Proposal]] = defaultdict(list)
-    for proposal in proposals:
+    for proposal in _apart_from(thermostats, proposals):
         by_device[_device_and_channel(proposal.finding)[0]].append(proposal)
     proposals = [kept for device in by_device.values() for kept in _once_each(device)]
     _settle_whole_building(proposals)
+    for finding in zone_findings(thermostats):
+        proposals += _proposal(finding, survey.last.get(finding.topic), survey.zone)
+    _settle_setpoints(proposals)
     return proposals
+
+
+def _apart_from(
+    thermostats: list[FoundThermostat], proposals: list[Proposal]
+) -> Iterator[Proposal]:
+    """Without the guesses at a thermostat's own values. Its meter or motion sensor stays."""
+    prefixes = tuple(one.prefix for one in thermostats if one.prefix)
+    topics = {
+        "setpoint_c": {setpoint.topic for one in thermostats for setpoint in one.all_setpoints()},
+        "indoor_temp_c": {one.temperature.topic for one in thermostats if one.temperature},
+    }
+    for proposal in proposals:
+        topic, own = proposal.finding.topic, topics.get(proposal.settings.signal)
+        if own is None or not (topic in own or topic.startswith(prefixes)):
+            yield proposal
 
 
 def _says(pattern: str, *texts: str | None) -> bool:
@@ -70,13 +96,12 @@ def _proposal(finding: Finding, message: Incoming | None, zone: tzinfo) -> Itera
             {
                 "signal": "total_kw" if signal == "generation" else signal,
                 "tags": dict(finding.tags),
-                **{k: getattr(finding, k) for k in ("topic", "format", "field", "unit", "time")},
-                "forecast": finding.forecast,
+                **{key: getattr(finding, key) for key in _READING_KEYS},
             }
         )
     except ValidationError:
         return
-    outcome = _try(settings, message, zone) if message else None
+    outcome = _try(settings, message, zone) if message and signal != "hvac_mode" else None
     if isinstance(outcome, Skipped) and outcome.reason == "not_a_number":
         return
     if isinstance(outcome, Skipped):
@@ -91,12 +116,28 @@ def _proposal(finding: Finding, message: Incoming | None, zone: tzinfo) -> Itera
         proposal.left_out = f"write `field` and `scale` for the template {finding.template}"
     elif signal == "generation":
         proposal.left_out = "it looks like generation, which the grid meter already nets out"
+    elif finding.command_topic:
+        _add_commands(proposal)
     elif isinstance(outcome, Skipped) and outcome.reason == "out_of_range":
         proposal.left_out = "its value cannot be true of this signal"
     yield proposal
 
 
+def _add_commands(proposal: Proposal) -> None:
+    finding = proposal.finding
+    keys = {key: value for key in _COMMAND_KEYS if (value := getattr(finding, key))}
+    with contextlib.suppress(ValidationError):
+        InputSettings.model_validate(proposal.settings.model_dump() | keys)
+        # A `{zone}` in a device's own topic would be filled in, and so name another topic.
+        if not PLACEHOLDER.search(finding.command_topic or ""):
+            proposal.commands = keys
+    if not proposal.commands:
+        proposal.doubts.append("it can only be read, since its command is not one to send")
+
+
 def _signal(finding: Finding) -> tuple[str | None, list[str]]:
+    if finding.zone:
+        return finding.kind, list(finding.doubts)
     texts = (finding.topic, finding.name, finding.part, finding.field)
     if finding.kind in ("power", "energy"):
         if named := next((s for s, pattern in _LOADS.items() if _says(pattern, *texts)), None):
@@ -189,6 +230,17 @@ def _settle_whole_building(proposals: list[Proposal]) -> None:
     for proposal in totals:
         if _device_and_channel(proposal.finding)[0] != main:
             proposal.left_out = "it would be added to another total_kw. If it is HVAC, say hvac_kw"
+
+
+def _settle_setpoints(proposals: list[Proposal]) -> None:
+    """One input of `setpoint_c` would stand for the whole site, in place of all the zones."""
+    if any(p.settings.signal in SETPOINT_SIGNALS and not p.left_out for p in proposals):
+        for proposal in proposals:
+            if proposal.settings.signal == "setpoint_c" and not proposal.left_out:
+                proposal.left_out = (
+                    "it would replace the zones' set points. "
+                    "If it is a zone's, say cooling_setpoint_c or heating_setpoint_c"
+                )
 
 
 def has_load(proposals: list[Proposal]) -> bool:

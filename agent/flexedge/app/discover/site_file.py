@@ -15,34 +15,57 @@ from flexedge.files.settings import load_site
 from flexedge.signals import SIGNALS
 
 _LONGEST_COMMENT = 200
+_LONGEST_LABEL = 120
+_BROADCAST_NOTE = "# Z-Wave's broadcast node reaches every device, so no wildcard may write to it."
+_COMMANDS_NOTE = (
+    "# These thermostats are only read. To let events move one, take the # off its last keys.",
+    "# Set comfort_c in [site] first, and try it with dry_run = true in [events].",
+)
 
 
 def site_file(config: SiteConfig, proposals: Sequence[Proposal], zone_is_guessed: bool) -> str:
     lines = ["# Look over each line marked CHECK, then run `flexedge check`.", ""]
     if zone_is_guessed:
         lines.append("# CHECK: the time zone is this machine's; it must be the building's.")
-    for name, table in config.model_dump(mode="json", exclude_unset=True).items():
+    tables = config.model_dump(mode="json", exclude_unset=True)
+    broadcasts = [zone for proposal in proposals for zone in proposal.finding.excludes]
+    if broadcasts:
+        excluded = list(dict.fromkeys([*config.events.exclude_zones, *broadcasts]))
+        tables["events"] = tables.get("events", {}) | {"exclude_zones": excluded}
+    for name, table in tables.items():
+        if name == "events" and broadcasts:
+            lines.append(_BROADCAST_NOTE)
         if name != "input" and table is not None:
             lines += [f"[{name}]", *_pairs(table), ""]
-    for proposal in sorted(proposals, key=lambda p: SIGNALS.index(p.settings.signal)):
+    others = [proposal for proposal in proposals if not proposal.settings.zone]
+    for proposal in sorted(others, key=lambda p: SIGNALS.index(p.settings.signal)):
         lines += [*_input(proposal), ""]
+    if any(proposal.commands for proposal in proposals):
+        lines += [*_COMMANDS_NOTE, ""]
+    for proposal in proposals:
+        if proposal.settings.zone:
+            lines += [*_input(proposal), ""]
     return "\n".join(lines)
 
 
 def _input(proposal: Proposal) -> Iterator[str]:
     settings = proposal.settings
-    if proposal.value is None:
+    if settings.signal == "hvac_mode":
+        seen = "tells when it is off"
+    elif proposal.value is None:
         seen = "no value to show yet"
     elif settings.forecast:
         seen = "a forecast"
     else:
         seen = f"read {proposal.value:g}{' kWh' if settings.is_register else ''}"
-    yield _comment(f"{proposal.finding.name}: {seen}")
+    # In quotes, so that no name can pass for one of the keys that are meant to be uncommented.
+    yield f"# {_value(proposal.finding.name[:_LONGEST_LABEL])}: {seen}"
     yield from (_comment(f"CHECK: {doubt}") for doubt in proposal.doubts)
     table = ["[[input]]", *_pairs(settings.model_dump(exclude_defaults=True))]
     if proposal.left_out:
         yield _comment(f"Left out: {proposal.left_out}")
     yield from (f"# {line}" if proposal.left_out else line for line in table)
+    yield from (f"# {line}" for line in _pairs(proposal.commands))
 
 
 def _pairs(table: Mapping[str, object]) -> list[str]:
@@ -71,7 +94,6 @@ def _comment(text: str) -> str:
 def starting_settings(
     path: Path | None, url: str | None, site_id: str | None, timezone: str | None
 ) -> SiteConfig:
-
     tables: dict[str, Any] = {"site": {"id": "my-building", "timezone": _machine_zone()}}
     if path:
         tables = load_site(path).model_dump(exclude_unset=True, exclude={"input"})

@@ -3,12 +3,21 @@
 import contextlib
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import tzinfo
+from typing import Any
 
 from flexedge.app.discover.finding import Finding
-from flexedge.app.discover.home_assistant import announced, is_announcement, is_from_flexedge
+from flexedge.app.discover.home_assistant import (
+    entities_in,
+    is_announcement,
+    is_from_flexedge,
+    sensor_in,
+)
 from flexedge.app.discover.payloads import MOST_FINDINGS, findings_in
+from flexedge.app.discover.thermostats.thermostat import FoundThermostat
+from flexedge.app.discover.thermostats.zones import thermostats_in
 from flexedge.messages.topics import PREFIX, Incoming
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.formats.documents import parse_auto
@@ -20,6 +29,8 @@ _MESSAGES_PER_TOPIC = 20
 # A message is kept, and read again for each of its findings, to show their values.
 _SHOWN_BYTES = 64 << 10
 _TRIED_BYTES = 2 << 20
+# The last message of each topic is kept too, since a thermostat may be spread over several.
+_KEPT_BYTES = 8 << 10
 # Commands, and the messages of bridges and of flexedge itself.
 _IGNORED = re.compile(rf"^({PREFIX}|cmnd|zigbee2mqtt/bridge)/|/(set|get|cmd|command)(/|$)")
 
@@ -30,6 +41,8 @@ class Survey:
     def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
         self.messages: Counter[str] = Counter()
+        self.last: dict[str, Incoming] = {}
+        self._climates: dict[tuple[str, int], Mapping[str, Any]] = {}
         self._heard: dict[_Place, tuple[Finding, Incoming | None]] = {}
         self._announced: dict[_Place, Finding] = {}
         # Where a running flexedge shows its offers to Home Assistant. They look like meters.
@@ -46,14 +59,10 @@ class Survey:
             return
         if is_announcement(topic):
             with contextlib.suppress(SkipError):
-                document = parse_auto(message.payload)
-                if is_from_flexedge(document):
-                    self._own_topics.add(str(document.get("state_topic")))
-                    return
-                for finding in announced(topic, document):
-                    if self._has_room() and not _IGNORED.search(finding.topic):
-                        self._announced[_place(finding)] = finding
+                self._take_announcement(topic, parse_auto(message.payload))
             return
+        if len(message.payload) <= _KEPT_BYTES:
+            self.last[topic] = message
         findings = findings_in(message, self.zone)
         is_small = len(message.payload) <= min(_SHOWN_BYTES, _TRIED_BYTES // (len(findings) + 1))
         for finding in findings:
@@ -69,8 +78,25 @@ class Survey:
         foreign = (pair for pair in found.values() if pair[0].topic not in self._own_topics)
         return sorted(foreign, key=lambda pair: (pair[0].topic, pair[0].field or ""))
 
+    def thermostats(self) -> list[FoundThermostat]:
+        found = thermostats_in(self.last, self._climates.values(), self.zone)
+        return [t for t in found if not any(_IGNORED.search(s.topic) for s in t.all_setpoints())]
+
+    def _take_announcement(self, topic: str, document: Any) -> None:
+        if is_from_flexedge(document):
+            self._own_topics.add(str(document.get("state_topic")))
+            return
+        for number, (platform, config) in enumerate(entities_in(topic, document)):
+            if not self._has_room():
+                return
+            if platform == "climate":
+                self._climates[topic, number] = config
+            finding = sensor_in(platform, config)
+            if finding and not _IGNORED.search(finding.topic):
+                self._announced[_place(finding)] = finding
+
     def _has_room(self) -> bool:
-        return len(self._heard) + len(self._announced) < MOST_FINDINGS
+        return len(self._heard) + len(self._announced) + len(self._climates) < MOST_FINDINGS
 
 
 def _place(finding: Finding) -> _Place:

@@ -1,0 +1,1 @@
+"""Recognises thermostats, and how each is told a new set point."""
