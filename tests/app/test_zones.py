@@ -93,9 +93,12 @@ def test_a_command_opts_the_building_out_and_in(gateway, watcher, east, monkeypa
 
 def test_check_lists_each_zone_with_its_command_and_sends_none(gateway, watcher, east):
     watcher.publish("t/old", json.dumps({"cool": 24}), retain=True)
+    with gateway.settings.open("a") as settings:
+        settings.write('[events]\nexclude_zones = ["eastt", "255"]\n')
     lines = flexedge("check", "--config", gateway.settings, "--seconds", 2).stdout.splitlines()
     sends = """a shed of 2 °C sends {"cool": 25} to t/east/set, then {"cool": 23}"""
-    first, second = (line for line in lines if " zones " in line)
+    typo, first, second = (line for line in lines if " zones " in line)
+    assert typo.endswith("Did you mean 'east'?")
     assert (first.startswith("ok"), first.endswith(sends)) == (True, True)
     assert (second.startswith("warn"), "set hold_min" in second) == (True, True)
     assert not east.commands

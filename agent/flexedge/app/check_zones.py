@@ -1,5 +1,6 @@
 """What `flexedge check` says of the thermostats: each zone, and what an event would send to it."""
 
+import difflib
 from collections.abc import Iterator
 
 from flexedge.app.check_broker import Finding
@@ -10,14 +11,18 @@ from flexedge.site.control.zone import Zone
 from flexedge.ui import words
 from flexedge.ui.latest import USUAL_STEP_C
 
+_ALIKE = 0.8
+
 
 def check_zones(config: SiteConfig, controller: ZoneController, now: float) -> Iterator[Finding]:
     zones = [zone for _, zone in sorted(controller.zones.items()) if zone.setpoints]
     if config.moves_zones and config.site.comfort_c is None:
         yield "warn", "site.comfort_c is not set, so only an event's own step limits a set point."
+    written = [zone.name for zone in zones if not zone.is_excluded]
     for name in config.events.exclude_zones:
-        if zones and not any(config.events.names_zone(name, zone.name) for zone in zones):
-            yield "warn", f"events.exclude_zones names {name!r}, which was not heard."
+        is_heard = any(config.events.names_zone(name, zone.name) for zone in zones)
+        if not is_heard and (near := difflib.get_close_matches(name, written, 1, _ALIKE)):
+            yield "warn", f"events.exclude_zones names {name!r}. Did you mean {near[0]!r}?"
     for zone in zones:
         for kind in sorted(zone.setpoints):
             if config.site.mode in ("auto", kind):

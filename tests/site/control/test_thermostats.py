@@ -239,6 +239,18 @@ def test_a_mode_on_a_topic_of_its_own_counts():
     assert building.states() == {"7": "off"}
 
 
+def test_a_thermostat_that_turns_to_a_range_is_written_through_that_input():
+    cooling = {"signal": "cooling_setpoint_c", "command_topic": "t/{zone}/set"}
+    inputs = [
+        cooling | {"topic": "z/+/single", "command": '{"single": {value}}'},
+        cooling | {"topic": "z/+/high", "command": '{"high": {value}}'},
+    ]
+    building = Building(inputs=inputs)
+    for topic, payload in (("single", b"22"), ("single", b"null"), ("high", b"23")):
+        building.agent.receive(Incoming(f"z/east/{topic}", payload, building.now))
+    assert building.call().east.commands == [{"high": 25}]
+
+
 def test_a_value_in_another_unit_than_the_commands_is_not_written():
     building = Building()
     building.east.cool = "73 °F"

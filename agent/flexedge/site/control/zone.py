@@ -36,6 +36,7 @@ class SetPoint:
     value_c: float
     stamp: float = 0.0
     in_own_unit: bool = True
+    is_void: bool = False
     hold: SetPointHold | None = None
 
     @property
@@ -74,12 +75,15 @@ class Zone:
             self._hear_setpoint(KINDS[source.signal], reading, value_c)
         elif value_c is not None:
             self.temp_c, self.temp_until = value_c, reading.alive_at + lately_s
+        for one in self.setpoints.values():
+            one.is_void |= reading.is_void and one.source is source
 
     def holds(self) -> Iterator[SetPointHold]:
         return (one.hold for one in self.setpoints.values() if one.hold)
 
     def is_off(self, kind: Mode) -> bool:
-        return self.mode in ("off", other_than(kind))
+        is_void = kind in self.setpoints and self.setpoints[kind].is_void
+        return is_void or self.mode in ("off", other_than(kind))
 
     def is_uncomfortable(self, change_c: float, now: float) -> bool:
         """Whether it is outside the band, on the side that the change takes it to."""
@@ -179,13 +183,17 @@ class Zone:
         one = self.setpoints.setdefault(kind, SetPoint(reading.source, value_c))
         if one.source is not reading.source:
             inputs = self._config.input
-            if one.source and inputs.index(one.source) < inputs.index(reading.source):
+            if (
+                one.source
+                and not one.is_void
+                and inputs.index(one.source) < inputs.index(reading.source)
+            ):
                 return  # Of two inputs for one set point, the first in the settings counts.
             one.source = reading.source
         if reading.stamp is not None and reading.stamp < one.stamp <= reading.arrival:
             return
         one.stamp, one.in_own_unit = reading.stamp or 0.0, reading.in_own_unit
-        self.reported_at = reading.arrival
+        self.reported_at, one.is_void = reading.arrival, False
         if abs(value_c - one.value_c) >= SAME_C:
             if self._is_pushed(kind, value_c, reading.arrival):
                 hold = self._hold(kind, [*(one.hold.written_c if one.hold else ()), value_c])
@@ -219,6 +227,7 @@ class Zone:
                 "value_c": one.value_c,
                 "stamp": one.stamp,
                 "in_own_unit": one.in_own_unit,
+                "is_void": one.is_void,
                 "hold": asdict(one.hold) if one.hold else None,
             }
             for kind, one in self.setpoints.items()
@@ -234,7 +243,7 @@ class Zone:
             source = sources.get(saved["input"])
             hold = SetPointHold(**saved["hold"]) if saved["hold"] else None
             if source or hold:
-                known = {key: saved[key] for key in ("value_c", "stamp", "in_own_unit")}
+                known = {key: saved[key] for key in ("value_c", "stamp", "in_own_unit", "is_void")}
                 self.setpoints[kind] = SetPoint(source, hold=hold, **known)
 
 

@@ -40,6 +40,8 @@ class ZoneReading(NamedTuple):
     stamp: float | None = None
     #: False if the value names another unit than the settings, in which commands would be sent.
     in_own_unit: bool = True
+    #: The device says that it has no such value now, as one with a range says of its single value.
+    is_void: bool = False
 
 
 ZoneListener = Callable[[ZoneReading], None]
@@ -118,6 +120,8 @@ class ZoneFeed(Feed):
             return reading
         if settings.signal == "hvac_mode":
             reading = reading._replace(mode=_mode_of(raw))
+        elif raw is None and settings.field is None:
+            reading = reading._replace(is_void=True)
         else:
             with contextlib.suppress(SkipError):
                 value_c = self._convert(raw, unit)
