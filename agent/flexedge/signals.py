@@ -22,6 +22,8 @@ SIGNALS: tuple[str, ...] = get_args(Signal)
 LOAD_SIGNALS = ("hvac_kw", "total_kw")
 POWER_SIGNALS = (*LOAD_SIGNALS, "plug_kw", "ev_kw")
 WEATHER_SIGNALS = ("outdoor_temp_c", "humidity_pct", "dew_point_c", "solar_wm2", "wind_ms")
+#: A thermostat that is off often shows its frost or heat protection, which lie outside this.
+SETPOINT_RANGE_C = (10.0, 32.0)
 
 #: What a thermostat says of its zone. The set points make the site's `setpoint_c`.
 ZoneSignal = Literal["cooling_setpoint_c", "heating_setpoint_c", "hvac_mode"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import isnan
 
 import numpy as np
@@ -11,8 +12,10 @@ from flexedge.config import SiteConfig
 from flexedge.errors import InputError
 from flexedge.messages.event import Event
 from flexedge.signals import LOAD_SIGNALS, SIGNALS, Step
-from flexedge.site.baseline.features import CONTEXT_H, HourlyHistory
-from flexedge.timeline.grid import HOUR_S
+from flexedge.site.baseline.features import HourlyHistory
+from flexedge.site.screening.screen import Suspicion, screen_record
+from flexedge.site.screening.temperatures import SCREENED, placeholders
+from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.history import UNMOVED_BY_EVENTS, Disturbance
 
 
@@ -55,7 +58,7 @@ class Recording:
             for signal in LOAD_SIGNALS
             if signal in self.columns
         }
-        return next(s for s in latest if latest[s] > max(latest.values()) - CONTEXT_H * HOUR_S)
+        return next(s for s in latest if latest[s] >= max(latest.values()) - DAY_S)
 
     def until(self, end: float) -> "Recording":
         """With just the steps that have ended by `end`."""
@@ -73,9 +76,17 @@ class Recording:
         held = (event for event in self.events if not event.cancelled)
         return [Disturbance(e.start_s, e.end_s, e.end_s + rebound_s) for e in held]
 
+    @cached_property
+    def suspicions(self) -> list[Suspicion]:
+        return screen_record(self.steps(), self.config, self.disturbances())
+
     def normal(self, signal: str) -> Floats:
-        """A column with NaN during events and their rebounds, if events affect the signal."""
+        """A column with NaN where it cannot be true, and where an event or its rebound moved it."""
         column = self.columns[signal].copy()
+        if signal in SCREENED and self.config.site.screen_steps:
+            column[placeholders(signal, column)] = np.nan
+        for one in (one for one in self.suspicions if one.signal == signal):
+            column[slice(*np.searchsorted(self.times, (one.start, one.end)))] = np.nan
         for start, _, end in () if signal in UNMOVED_BY_EVENTS else self.disturbances():
             column[(self.times >= self.config.grid.floor(start)) & (self.times < end)] = np.nan
         return column

@@ -43,3 +43,9 @@ def test_the_weekend_is_the_countrys_own():
     calendar = Calendar(ZoneInfo("UTC"), "SA")
     monday_to_sunday = (date(2026, 1, 5) - date(1970, 1, 1)).days + np.arange(7)
     assert calendar.working(monday_to_sunday).tolist() == [True] * 4 + [False, False, True]
+
+
+def test_an_official_make_up_day_is_a_working_day():
+    calendar = Calendar(ZoneInfo("Asia/Shanghai"), "CN")
+    days = np.array([(date(2025, 9, day) - date(1970, 1, 1)).days for day in (27, 28)])
+    assert calendar.working(days).tolist() == [False, True]

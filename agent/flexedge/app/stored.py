@@ -13,6 +13,7 @@ from flexedge.runtime.storage.database import FILE_NAME, explained, reading, ver
 from flexedge.runtime.storage.recovery import copy_database
 from flexedge.runtime.storage.steps import stored_steps
 from flexedge.runtime.storage.store import Store
+from flexedge.site.screening.screen import screen_record, summary
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.stamps import utc
 
@@ -41,6 +42,8 @@ def import_steps(path: Path, config: SiteConfig, options: FileOptions) -> Import
         log.warning("%s: left out %d steps in the future. %s", path, len(steps) - len(past), cure)
     if not past:
         raise InputError(f"{path}: holds no readings. Check that it is the right file.")
+    for line in summary(screen_record(past, config), config.zone):
+        log.warning("%s: %s", path, line)
     with_weather = 0
     if config.weather:
         from flexedge.app.past_weather import fill_weather

@@ -1,4 +1,6 @@
+import logging
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -6,6 +8,9 @@ import click
 from flexedge.cli._file_options import file_options
 from flexedge.cli._options import FILE, config_option
 from flexedge.files.exports.options import FileOptions
+from flexedge.signals import Step
+
+log = logging.getLogger(__name__)
 
 
 @click.command("history")
@@ -20,7 +25,12 @@ def command(path: Path | None, config_path: Path, options: FileOptions) -> None:
 
     config = load_site(config_path)
     if path:
-        signals, steps = read_signals(path, config, options)
+        from flexedge.site.screening.screen import screen_record, summary
+
+        signals, read = read_signals(path, config, options)
+        steps: Iterable[Step] = list(read)
+        for line in summary(screen_record(steps, config), config.zone):
+            log.warning("%s: %s", path, line)
     else:
         from flexedge.runtime.storage.steps import stored_signals, stored_steps
 

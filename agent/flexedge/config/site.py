@@ -35,6 +35,11 @@ class SiteSettings(Table):
     comfort_c: tuple[float, float] | None = Field(
         None, description="The lowest and highest set point that an offer may use, in °C."
     )
+    screen_steps: bool = Field(
+        True,
+        description="Leave out the steps that [cannot be true](meters.md). Turn it off only where "
+        "they can, as with a generator that exports at night.",
+    )
     aggregator: SiteId | None = Field(
         None, description="The id of the fleet whose `guidance` the site follows."
     )

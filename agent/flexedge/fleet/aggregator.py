@@ -34,6 +34,8 @@ _EVENTS_TO_LEARN = 5
 class Aggregator:
     """The `Core` of a fleet."""
 
+    history_s = 0
+
     def __init__(self, config: FleetConfig) -> None:
         self.id = config.fleet.id
         self.config = config

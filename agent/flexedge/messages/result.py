@@ -55,6 +55,7 @@ class Result(Payload):
     )
     min_kw: AtLevel = Field(description="The lower bound of the measurement, by confidence level.")
     max_kw: AtLevel = Field(description="Its upper bound.")
+    signal: str | None = Field(default=None, description="The meter that measured it.")
     baseline_kw: float | None = Field(default=None, description="The counterfactual's mean.")
     committed_kw: float | None = Field(default=None, description="The bid in the event.")
     promised: Promise | None = Field(default=None, description="Null if it was not on offer.")

@@ -110,3 +110,6 @@ class Status(ForecastHealth, InputHealth, Payload):
     opted_out_until: AwareDatetime | None = Field(
         default=None, description="The building takes part in no event before then."
     )
+    suspect_meters: dict[str, str] = Field(
+        default={}, description="By signal, why its latest steps cannot be true."
+    )

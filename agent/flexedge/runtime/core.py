@@ -14,6 +14,8 @@ class Core(Protocol):
 
     id: str
     grid: Grid
+    #: How far back it wants its stored steps.
+    history_s: int
 
     @property
     def ledger(self) -> SharedRows | None:

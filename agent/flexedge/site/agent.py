@@ -52,6 +52,7 @@ class Agent:
         self.grid = config.grid
         self.config = config
         self.site = Site(config, model)
+        self.history_s = self.site.history.span_s
         self.telemetry = Telemetry(config, self.site.weather, on_zone=self.site.zones.hear)
         self.weather_service = config.weather and WeatherService(config.weather, self.site.weather)
         self._event_topic = topic_of(self.id, "event")
@@ -213,6 +214,7 @@ class Agent:
             refusals=self._events_refused,
             refused_events=list(self._refusals),
             zones=zones,
+            suspect_meters={one.signal: one.cause for one in self.site.meters.present},
             opted_out_until=utc(until) if until > now else None,
             **dict(self.telemetry.health(now)),
             **dict(self.site.forecaster.health()),

@@ -15,11 +15,12 @@ from flexedge.messages.event_rules import EventRecord, Fields
 from flexedge.messages.guidance import Guidance
 from flexedge.messages.opt_out import OptOut
 from flexedge.messages.topics import Outgoing, topic_of
+from flexedge.signals import LOAD_SIGNALS
 from flexedge.site.baseline.forecast import Forecast, RankTracker
 from flexedge.site.baseline.forecaster import Forecaster
 from flexedge.site.baseline.model import Model
 from flexedge.site.battery.model import Battery
-from flexedge.site.capacity.learning import learn_from_event
+from flexedge.site.capacity.learning import carry_over, learn_from_event
 from flexedge.site.capacity.offers import LastOffers, Offers, make_offers
 from flexedge.site.capacity.peers import borrowed_effect
 from flexedge.site.capacity.prior import Prior
@@ -28,6 +29,7 @@ from flexedge.site.context import ForecastContext
 from flexedge.site.control.offset import OffsetController
 from flexedge.site.control.thermostats import ZoneController
 from flexedge.site.events.log import EventLog
+from flexedge.site.meters import MeterWatch
 from flexedge.site.profile.profiler import make_profile
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.site.thermal.model import Thermal, fit_thermal
@@ -57,6 +59,7 @@ class Site:
     def __init__(self, config: SiteConfig, model: Model) -> None:
         self.config = config
         self.history = History(config.grid, config.calendar())
+        self.meters = MeterWatch(self.history, config.site.screen_steps)
         self.weather = WeatherForecast()
         self.forecaster = Forecaster(model, config.forecast.horizon_h, self.weather)
         self.events = EventLog(60 * (config.events.rebound_min + config.events.release_min))
@@ -112,14 +115,18 @@ class Site:
         history = self.history.until(start)
         if self._learned_hour and start - self._learned_hour > _PATIENCE_S:
             self._resumed = start
+        period = history.calendar.period_start(start, self.config.period_s)
+        is_hour = history.grid.hourly.floor(start) > self._learned_hour
+        # Judging takes time, so it is done only before the steps are put to use.
+        if is_hour or period != self._published_period or self._ended_events(start):
+            self.meters.judge(start)
         forecast = self._learn(history, start)
         thermal = self._thermal
         if thermal is None:
             return []
-        due = [event for event in self.events.unverified() if self._is_due(event, history, start)]
+        due = [event for event in self._ended_events(start) if self._is_due(event, history, start)]
         self._has_advanced = True
         messages = [self._settle(e, history, thermal, now) for e in due[:_MOST_RESULTS_A_STEP]]
-        period = history.calendar.period_start(start, self.config.period_s)
         if publish and period != self._published_period:
             forecast = forecast or self.forecaster.predict(history, start)
             if forecast is None:
@@ -135,15 +142,17 @@ class Site:
         if self._thermal is None or not (forecast := self.forecaster.predict(history, start)):
             return []
         context = self._context(history, forecast, self._thermal, now)
-        capacity = self._make_offers(context).capacity(context, self.zones.can_act(self.mode, now))
+        capacity = self._make_offers(context).capacity(context, self._can_offer(now))
         return [Outgoing(topic_of(self.config.id, "capacity"), capacity)]
 
     def flags(self, now: int) -> list[str]:
         """Warning flags for `status` and for every series."""
         signal = self.history.load_signal()
         patience_s = max(2 * self.history.grid.step_s, 600)
+        is_stale = signal is None or self.history.latest(signal, now, patience_s) is None
         flags = {
-            "stale_meter": signal is None or self.history.latest(signal, now, patience_s) is None,
+            "stale_meter": is_stale and not self.meters.present,
+            "suspect_meter": bool(self.meters.present),
             "estimated_hvac_share": signal == "total_kw",
             "mode_assumed": self._thermal is not None and not self._thermal.mode_known,
             "opted_out": bool(self.events.opt_outs.spans(now)),
@@ -151,10 +160,15 @@ class Site:
         }
         return [flag for flag, raised in flags.items() if raised]
 
+    def _can_offer(self, now: int) -> bool:
+        return self.meters.can_measure(now) and self.zones.can_act(self.mode, now)
+
     def _learn(self, history: History, start: int) -> Forecast | None:
         """The baseline learns once an hour, and the thermal model and the battery once a day."""
         hour = history.grid.hourly.floor(start)
-        forecast = None
+        forecast, signal = None, history.load_signal()
+        if signal and self.forecaster.signal not in (None, signal):
+            self._learn_anew()
         if hour > self._learned_hour:
             first = max(self._learned_hour + HOUR_S, hour - _CATCH_UP_S)
             for missed in range(first, hour, _CATCH_UP_STRIDE_H * HOUR_S):
@@ -168,6 +182,9 @@ class Site:
             self._thermal = self._fit_thermal(history, start)
             if self._thermal:
                 self._battery.learn(history, start, self._thermal)
+                carry_over(
+                    self._response, Prior.of(self._thermal, self._peers), history, self._thermal
+                )
             self._fitted_day = day
         return forecast if start == hour else None
 
@@ -182,6 +199,10 @@ class Site:
         hours = self.history.grid.hourly.starts(hour - _CATCH_UP_S, hour)
         return int(np.isfinite(self.history.at(self.history.load_signal() or "", hours)).sum())
 
+    def _ended_events(self, now: int) -> list[Event]:
+        """Those that are unverified, and whose rebound is over."""
+        return [e for e in self.events.unverified() if e.end_s + self.events.rebound_s <= now]
+
     def _is_due(self, event: Event, history: History, now: int) -> bool:
         overdue_s = now - history.grid.ceil(event.end_s + self.events.rebound_s)
         # Just after a start, the cancellation of a missed event may still be queued on a broker.
@@ -190,13 +211,13 @@ class Site:
         # After a gap, late readings get their full time, and a clock that has leapt can come back.
         if min(overdue_s, now - self._resumed) >= _PATIENCE_S:
             return True
-        signal, first = history.load_signal() or "", history.grid.floor(event.start_s)
-        return not np.isnan(history.series(signal, first, event.end_s)).any()
+        first = history.grid.floor(event.start_s)
+        return any(not np.isnan(history.series(s, first, event.end_s)).any() for s in LOAD_SIGNALS)
 
     def _settle(self, event: Event, history: History, thermal: Thermal, now: int) -> Outgoing:
         if now - event.end_s > 2 * DAY_S:  # The season may have changed since.
             thermal = self._fit_thermal(history, event.start_s) or thermal
-        verification = Verification(event, history, thermal, self.events.rebound_s)
+        verification = Verification.of(event, history, thermal, self.events.rebound_s)
         outcome, baseline_kw = verification.outcome, verification.baseline_kw
         settings = self.config.events
         turnout = self.zones.turnout(event, self._was_missed(event))
@@ -209,8 +230,9 @@ class Site:
         # Zones that did not move show how reliable the building is, and not what it can move.
         teaches = not flags["zones_not_moved"]
         if teaches and baseline_kw is not None and (before := self._context_before(event, thermal)):
+            own_kw = baseline_kw if verification.signal == before.forecast.signal else None
             learn_from_event(
-                self._response, Prior.of(thermal, self._peers), before, outcome, baseline_kw
+                self._response, Prior.of(thermal, self._peers), before, outcome, own_kw
             )
         if teaches or not settings.dry_run:
             self._response.reliability.learn(missed=any(flags.values()))
@@ -275,7 +297,7 @@ class Site:
                 upper_kw=upper,
                 ranks=self._ranks.turn(context.history, forecast, config.period_s),
             ),
-            "capacity": offers.capacity(context, self.zones.can_act(self.mode, context.now)),
+            "capacity": offers.capacity(context, self._can_offer(context.now)),
             "envelope": self._battery.predict(context),
             "profile": make_profile(context, self._guidance, effect),
         }
@@ -305,10 +327,15 @@ class Site:
         """Call once the parts and the history are loaded, and again after an import."""
         self.history.set_disturbances(self.events.disturbances())
         learned = self._learned_hour
+        self.meters.judge(learned or self.history.end)
         if learned and self._count_known_hours(learned) >= self._known_hours + _IMPORTED_H:
-            self.forecaster.forget()
-            self._learned_hour = self._fitted_day = 0
-            self._published_period = None
+            self._learn_anew()
+
+    def _learn_anew(self) -> None:
+        """From the last weeks, as after an import or a change of meter."""
+        self.forecaster.forget()
+        self._learned_hour = self._fitted_day = 0
+        self._published_period = None
 
     def state(self) -> State:
         return {

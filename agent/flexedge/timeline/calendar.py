@@ -12,6 +12,7 @@ from flexedge.timeline.grid import DAY_S, HOUR_S
 
 #: A day's kind is its weekday, rotated so that the country's weekend ends on this number.
 REST_DAY = 6
+_MAKE_UP_KIND = 2
 _EPOCH = date(1970, 1, 1)
 
 
@@ -26,6 +27,12 @@ def _offset_s(zone: ZoneInfo, time: int) -> int:
     return int(offset.total_seconds()) if offset else 0
 
 
+def _longest_run(closures: Iterable[date]) -> int:
+    days = np.array(sorted(day.toordinal() for day in closures))
+    runs = np.split(days, np.flatnonzero(np.diff(days) > 4) + 1)
+    return max((int(run[-1] - run[0]) + 1 for run in runs if len(run)), default=0)
+
+
 class Calendar:
     """A site's zone, its country's weekends and public holidays, and its own closures."""
 
@@ -34,6 +41,10 @@ class Calendar:
     ) -> None:
         self.zone = zone
         self._closures = frozenset(closures)
+        #: The most days that its closures keep the site shut in a row, with weekends between them.
+        self.longest_closure_days = _longest_run(self._closures)
+        #: The holidays and closures on which the site turns out to work, as local days.
+        self.worked: Ints = np.empty(0, int)
         self._holidays = None
         self._weekend = {5, 6}
         if country:
@@ -81,6 +92,11 @@ class Calendar:
         """Whether each local day is a holiday or closure that would otherwise be worked."""
         return self._table(days)[:, 2].astype(bool)
 
+    def official(self, days: Ints) -> tuple[Ints, Bools, Bools]:
+        """`kinds`, `working` and `closed`, whatever the site does on its holidays."""
+        table = self._official_table(days)
+        return table[:, 0], table[:, 1].astype(bool), table[:, 2].astype(bool)
+
     def holiday(self, day: int) -> tuple[str, str] | None:
         """The country and name of the public holiday on a local day, unless the site is shut."""
         today = date_of(day)
@@ -96,6 +112,14 @@ class Calendar:
         return start - (local - time) if period_s <= HOUR_S else start
 
     def _table(self, days: Ints) -> Ints:
+        table = self._official_table(days)
+        if len(self.worked):
+            is_worked = (days[:, None] == self.worked).any(axis=1)
+            table[is_worked] = 0, True, False
+            table[is_worked, 0] = (days[is_worked] + _EPOCH.weekday() + self._turn) % 7
+        return table
+
+    def _official_table(self, days: Ints) -> Ints:
         distinct, places = np.unique(days, return_inverse=True)
         rows = [self._describe(day) for day in distinct.tolist()]
         return np.array(rows, dtype=int).reshape(-1, 3)[places]
@@ -103,8 +127,16 @@ class Calendar:
     def _describe_day(self, day: int) -> tuple[int, bool, bool]:
         today = date_of(day)
         weekday = (today.weekday() + self._turn) % 7
+        is_off = today in self._closures or (self._holidays is not None and today in self._holidays)
         if today.weekday() in self._weekend:
+            # Some countries make up for a bridging day by working on a day of the weekend.
+            if (
+                not is_off
+                and self._holidays is not None
+                and today in self._holidays.weekend_workdays
+            ):
+                return _MAKE_UP_KIND, True, False
             return weekday, False, False
-        if today in self._closures or (self._holidays is not None and today in self._holidays):
+        if is_off:
             return REST_DAY, False, True
         return weekday, True, False

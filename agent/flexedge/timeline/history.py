@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ from flexedge.signals import LOAD_SIGNALS, WEATHER_SIGNALS, Step
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import DAY_S, Grid
 
-_SPAN_DAYS = 70
-SPAN_S = _SPAN_DAYS * DAY_S
+SPAN_S = 70 * DAY_S
 UNMOVED_BY_EVENTS = (*WEATHER_SIGNALS, "occupancy", "price", "plug_kw", "ev_kw")
 _CALM, _REBOUND, _EVENT = range(3)
+_SOUND, _ODD, _FALSE = range(3)
+_MOST_CLOSED_DAYS = 120
 
 
 class Disturbance(NamedTuple):
@@ -27,16 +28,20 @@ class Disturbance(NamedTuple):
 
 
 class History:
-    """Ten weeks of steps in a ring buffer. Whatever is not held reads as NaN."""
+    """Ten weeks of steps in a ring buffer. What is not held, or cannot be true, reads as NaN."""
 
     def __init__(self, grid: Grid, calendar: Calendar) -> None:
         self.grid = grid
         self.calendar = calendar
         #: The end of the newest step, or 0 with none.
         self.end = 0
-        self._size = SPAN_S // grid.step_s
+        # After a long closure, the weeks before it must still be there.
+        closed_days = min(calendar.longest_closure_days, _MOST_CLOSED_DAYS)
+        self.span_s = SPAN_S + max(closed_days - 28, 0) * DAY_S
+        self._size = self.span_s // grid.step_s
         self._start = 0
         self._columns: dict[str, Floats] = {}
+        self._doubts: dict[str, Ints] = {}
         self._disturbances: list[Disturbance] = []
         self._disturbed = np.full(self._size, _CALM, dtype=np.int8)
 
@@ -59,22 +64,35 @@ class History:
         self._disturbed[:] = _CALM
         self._mark(self._start, self.end)
 
+    def set_doubts(self, times: Ints, false: Mapping[str, Bools], odd: Mapping[str, Bools]) -> None:
+        """Replace, by signal, which of `times` cannot be true, and which are on odd days."""
+        self._doubts.clear()
+        for signal, mask in false.items():
+            doubts = np.where(mask, _FALSE, _ODD * odd.get(signal, False)) * self._holds(times)
+            if doubts.any():
+                self._doubts[signal] = np.zeros(self._size, np.int8)
+                self._doubts[signal][self._slots(times[doubts > 0])] = doubts[doubts > 0]
+
     def until(self, end: int) -> "History":
         """A view, for reading, in which nothing at or after `end` is known."""
         view = copy.copy(self)
         view.end = min(self.end, end)
         return view
 
-    def at(self, signal: str, times: Ints) -> Floats:
-        """What was measured in the steps that start at `times`, of any shape."""
+    def as_measured(self, signal: str, times: Ints) -> Floats:
+        """What came for the steps that start at `times`, of any shape."""
         if signal not in self._columns:
             return np.full(times.shape, np.nan)
         values = self._columns[signal][self._slots(times)].astype(float)
         return np.where(self._holds(times), values, np.nan)
 
-    def normal_at(self, signal: str, times: Ints) -> Floats:
-        """As `at`, but unknown wherever an event or its rebound moved the signal."""
-        values = self.at(signal, times)
+    def at(self, signal: str, times: Ints) -> Floats:
+        """As `as_measured`, but unknown wherever that cannot be true."""
+        return self._below(_FALSE, signal, times)
+
+    def normal_at(self, signal: str, times: Ints, with_odd_days: bool = False) -> Floats:
+        """As `at`, but also unknown on odd days, and wherever an event or its rebound moved it."""
+        values = self._below(_FALSE if with_odd_days else _ODD, signal, times)
         if self._disturbances and signal not in UNMOVED_BY_EVENTS:
             values[self.disturbed(times)] = np.nan
         return values
@@ -88,6 +106,11 @@ class History:
     def hourly(self, signal: str, start: int, end: int) -> Floats:
         """Hourly means between two hour boundaries, without events and rebounds."""
         return known_mean(self.normal(signal, start, end).reshape(-1, self.grid.per_hour), axis=1)
+
+    def hourly_at(self, signal: str, hours: Ints) -> Floats:
+        """As `hourly`, for the hours that start at these times."""
+        steps = hours[:, None] + self.grid.step_s * np.arange(self.grid.per_hour)
+        return known_mean(self.normal_at(signal, steps), axis=1)
 
     def disturbed(self, times: Ints) -> Bools:
         """Whether each step was touched by an event or its rebound."""
@@ -110,9 +133,26 @@ class History:
         spans_s = (min(within_s, self.grid.step_s), within_s)  # Try the newest step first.
         return any(self.latest(signal, self.end, span_s) is not None for span_s in spans_s)
 
+    def has_column(self, signal: str) -> bool:
+        return signal in self._columns
+
+    def last_end(self, signal: str, as_measured: bool = False) -> int:
+        """The end of the signal's newest known step, or 0."""
+        read = self.as_measured if as_measured else self.at
+        for span_s in (self.grid.step_s, self.span_s) if signal in self._columns else ():
+            times = self.grid.starts(self.end - span_s, self.end)
+            if len(known := times[~np.isnan(read(signal, times))]):
+                return int(known[-1]) + self.grid.step_s
+        return 0
+
     def load_signal(self) -> str | None:
-        """The signal to forecast: HVAC where the site meters it, else the whole building."""
-        return next((signal for signal in LOAD_SIGNALS if self.has(signal, 35 * DAY_S)), None)
+        """The signal to forecast: HVAC, unless the building's meter has outlived it by a day."""
+        hvac, total = LOAD_SIGNALS
+        hvac_end = self.last_end(hvac)
+        total_end = self.last_end(total) if hvac_end < self.end - DAY_S or not hvac_end else 0
+        if max(hvac_end, total_end) <= max(self.end - 35 * DAY_S, 0):
+            return None
+        return total if total_end > hvac_end + DAY_S else hvac
 
     def like_times(self, times: Ints, count: int) -> Ints:
         """[count, len(times)]: each local time of day on earlier like days, the latest first.
@@ -122,15 +162,22 @@ class History:
         """
         local = self.calendar.local(times)
         days, places = np.unique(local // DAY_S, return_inverse=True)
-        span = np.arange(days[0] - _SPAN_DAYS, days[-1] + 1)
-        working = self.calendar.working(span)[days[:, None] - np.arange(_SPAN_DAYS + 1) - span[0]]
+        reach = self.span_s // DAY_S
+        span = np.arange(days[0] - reach, days[-1] + 1)
+        working = self.calendar.working(span)[days[:, None] - np.arange(reach + 1) - span[0]]
         unlike = working[:, 1:] != working[:, :1]
         order = np.argsort(unlike, axis=1, kind="stable")[:, :count]
-        back = np.where(np.take_along_axis(unlike, order, axis=1), _SPAN_DAYS + 7, order + 1)
+        back = np.where(np.take_along_axis(unlike, order, axis=1), reach + 7, order + 1)
         back_s = back[places].T * DAY_S
         # Correct for any clock change in between, to keep the same local time of day.
         drift = local - back_s - self.calendar.local(times - back_s)
         return np.asarray(times - back_s + drift // self.grid.step_s * self.grid.step_s)
+
+    def _below(self, doubt: int, signal: str, times: Ints) -> Floats:
+        values = self.as_measured(signal, times)
+        if signal in self._doubts:
+            values[self._doubts[signal][self._slots(times)] >= doubt] = np.nan
+        return values
 
     def _slots(self, times: Ints) -> Ints:
         return times // self.grid.step_s % self._size
@@ -139,11 +186,13 @@ class History:
         return (times >= self._start) & (times < self.end)
 
     def _extend(self, end: int) -> None:
-        self._start = end - SPAN_S
+        self._start = end - self.span_s
         first = max(self.end, self._start)
         slots = self._slots(self.grid.starts(first, end))
         for column in self._columns.values():
             column[slots] = np.nan
+        for doubts in self._doubts.values():
+            doubts[slots] = _SOUND
         self._disturbed[slots] = _CALM
         self.end = end
         self._mark(first, end)

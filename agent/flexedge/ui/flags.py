@@ -14,8 +14,12 @@ class Flag(NamedTuple):
 
 _PROBLEMS = {
     "stale_meter": (
-        "The meter is silent, so any offer rests on older readings.",
+        "The meter is silent. Offers rest on older readings, and end after a day.",
         "Check that the meter has power and a network, and that it sends to its topic.",
+    ),
+    "suspect_meter": (
+        "A meter's readings cannot be true, so they are left out and nothing is offered on them.",
+        "The likely cause is given with the inputs. Check the meter's clamps and its settings.",
     ),
     "silent_input": (
         "A sensor or a second meter is silent.",

@@ -111,6 +111,7 @@ def _inputs(config: SiteConfig, status: Status) -> list[str]:
         if trouble := words.input_trouble(report):
             by_cure.setdefault(trouble[1], []).append(f"! {name}: {trouble[0]}.")
     advice = [line for cure, faults in by_cure.items() for line in (*faults, f"  {cure}")]
+    advice += [f"! {words.suspicion(*pair)}" for pair in status.suspect_meters.items()]
     return table(rows) + advice if status.inputs else []
 
 

@@ -120,6 +120,10 @@ def moment(time: float, now: float, zone: ZoneInfo) -> str:
     return f"{near or f'{local:%a} {local.day} {local:%b}{year}'} {local:%H:%M}"
 
 
+def suspicion(signal: str, cause: str) -> str:
+    return f"{SIGNALS.get(signal, signal)}: {cause}."
+
+
 def zone_state(report: ZoneReport) -> str:
     by = f" by {report.offset_c:+.1f}{TIE}°C".replace("-", "−") if report.state == "moved" else ""
     return ZONE_STATES[report.state] + by

@@ -1,11 +1,12 @@
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
 
 from flexedge.errors import InputError
 from flexedge.files.settings import load_site
+from flexedge.signals import Step
 from support.baselines import Bench
-from support.sites import office
+from support.sites import DAY, MONDAY, office
 
 
 def closed_days(tmp_path, closures):
@@ -32,3 +33,12 @@ def test_a_closed_day_is_forecast_like_a_day_off():
     benches = Bench(), Bench(closures=[["2026-06-10", "2026-06-11"]])
     noon_kw = [bench.know(office(9)).predict().median[12] for bench in benches]
     assert noon_kw[1] < 0.5 * noon_kw[0]
+
+
+@pytest.mark.parametrize("weeks", [2, 4, 9])
+def test_a_closure_does_not_drag_down_the_first_day_back(weeks):
+    steps, shut = office(28 + 7 * weeks), MONDAY + 28 * DAY
+    idle = [Step(s.start, s.values | {"hvac_kw": 5.0}) if s.start >= shut else s for s in steps]
+    last = date(2026, 6, 28) + timedelta(weeks=weeks)
+    after = Bench(closures=[["2026-06-29", str(last)]]).know(idle).predict().median[12]
+    assert after == pytest.approx(Bench().know(steps).predict().median[12], rel=0.25)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flexedge.signals import Step
+from flexedge.site.meters import MeterWatch
 from flexedge.site.verification.market import high_x_of_y, mean_of_10
 from flexedge.timeline.history import Disturbance, History
 from support.sites import DAY, HOUR, MONDAY, config
@@ -43,3 +44,15 @@ def test_with_no_like_day_the_baseline_is_unknown():
     rule = mean_of_10(History(config().grid, config().calendar()), "total_kw", WINDOW)
     assert np.isnan(rule.baseline_kw).all()
     assert rule.days == 0
+
+
+@pytest.mark.parametrize(("holiday_kw", "like_kw"), [(100, 100), (10, 10)])
+def test_a_holiday_is_compared_with_the_days_that_the_forecast_takes_it_for(holiday_kw, like_kw):
+    site = config(forecast={"closures": ["2026-06-10", "2026-06-16", "2026-06-22"]})
+    past = History(site.grid, site.calendar())
+    for time in range(MONDAY, TODAY + 14 * HOUR, HOUR):
+        day, is_open = (time - MONDAY) // DAY, 7 <= time % DAY / HOUR < 19
+        open_kw = holiday_kw if day in (9, 15, 21) else 100 if day % 7 < 5 else 10
+        past.put(Step(time, {"total_kw": open_kw if is_open else 10}))
+    MeterWatch(past, screens=True).judge(past.end)
+    assert high_x_of_y(past, "total_kw", WINDOW).baseline_kw == pytest.approx([like_kw] * 2)

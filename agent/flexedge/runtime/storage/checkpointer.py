@@ -289,7 +289,7 @@ class Checkpointer:
         newest = 0
         if db.table("steps").exists():
             newest = db.execute("select max(start) from steps").fetchone()[0] or 0
-        self._core.resume(read_steps(db, self._core.grid, newest - SPAN_S))
+        self._core.resume(read_steps(db, self._core.grid, newest - self._core.history_s))
         return newest
 
     def _collect_steps(self) -> None:

@@ -34,7 +34,8 @@ _MODEL_FAULT = "the model gives no usable numbers, so the starter model stands i
 class Forecaster:
     """`predict` changes no state, so what is learned never depends on what is published."""
 
-    _signal: str | None
+    #: The signal that it has learned on.
+    signal: str | None
     _made: HourlyForecast | None
 
     def __init__(self, model: Model, horizon_h: int, weather: WeatherForecast) -> None:
@@ -73,9 +74,9 @@ class Forecaster:
         signal, last = history.load_signal(), self._made_on(history.grid)
         if signal is None:
             return None
-        if signal != self._signal or (last and hour < last.origin):  # Relearn from scratch.
+        if signal != self.signal or (last and hour < last.origin):  # Relearn from scratch.
             self.forget()
-            self._signal = signal
+            self.signal = signal
         elif last and last.origin < hour:
             self._keep_sample(last, history, hour)
         self._score(history, signal, hour)
@@ -101,7 +102,7 @@ class Forecaster:
 
     def forget(self) -> None:
         """Reset all that was learned from the site's data."""
-        self._signal = None
+        self.signal = None
         self._made = None
         self._corrector = Corrector()
         self._calibrator = Calibrator(self.model.residuals)
@@ -188,7 +189,7 @@ class Forecaster:
         return {
             "version": _VERSION,
             "model": self.model.digest,
-            "signal": self._signal,
+            "signal": self.signal,
             "made": vars(self._made) if self._made else None,
             **{name: part.state() for name, part in self._parts().items()},
         }
@@ -198,7 +199,7 @@ class Forecaster:
         self.forget()
         if (state["version"], state["model"]) != (_VERSION, self.model.digest):
             return
-        self._signal = state["signal"]
+        self.signal = state["signal"]
         self._made = HourlyForecast(**state["made"]) if state["made"] else None
         for name, part in self._parts().items():
             part.restore(state[name])

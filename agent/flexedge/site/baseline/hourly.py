@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexedge.arrays import Floats, filled, known_mean, ratio
+from flexedge.site.baseline.context import context_of, hvac_before_its_meter
 from flexedge.site.baseline.features import (
     CONTEXT_H,
     HORIZON_H,
     Features,
-    HourlyHistory,
     build_features,
 )
 from flexedge.site.baseline.model import Model
@@ -55,14 +55,15 @@ def fingerprint(history: History, weather: WeatherForecast, signal: str, origin:
 def forecast_hours(
     model: Model, history: History, weather: WeatherForecast, signal: str, origin: int
 ) -> HourlyForecast | None:
-    first = origin - CONTEXT_H * HOUR_S
-    load = history.hourly(signal, first, origin)
+    channels: list[str] = [*model.card.signals]
+    others = [s for s in dict.fromkeys([*DRIVERS, *channels]) if history.has(s)]
+    hourly = context_of(history, signal, others, origin)
+    load = hourly.load
     known_h = int(np.count_nonzero(~np.isnan(load)))
     if not known_h:  # In its first hour, a site has only that hour to go by.
         load[-1] = known_mean(history.normal(signal, origin, origin + HOUR_S))
-    channels: list[str] = [*model.card.signals]
-    wanted = [s for s in dict.fromkeys([*DRIVERS, *channels]) if history.has(s)]
-    others = {s: history.hourly(s, first, origin) for s in wanted}
+    if signal == "hvac_kw":
+        load[:] = hvac_before_its_meter(history, load, origin)
     part_s = max(history.grid.step_s, HOUR_S // 4)
     parts = np.arange(origin, origin + HORIZON_H * HOUR_S, part_s)
     foreseen = {
@@ -70,7 +71,6 @@ def forecast_hours(
         for s in DRIVERS
         if s in others or s == "outdoor_temp_c"
     }
-    hourly = HourlyHistory.of(first, load, others, history.calendar)
     features = build_features(hourly, CONTEXT_H, channels, other_forecasts=foreseen)
     if features is None:
         return None

@@ -90,6 +90,28 @@ class ResponseModel:
         self._load_errors[regime.signal] = errors[-MOST_ERRORS:]
         self._learned[key] = ResponsePosterior.fit(product.sheds, [*earlier, seen], prior)
 
+    def knows_more(self, old: Regime, new: Regime) -> bool:
+        return any(self._lacks(old, new, sheds) for sheds in (True, False))
+
+    def carry_over(self, old: Regime, new: Regime, load_ratios: Floats, prior: Prior) -> None:
+        """`load_ratios` are the new meter's load over the old one's, by hour plus 24 if working.
+
+        An event delivers the same kW on either meter. Only the load around them differs.
+        """
+        for sheds in (sheds for sheds in (True, False) if self._lacks(old, new, sheds)):
+            events = [Evidence(*row) for row in self._learned[old.key(sheds)].evidence.tolist()]
+            ratios = [load_ratios[int(one.hour) + 24 * int(one.working)] for one in events]
+            if np.mean(np.isnan(ratios)) > 0.5:
+                continue  # The new meter has yet to see those hours.
+            pairs = ((e, r) for e, r in zip(events, ratios, strict=True) if r > 0)
+            if carried := [e._replace(load_kw=e.load_kw * float(r)) for e, r in pairs]:
+                self._learned[new.key(sheds)] = ResponsePosterior.fit(sheds, carried, prior)
+                self._stretch[new.key(sheds)] = self._stretch.get(old.key(sheds), np.ones(2))
+                self._load_errors.setdefault(new.signal, [])
+
+    def _lacks(self, old: Regime, new: Regime, sheds: bool) -> bool:
+        return old.key(sheds) in self._learned and new.key(sheds) not in self._learned
+
     def effect(self, regime: Regime, hvac_share: float) -> Effect | None:
         """The site's set-point effect in the form that peers borrow; None with too few events."""
         learned = self._learned.get(regime.key(sheds=True))

@@ -7,8 +7,9 @@ from flexedge.config import SiteConfig
 from flexedge.messages.common import level_key, number
 from flexedge.messages.event import Event
 from flexedge.messages.result import MarketBaseline, Promise, Rebound, Result
+from flexedge.signals import LOAD_SIGNALS
 from flexedge.site.events.outcome import Outcome
-from flexedge.site.thermal.model import Thermal
+from flexedge.site.thermal.model import USUAL_HVAC_SHARE, Thermal
 from flexedge.site.verification.counterfactual import counterfactual
 from flexedge.site.verification.market import high_x_of_y, mean_of_10
 from flexedge.stats.student import t_quantile
@@ -25,22 +26,35 @@ _FEW_DAYS = 10
 class Verification:
     """One event, measured against the counterfactual."""
 
-    def __init__(self, event: Event, history: History, thermal: Thermal, rebound_s: int) -> None:
+    @classmethod
+    def of(cls, event: Event, history: History, thermal: Thermal, rebound_s: int) -> "Verification":
+        """By the meter that is forecast, unless the other saw the event or like days better."""
+        forecast = history.load_signal() or "total_kw"
+        best = cls(event, history, thermal, rebound_s, forecast)
+        for signal in (s for s in LOAD_SIGNALS if s != forecast and history.has_column(s)):
+            if best._merit < (1, _FEW_DAYS):
+                other = cls(event, history, thermal, rebound_s, signal)
+                best = other if other._is_usable and other._merit > best._merit else best
+        return best
+
+    def __init__(
+        self, event: Event, history: History, thermal: Thermal, rebound_s: int, signal: str
+    ) -> None:
         grid = history.grid
         self._event, self._history = event, history
         self._sheds = event.sheds(thermal.cooling)
         self._sign = -1 if self._sheds else 1
-        self._signal = history.load_signal() or "total_kw"
+        self.signal = signal
         start, end = grid.floor(event.start_s), grid.ceil(event.end_s)
         self._settled = max(end, grid.ceil(event.end_s + rebound_s))
         self.times: Ints = grid.starts(start, end)
         # Where an event covers only part of a step, the step's mean shows only that part of it.
         self._dilution = (end - start) / event.duration_s
 
-        load = history.series(self._signal, start, self._settled)
+        load = history.series(self.signal, start, self._settled)
         self._metered = float(np.mean(~np.isnan(load[: len(self.times)])))
         usable = self._metered >= _LEAST_METERED
-        made = counterfactual(history, self._signal, start, end, self._settled) if usable else None
+        made = counterfactual(history, self.signal, start, end, self._settled) if usable else None
         self._days = made.days if made else 0
         self.baseline_kw: float | None = None
         if made is None:
@@ -54,7 +68,7 @@ class Verification:
             cooling=thermal.cooling,
             delivered_kw=delivered_kw,
             error_kw=float(np.hypot(made.error_kw * self._dilution, gap_kw)),
-            hvac_baseline_kw=thermal.hvac_share * self.baseline_kw,
+            hvac_baseline_kw=self._hvac_share(thermal) * self.baseline_kw,
             total_baseline_kw=self._total_kw(self.baseline_kw),
             change_kw=load - made.load_kw,
         )
@@ -69,9 +83,9 @@ class Verification:
             for level in config.offer.confidence
         }
         rules = {
-            "mean_of_10": mean_of_10(self._history, self._signal, self.times),
+            "mean_of_10": mean_of_10(self._history, self.signal, self.times),
             "high_x_of_y": high_x_of_y(
-                self._history, self._signal, self.times, *config.events.high_x_of_y
+                self._history, self.signal, self.times, *config.events.high_x_of_y
             ),
         }
         flags = {
@@ -94,6 +108,7 @@ class Verification:
             baseline_kw=number(self.baseline_kw),
             committed_kw=event.committed_kw,
             promised=promise,
+            signal=self.signal if self._is_usable else None,
             rebound=self._rebound(),
             market={
                 name: MarketBaseline(
@@ -106,13 +121,28 @@ class Verification:
             flags=[flag for flag, raised in flags.items() if raised],
         )
 
+    @property
+    def _is_usable(self) -> bool:
+        return self.outcome.delivered_kw is not None
+
+    @property
+    def _merit(self) -> tuple[float, int]:
+        has_days = self._is_usable and self._days >= _FEW_DAYS // 2
+        seen = self._metered * (1 if has_days else 0.5 * self._is_usable)
+        return seen, min(self._days, _FEW_DAYS)
+
+    def _hvac_share(self, thermal: Thermal) -> float:
+        if self.signal == self._history.load_signal():
+            return thermal.hvac_share
+        return 1.0 if self.signal == "hvac_kw" else USUAL_HVAC_SHARE
+
     def _delivered(self, baseline_kw: Floats) -> float:
-        change_kw = self._history.at(self._signal, self.times) - baseline_kw
+        change_kw = self._history.at(self.signal, self.times) - baseline_kw
         return self._sign * self._dilution * float(known_mean(change_kw))
 
     def _total_kw(self, baseline_kw: float) -> float | None:
         """The whole building's counterfactual: an event moves nothing but the HVAC."""
-        total_kw, load_kw = (self._history.at(s, self.times) for s in ("total_kw", self._signal))
+        total_kw, load_kw = (self._history.at(s, self.times) for s in ("total_kw", self.signal))
         return number(baseline_kw + float(known_mean(total_kw - load_kw)), 6)
 
     def _rebound(self) -> Rebound | None:

@@ -25,7 +25,7 @@ def mean_of_10(history: History, signal: str, times: Ints, adjust: bool = True) 
     before = history.grid.starts(start - _ADJUST_FROM_S, start - _ADJUST_TO_S)
     loads = _like_days(history, signal, np.concatenate([before, times]), len(before), 10)
     usual_before, usual = np.split(known_mean(loads, axis=0), [len(before)])
-    today = history.normal_at(signal, before)
+    today = history.normal_at(signal, before, with_odd_days=True)
     both = ~np.isnan(today + usual_before)
     factor = filled(ratio(today[both].sum(), usual_before[both].sum()), 1.0) if adjust else 1.0
     return MarketRule(usual * np.clip(factor, *_ADJUST_LIMITS), len(loads))
@@ -43,7 +43,7 @@ def _like_days(history: History, signal: str, times: Ints, anchor: int, count: i
     like = history.like_times(times[anchor : anchor + 1], _REACH_DAYS)
     midnights = like - history.calendar.local(like) % DAY_S
     whole_days = midnights + history.grid.step_s * np.arange(DAY_S // history.grid.step_s)
-    loads = history.normal_at(signal, like + (times - times[anchor]))
+    loads = history.normal_at(signal, like + (times - times[anchor]), with_odd_days=True)
     calm = ~history.in_event(whole_days).any(axis=1)
     metered = np.isnan(loads[:, anchor:]).mean(axis=1) <= 0.25
     return np.asarray(loads[calm & metered][:count])
