@@ -74,6 +74,14 @@ class Bench:
     def flags(self):
         return self.telemetry.flags(self.now)
 
+    def suspicion(self):
+        """The first input's problem, if it is flagged as suspect. It must quote no reading."""
+        if "suspect_meter" not in self.flags():
+            return ""
+        problem = self.health().inputs[0].problem
+        assert not any(sign.isdigit() for sign in problem)
+        return problem
+
     def said(self):
         """Each reading's value, or the reason why it was skipped."""
         return [round(o.value, 4) if isinstance(o, Reading) else o.reason for o in self.outcomes]

@@ -19,6 +19,8 @@ _INPUTS = [
     {"field": "sum(v)", "time": "join('', [t, 'Z'])", "unit": "kWh"},
     {"field": "[?v > `0`].v", "time": "[].t"},
     {"field": "v", "time": "t", "signal": "outdoor_temp_c", "forecast": True},
+    {"field": "sum(v[].power)"},
+    {"field": "a.v", "signal": "outdoor_temp_c"},
     {"field": "v", "time": "t", "format": "form"},
     *({"field": "v", "format": name} for name in ("influx", "senml", "sparkplug")),
 ]

@@ -21,6 +21,7 @@ UNITS: dict[str, Unit] = {
     "kWh": Unit("energy"),
     "MWh": Unit("energy", 1e3),
     "Wmin": Unit("energy", 1e-3 / 60),
+    "J": Unit("energy", 1e-3 / 3600),
     "degC": Unit("temperature"),
     "degF": Unit("temperature", 5 / 9, -160 / 9),
     "K": Unit("temperature", 1.0, -273.15),
@@ -29,6 +30,7 @@ UNITS: dict[str, Unit] = {
     "m/s": Unit("speed"),
     "km/h": Unit("speed", 1 / 3.6),
     "mph": Unit("speed", 0.44704),
+    "kn": Unit("speed", 1.852 / 3.6),
 }
 
 _SPELLINGS = {name.lower(): name for name in UNITS if not name.startswith("M")} | {
@@ -37,15 +39,22 @@ _SPELLINGS = {name.lower(): name for name in UNITS if not name.startswith("M")} 
     "℃": "degC",
     "c": "degC",
     "cel": "degC",
+    "celsius": "degC",
     "°f": "degF",
     "ºf": "degF",
     "℉": "degF",
     "f": "degF",
+    "fahrenheit": "degF",
+    "kelvin": "K",
+    "ws": "J",
     "watt": "W",
     "watts": "W",
     "%rh": "%",
     "w/m²": "W/m2",
     "mp/h": "mph",
+    "km_h-1": "km/h",
+    "m_s-1": "m/s",
+    "knots": "kn",
 }
 
 _QUANTITIES: dict[str, tuple[Quantity, ...]] = {
@@ -62,7 +71,9 @@ _QUANTITIES: dict[str, tuple[Quantity, ...]] = {
 
 def unit_named(spelling: str) -> str | None:
     """The name in `UNITS` of a unit as a device spells it. `mW` is not `MW`."""
-    return spelling if spelling in UNITS else _SPELLINGS.get(spelling.lower().replace(" ", ""))
+    if spelling in UNITS:
+        return spelling
+    return _SPELLINGS.get(spelling.lower().replace(" ", "").removeprefix("wmounit:"))
 
 
 def units_of(signal: str) -> list[str]:

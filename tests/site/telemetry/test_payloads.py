@@ -54,7 +54,7 @@ def test_a_value_comes_out_in_its_signals_unit(payload, settings, value):
     [
         ("", {}, "no_value"),
         ("null", {}, "no_value"),
-        ("unavailable", {}, "not_a_number"),
+        ("unavailable", {}, "no_value"),
         ("ON", {}, "not_a_number"),
         ("true", {}, "not_a_number"),
         ("2026-06-01", {}, "not_a_number"),
@@ -64,7 +64,7 @@ def test_a_value_comes_out_in_its_signals_unit(payload, settings, value):
         ("[1]", {}, "not_a_number"),
         ("230 V", {}, "wrong_unit"),
         ("3 kWh", {}, "wrong_unit"),
-        ("unknown", {"signal": "occupancy"}, "not_a_number"),
+        ("unknown", {"signal": "occupancy"}, "no_value"),
         ('{"p": 1', {"field": "p"}, "unreadable"),
         ("Offline", {"field": "a.p"}, "no_value"),
         ('{"a": [1]}', {"field": "a.p"}, "no_value"),
@@ -139,9 +139,28 @@ def test_senml_applies_its_base_fields():
     ]
 
 
-def test_a_senml_sum_is_a_register():
-    pack = [{"n": "e", "u": "W", "v": 3, "s": 1200}]
-    assert understood(pack, format="senml", field="e", unit="Wh") == [1.2]
+@pytest.mark.parametrize(
+    ("record", "settings", "outcome"),
+    [
+        ({"u": "W", "v": 3, "s": 7_200_000}, {"unit": "Wh"}, 2),
+        ({"bu": "kW", "bs": 3600, "s": 3600}, {"unit": "kWh"}, 2),
+        ({"u": "Wh", "s": 2000}, {"unit": "kWh"}, 2),
+        ({"s": 2000}, {"unit": "Wh"}, 2),
+        ({"u": "J", "v": 7_200_000}, {"unit": "kWh"}, 2),
+        ({"u": "W", "v": 2000, "s": 9}, {}, 2),
+        ({"u": "/", "v": 0.4}, {"signal": "humidity_pct"}, 40),
+        ({"u": "count", "v": 4}, {"signal": "occupancy"}, 4),
+        ({"u": "J", "v": 5}, {}, "wrong_unit"),
+        ({"u": "/", "v": 0.4}, {}, "wrong_unit"),
+        ({"u": "var", "s": 5}, {"unit": "kWh"}, "wrong_unit"),
+        ({"u": "kvarh", "v": 5}, {"unit": "kWh"}, "wrong_unit"),
+    ],
+)
+def test_senml_values_and_sums_are_in_the_unit_of_their_record(record, settings, outcome):
+    assert understood([{"n": "e"} | record], format="senml", field="e", **settings) == [outcome]
+
+
+def test_senml_is_a_list():
     assert understood({"n": "e"}, format="senml", field="e") == ["unreadable"]
 
 
@@ -185,3 +204,35 @@ def test_a_bad_or_outdated_forecast_leaves_the_last_one_in_place():
     bench.send(0, json.dumps({"error": True}))
     assert forecast_hours(bench, 2) == [5, 6]
     assert bench.health().skipped == {"too_old": 1, "out_of_range": 1, "no_stamp": 1}
+
+
+@pytest.mark.parametrize(
+    ("reply", "field"),
+    [
+        ({"current_units": {"t2": "°F"}, "current": {"t2": 50}}, "current.t2"),
+        ({"hourly_units": {"t2": "°F"}, "hourly": {"t2": [50]}}, "hourly.t2[0]"),
+        ({"periods": [{"air": 50, "airUnit": "F"}]}, "periods[0].air"),
+        ({"air": {"value": 50, "unitCode": "wmoUnit:degF"}}, "air.value"),
+        ({"air": 50, "air_unit": "°F"}, "air"),
+        ({"air": 283.15, "unit": "hPa"}, "air"),
+        (
+            {"properties": {"meta": {"units": {"air": "celsius"}}, "series": [{"air": 10}]}},
+            "properties.series[0].air",
+        ),
+    ],
+)
+def test_the_unit_that_a_weather_reply_states_goes_before_the_settings(reply, field):
+    assert understood(reply, signal="outdoor_temp_c", field=field, unit="K") == [10]
+
+
+def test_a_forecast_is_in_the_unit_that_it_states():
+    bench = Bench(OPEN_METEO)
+    hourly = {"time": [MONDAY, MONDAY + 3600], "temperature_2m": [32, 41]}
+    bench.send(0, {"hourly_units": {"temperature_2m": "°F"}, "hourly": hourly})
+    assert forecast_hours(bench, 2) == [0, 5]
+
+
+def test_a_stated_unit_is_not_applied_on_top_of_a_scale():
+    reply = {"current_units": {"wind": "kn"}, "current": {"wind": 9}}
+    assert understood(reply, signal="wind_ms", field="current.wind") == [4.63]
+    assert understood(reply, signal="wind_ms", field="current.wind", scale=0.5) == [4.5]

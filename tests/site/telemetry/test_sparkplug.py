@@ -73,3 +73,72 @@ def test_a_metrics_own_stamp_goes_before_the_payloads():
     bench = Bench(INPUT)
     send(bench, 9, "DDATA", {"name": "P", "int": 1, "stamp": MONDAY * 1000})
     assert bench.outcomes[0].time == MONDAY
+
+
+def connection(bench, minute, kind, number):
+    send(bench, minute, kind, {"name": "bdSeq", "datatype": 4, "long": number}, to="n")
+
+
+def born(number):
+    bench = Bench(INPUT | {"hold_min": 600})
+    connection(bench, 0, "NBIRTH", number)
+    send(bench, 0, "DBIRTH", {"name": "P", "alias": 1, "datatype": 10, "double": 6.0})
+    bench.restart()
+    return bench
+
+
+@pytest.mark.parametrize(
+    "void",
+    [
+        {"is_null": 1},
+        {"double": 6.0, "properties": proto((1, "Quality"), (2, proto((3, 0))))},
+        {"properties": proto((1, "Quality"), (2, proto((4, 500)))), "stamp": MONDAY * 1000},
+    ],
+)
+def test_a_null_or_a_bad_quality_ends_the_value(void):
+    bench = born(0)
+    send(bench, 30, "DDATA", {"alias": 1} | void)
+    send(bench, 60, "DDATA", {"alias": 1, "double": 7.0})
+    assert bench.steps(75) == [6, 6, None, None, 7]
+
+
+@pytest.mark.parametrize(
+    ("birth", "death", "after"),
+    [(5, 4, 6), (0, 255, 6), (0, 57, 6), (5, 5, None), (5, 6, None), (255, 0, None)],
+)
+def test_only_the_death_of_an_earlier_connection_is_ignored(birth, death, after):
+    bench = born(birth)
+    connection(bench, 15, "NDEATH", death)
+    assert bench.steps(30) == [6, after]
+
+
+def test_the_will_of_a_node_that_has_begun_to_count_again_is_ignored():
+    bench = born(2)
+    connection(bench, 5, "NBIRTH", 0)
+    send(bench, 5, "DBIRTH", {"name": "P", "double": 6.0})
+    connection(bench, 15, "NDEATH", 2)
+    assert bench.steps(30) == [6, 6]
+
+
+@pytest.mark.parametrize("sign", ["NDEATH", "DDEATH", "NBIRTH", "datatype"])
+def test_an_alias_means_nothing_after_a_missed_birth(sign):
+    bench = born(3)
+    if sign == "DDEATH":
+        send(bench, 15, sign)
+    elif sign == "datatype":
+        send(bench, 15, "DDATA", {"alias": 1, "datatype": 3, "int": 230})
+    else:
+        connection(bench, 15, sign, 3)
+    send(bench, 16, "DDATA", {"alias": 1, "double": 230.0})
+    assert bench.steps(45) == [6, None, None]
+    assert "birth was missed" in bench.suspicion()
+    send(bench, 45, "DBIRTH", {"name": "P", "alias": 2, "double": 8.0})
+    assert bench.steps(90, first=45) == [8] * 3
+    assert bench.flags() == []
+
+
+def test_a_negative_value_in_an_unsigned_datatype_is_no_load():
+    bench = Bench(INPUT | {"unit": "W"})
+    send(bench, 0, "DDATA", {"name": "P", "datatype": 7, "int": 2**32 - 900})
+    assert bench.steps(15) == [None]
+    assert "unsigned" in bench.suspicion()

@@ -21,7 +21,8 @@ class ReadingBuffer:
     energy register, first and last are enough. Steps start on a minute, so no pair straddles two.
     """
 
-    def __init__(self, is_register: bool) -> None:
+    def __init__(self, is_register: bool, leap: float = np.inf) -> None:
+        """Readings that differ by more than `leap` are never merged."""
         self.times = array("d")
         self.values = array("d")
         #: How many were added since the last thinning.
@@ -29,6 +30,7 @@ class ReadingBuffer:
         # 1 where the readings between this one and the next were thinned away.
         self._thinned = bytearray()
         self._is_register = is_register
+        self._leap = leap
 
     def add(self, time: float, value: float) -> int:
         """The reading's place, or -1 if that instant is already accounted for."""
@@ -83,6 +85,7 @@ class ReadingBuffer:
         thinned = np.array(self._thinned[part])
         unknown = np.isnan(values)
         apart = (np.diff(times // MINUTE_S) > 0) | unknown[:-1] | unknown[1:]
+        apart |= np.abs(np.diff(values)) > self._leap
         firsts = np.flatnonzero(np.concatenate(([True], apart)))
         lasts = np.append(firsts[1:], len(times)) - 1
         crowded = lasts - firsts > 1

@@ -10,6 +10,7 @@ from flexedge.signals import POWER_SIGNALS
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.device import CONTEXT_READINGS, CONTEXT_S
 from flexedge.site.telemetry.feed import Feed
+from flexedge.site.telemetry.placeholders import ORDINARY_C
 from flexedge.timeline.grid import HOUR_S, Grid
 
 #: Readings are kept, stored and dropped in pages of this length.
@@ -25,6 +26,8 @@ class Channel:
         self.said: dict[int, float] = {}
         self._grid = grid
         self._has_register = any(feed.settings.is_register for feed in feeds)
+        # Later readings can show that these steps were false, and they are then taken back.
+        self._said_s = CONTEXT_S if self._has_register or signal in ORDINARY_C else HOUR_S
         # Only a reading with its own time stamp can belong to a step long past.
         is_stamped = any(feed.settings.is_stamped for feed in feeds)
         self._kept_s = KEPT_S if is_stamped else 2 * CONTEXT_S
@@ -40,7 +43,7 @@ class Channel:
                 elif not math.isclose(value, self.said.get(start, math.nan), rel_tol=1e-9):
                     self.said[start] = value
                     yield start, value
-        remembered = end - (CONTEXT_S if self._has_register else HOUR_S)
+        remembered = end - self._said_s
         self.said = {start: value for start, value in self.said.items() if start >= remembered}
 
     def forget(self, now: float) -> None:
@@ -85,7 +88,9 @@ class Channel:
                 total[known] += means[known]
                 count += known
                 # A device behind a wildcard counts as missing only after its first reading.
-                whole &= known | (edges[1:] <= device.since)
+                if not known.all():
+                    is_expected = device.is_expected(edges[:-1].astype(float))
+                    whole &= known | (edges[1:] <= device.since) | ~is_expected
             whole &= count > before
         if self.signal in POWER_SIGNALS:
             return np.where(whole, total, np.nan)

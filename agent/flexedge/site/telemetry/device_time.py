@@ -35,8 +35,19 @@ def parse_stamp(stamp: object, zone: tzinfo, near: float) -> float:
     raise SkipError("no_stamp", f"{str(stamp)[:40]!r} is neither ISO 8601 nor an epoch")
 
 
+def is_local(stamp: object) -> bool:
+    """Whether a stamp that `parse_stamp` has read leaves its zone open."""
+    if not isinstance(stamp, str) or _EPOCH.fullmatch(stamp.strip()):
+        return False
+    return _moment(stamp.strip()).tzinfo is None
+
+
+def _moment(text: str) -> datetime:
+    return datetime.fromisoformat(text.upper().replace(" UTC", "Z"))
+
+
 def _from_iso(text: str, zone: tzinfo, near: float) -> float:
-    moment = datetime.fromisoformat(text.upper().replace(" UTC", "Z"))
+    moment = _moment(text)
     if moment.tzinfo:
         return moment.timestamp()
     first = moment.replace(tzinfo=zone).timestamp()

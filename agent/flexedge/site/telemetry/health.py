@@ -3,8 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from flexedge.messages.status import InputHealth, InputReport
 from flexedge.signals import LOAD_SIGNALS
+from flexedge.site.telemetry.faults import CAUSES, REPORTED_S, Fault
 from flexedge.site.telemetry.feed import Feed
 from flexedge.timeline.grid import HOUR_S
 
@@ -41,8 +44,9 @@ def flags_of(feeds: Sequence[Feed], now: float) -> list[str]:
 
 def _report(feed: Feed, now: float) -> InputReport:
     newest = feed.newest()
-    problem = next(iter(_problems(feed, now).values()), None)
-    if newest is None and feed.skipped:
+    problems = _problems(feed, now)
+    problem = next(iter(problems.values()), None)
+    if newest is None and feed.skipped and "suspect_meter" not in problems:
         # The details quote payloads, which are not to leave the building.
         problem = "every message so far was skipped; `flexedge readings` shows why"
     return InputReport(
@@ -58,13 +62,23 @@ def _report(feed: Feed, now: float) -> InputReport:
 def _problems(feed: Feed, now: float) -> dict[str, str]:
     """A sentence for each flag, about the first device that raises it."""
     problems: dict[str, str] = {}
+    for name, fault in _faults(feed, now):
+        problems.setdefault("suspect_meter", f"{name[:_LONGEST_NAME]} {CAUSES[fault]}")
+    silent = {name for name, device in feed.devices.items() if device.is_silent(now)}
     for full_name, device in feed.devices.items():
         name = full_name[:_LONGEST_NAME]
         if cause := device.wrong_unit():
             problems.setdefault("wrong_unit", f"{name} reads {cause}")
-        if device.is_silent(now):
-            problems.setdefault("silent_input", f"{name} has gone silent")
+        if full_name in silent:
+            if len(silent) == len(feed.devices) or device.is_expected(np.array([now]))[0]:
+                problems.setdefault("silent_input", f"{name} has gone silent")
         elif flat_s := device.frozen_s():
             frozen = f"{name} has sent one value for {flat_s / HOUR_S:.0f} h; it may be stuck"
             problems.setdefault("frozen_sensor", frozen)
     return problems
+
+
+def _faults(feed: Feed, now: float) -> list[tuple[str, Fault]]:
+    seen = [*feed.faults.items(), *((n, d.fault) for n, d in feed.devices.items() if d.fault)]
+    recent = [(name, fault) for name, (fault, time) in seen if now - time < REPORTED_S]
+    return recent + [(name, clock.fault) for name, clock in feed.clocks.items() if clock.fault]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints
+from flexedge.site.telemetry.stairs import without_treads
 from flexedge.timeline.grid import HOUR_S
 
-_JITTER_KWH = 0.1001
+JITTER_KWH = 0.1001
 # What a meter that counts in 32-bit floats loses to rounding.
-_JITTER_SHARE = 2.5e-7
+JITTER_SHARE = 2.5e-7
 _LONGEST_SPIKE = 8
 # A lone rise this many times the load around it is another meter's count, or a bad read.
 _JUMP_FACTOR = 30
@@ -16,24 +17,28 @@ _JUMP_FLOOR_KW = 10.0
 _JUMP_SPAN_S = 900.0
 
 
-def register_power(times: Floats, kwh: Floats) -> Floats:
+def register_power(times: Floats, kwh: Floats, spread: bool = False) -> Floats:
     """The mean kW between each reading and the next, so one value fewer than there are readings.
 
     `times` rise strictly, and `kwh` is finite. Bad reads are bridged. The power is NaN across a
     reset or a rollover, and after a fall that later readings have not yet confirmed. It is never
     negative. How long a gap between readings may be is for the caller to say.
+    With `spread`, a count that rises in stairs gives each rise to the time since the one before.
 
     >>> register_power(np.arange(6) * 3600.0, np.array([50.0, 52, 0, 56, 1, 3])).tolist()
     [2.0, 2.0, 2.0, nan, 2.0]
     """
     power = np.full(max(len(times) - 1, 0), np.nan)
     levels, believed = _without_bad_reads(kwh)
-    places = np.flatnonzero(believed)
-    if len(places) < 2:
+    when, levels = times[believed], levels[believed]
+    if spread:
+        when, levels = without_treads(when, levels)
+    if len(when) < 2:
         return power
-    rises, spans_s = np.diff(levels[places]), np.diff(times[places])
+    rises, spans_s = np.diff(levels), np.diff(when)
     rates = np.where(rises >= 0, rises * HOUR_S / spans_s, np.nan)
     rates[_jumps(rates, spans_s)] = np.nan
+    places = np.searchsorted(times, when)
     power[places[0] : places[-1]] = np.repeat(rates, np.diff(places))
     return power
 
@@ -55,7 +60,7 @@ def _judge_fall(levels: Floats, believed: Bools, fall: int) -> int:
     if (spike := _start_of_spike(levels, believed, fall)) is not None:
         believed[spike:fall] = False
         return fall + 1
-    jitter = min(0.1 * abs(high), max(_JITTER_KWH, _JITTER_SHARE * high))
+    jitter = min(0.1 * abs(high), max(JITTER_KWH, JITTER_SHARE * high))
     end, rises = fall, 0
     while end < len(levels) and levels[end] < high and rises < 2:
         rises += end > fall and levels[end - 1] < levels[end] < high - jitter
@@ -83,7 +88,7 @@ def _start_of_spike(levels: Floats, believed: Bools, fall: int) -> int | None:
             leap = levels[before + 1] - levels[before]
             since_reset = before > 0 and levels[before] < levels[before - 1]
             counted = max(low - levels[before], high - levels[before + 1], following - low)
-            stands_out = leap > max(4 * counted, _JITTER_KWH)
+            stands_out = leap > max(4 * counted, JITTER_KWH)
             return before + 1 if stands_out and not since_reset else None
     return None
 

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from flexedge.site.telemetry.faults import CAUSES, Fault
+
 Reason = Literal[
     "clock_behind",
     "clock_not_set",
@@ -30,3 +32,19 @@ class SkipError(Exception):
     def __init__(self, reason: Reason, detail: str) -> None:
         self.reason = reason
         self.detail = detail
+
+
+class VoidError(SkipError):
+    """The device says that it has no value now, so its last one no longer holds."""
+
+
+class BlankError(VoidError):
+    """May be one failed read. It ends the last value only if the device reports on change."""
+
+
+class FaultError(VoidError):
+    """The value cannot be true, for a cause that `status` names."""
+
+    def __init__(self, reason: Reason, fault: Fault) -> None:
+        super().__init__(reason, f"it {CAUSES[fault]}")
+        self.fault = fault

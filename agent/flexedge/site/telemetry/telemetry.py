@@ -121,6 +121,9 @@ class Telemetry:
         closed_until = self._closed_until or self._grid.floor(now)
         end = max(self._grid.floor(now), closed_until)
         steps: dict[int, dict[str, float]] = defaultdict(dict)
+        if end > closed_until:
+            for feed in self._feeds:
+                feed.tidy(now, closed_until)
         for channel in self._channels:
             is_in_use = self.mode in self._setpoint_kinds and channel.signal.startswith(self.mode)
             signal = "setpoint_c" if is_in_use else channel.signal
@@ -159,14 +162,7 @@ class Telemetry:
         return {"intake": self, **self._pages}
 
     def state(self) -> State:
-        feeds = {
-            feed.key: {
-                "devices": {name: device.state() for name, device in feed.devices.items()},
-                "touched": [[start, min(end, self._closed_until)] for start, end in feed.touched],
-                "decoder": dict(feed.decoder.memory()),
-            }
-            for feed in self._feeds
-        }
+        feeds = {feed.key: feed.state(self._closed_until) for feed in self._feeds}
         return {
             "version": 1,
             "closed_until": self._closed_until,
@@ -181,10 +177,7 @@ class Telemetry:
         self._mended_at = state["mended_at"]
         for feed in self._feeds:
             if saved := state["feeds"].get(feed.key):
-                for name, device in saved["devices"].items():
-                    feed.device(name).restore(device)
-                feed.touched = [(start, end) for start, end in saved["touched"]]
-                feed.decoder.memory().update(saved["decoder"])
+                feed.restore(saved)
         for channel in self._channels:
             if all(feed.key in state["feeds"] for feed in channel.feeds):
                 channel.said = dict(state["said"].get(channel.signal, ()))

@@ -6,7 +6,8 @@ import re
 from flexedge.config.inputs import InputSettings
 from flexedge.config.units import UNITS, unit_named, units_of
 from flexedge.signals import SETPOINT_SIGNALS
-from flexedge.site.telemetry.skips import SkipError
+from flexedge.site.telemetry.skips import BlankError, FaultError, SkipError, VoidError
+from flexedge.site.telemetry.unsigned import negative_twins
 
 _NUMBER = re.compile(
     r"([-+]?(?:[0-9][0-9.,]*|[.,][0-9]+))([eE][-+]?[0-9]+)?\s*((?:[^\W\d_]|[°%℃℉$€£])\D*2?)?"
@@ -14,11 +15,15 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(r"[-+]?[0-9]{1,3}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
 _LONGEST_TEXT = 64
 # Any other word after a number is taken for a spelling of the unit in the settings.
-_FOREIGN_UNITS = {"V", "A", "VA", "kVA", "var", "kvar", "Hz", "mW", "GW", "kn", "lx", "hPa"}
+_FOREIGN_UNITS = {"V", "A", "VA", "kVA", "var", "kvar", "Hz", "mW", "GW", "lx", "hPa"}
 _PRESENCE = {
     **dict.fromkeys(("true", "on", "occupied", "yes", "present", "detected"), 1.0),
     **dict.fromkeys(("false", "off", "vacant", "no", "unoccupied", "absent", "clear"), 0.0),
 }
+# What hubs and gateways say of a device that they cannot reach.
+_VOID_WORDS = frozenset(
+    ("unavailable", "unknown", "offline", "disconnected", "undefined", "undef", "none", "null")
+) | {"n/a", "invalid", "error", "fault"}
 
 # What Modbus devices and weather stations send for "no value".
 WIDE_CODES = frozenset({2**32 - 1, 2**31 - 1, -(2**31), -9999, -9999.9})
@@ -44,6 +49,10 @@ def possible_range(signal: str) -> tuple[float, float]:
     return _RANGES.get(signal, _POWER_RANGE)
 
 
+def is_void_word(text: str) -> bool:
+    return text.strip().lower() in _VOID_WORDS
+
+
 def split_number(text: str) -> tuple[float, str | None]:
     """A number as people write it, and the unit after it. A lone comma is a decimal comma.
 
@@ -67,6 +76,7 @@ class Converter:
 
     def __init__(self, settings: InputSettings) -> None:
         self._signal, self._scale = settings.signal, settings.scale
+        self._is_bare = settings.field is None
         units = [UNITS[name] for name in units_of(settings.signal)]
         self._quantity = UNITS[settings.unit].quantity if settings.unit else None
         if units and not self._quantity:
@@ -81,7 +91,7 @@ class Converter:
         if type(raw) is not float and type(raw) is not int:
             raw, unit = self._from_other(raw, unit)
         if raw in self._codes:
-            raise SkipError("out_of_range", f"{raw} is a device's code for no value")
+            raise BlankError("out_of_range", f"{raw} is a device's code for no value")
         factor, shift = self._conversion(unit) if unit else (self._factor, self._shift)
         try:
             value = raw * self._scale * factor + shift
@@ -90,16 +100,27 @@ class Converter:
         if self._lowest <= value <= self._highest:
             return value
         if not math.isfinite(value):
-            raise SkipError("not_a_number", f"{value} is no number")
-        raise SkipError("out_of_range", f"{self._signal} cannot be {value:g}; check `unit`")
+            raise BlankError("not_a_number", f"{value} is no number")
+        twins = (twin * self._scale * factor + shift for twin in negative_twins(raw))
+        if any(self._lowest <= twin <= self._highest for twin in twins):
+            raise FaultError("out_of_range", "unsigned")
+        raise BlankError("out_of_range", f"{self._signal} cannot be {value:g}; check `unit`")
 
     def _from_other(self, raw: object, unit: str | None) -> tuple[float, str | None]:
+        if isinstance(raw, VoidError):
+            raise raw.with_traceback(None)
+        if raw is None and self._is_bare:
+            raise VoidError("no_value", "the payload is null")
         if raw is None or raw == "":
             raise SkipError("no_value", "the payload has no value there")
         if isinstance(raw, str | bool):
             word = str(raw).strip().lower()
             if self._signal == "occupancy" and word in _PRESENCE:
                 return _PRESENCE[word], None
+            if word in _VOID_WORDS:
+                raise VoidError("no_value", f"the device says {word!r}")
+            if word == "nan":
+                return math.nan, None
             number, suffix = split_number(str(raw))
             return number, suffix or unit
         kind = "a list" if isinstance(raw, list) else "an object"

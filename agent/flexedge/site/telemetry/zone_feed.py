@@ -9,7 +9,7 @@ from flexedge.config.inputs import InputSettings
 from flexedge.messages.topics import Incoming
 from flexedge.signals import SETPOINT_SIGNALS
 from flexedge.site.telemetry.device_time import EARLIEST_TIME, parse_stamp
-from flexedge.site.telemetry.feed import Feed, Reading, ReadingListener
+from flexedge.site.telemetry.feed import Feed, ReadingListener
 from flexedge.site.telemetry.formats.decoder import OFFLINE, ON_ARRIVAL, Sample
 from flexedge.site.telemetry.formats.documents import parse_auto
 from flexedge.site.telemetry.skips import SkipError
@@ -87,14 +87,14 @@ class ZoneFeed(Feed):
         if settings.signal == "hvac_mode":
             if reading.mode is None:
                 raise SkipError("no_value", "the payload has no mode there")
-            self._count(message, float(reading.mode != "off"))
+            self._count(message, message.arrival, float(reading.mode != "off"))
         elif reading.value_c is None or self._is_in_force(reading, reading.value_c):
             super()._file(sample, message, closed_until)
         else:
             device = self.devices.get(sample[0])
             if device and not device.has_ended:
                 self._touch(device.end(message.arrival, closed_until))
-            self._count(message, reading.value_c)
+            self._count(message, message.arrival, reading.value_c)
 
     def _is_in_force(self, reading: ZoneReading, value_c: float) -> bool:
         """Whether it belongs in the site's mean."""
@@ -103,11 +103,9 @@ class ZoneFeed(Feed):
         is_off = reading.mode == "off" or is_parked(value_c)
         return not (is_off or self._config.events.excludes(reading.zone))
 
-    def _count(self, message: Incoming, value: float) -> None:
-        self.taken += 1
+    def _count(self, message: Incoming, time: float, value: float) -> None:
         self._arrived = message.arrival
-        if self._listener:
-            self._listener(Reading(message.topic, self.settings.signal, message.arrival, value))
+        super()._count(message, time, value)
 
     def _is_a_command(self, topic: str) -> bool:
         """A wide filter also matches the commands, whoever sends them. They are no zones."""

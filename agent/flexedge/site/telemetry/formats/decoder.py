@@ -13,7 +13,8 @@ ON_ARRIVAL = object()
 OFFLINE = object()
 
 #: (device, value, unit, stamp, zone). The device tells apart those behind one wildcard. The unit
-#: and the zone are None unless the payload names them. A plain tuple: one is made per message.
+#: and the zone are None unless the payload names them. The value is a VoidError where the payload
+#: says that there is none. A plain tuple: one is made per message.
 Sample = tuple[str, object, str | None, object, tzinfo | None]
 
 

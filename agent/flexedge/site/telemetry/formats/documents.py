@@ -4,15 +4,23 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Any
 from urllib.parse import parse_qsl
 
+import jmespath
 from pydantic_core import from_json
 
 from flexedge.config.inputs import InputSettings
 from flexedge.messages.topics import Incoming
+from flexedge.signals import LOAD_SIGNALS, WEATHER_SIGNALS
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.formats.decoder import ON_ARRIVAL, Decoder, Sample, text_of
-from flexedge.site.telemetry.formats.paths import compile_path
-from flexedge.site.telemetry.skips import SkipError
+from flexedge.site.telemetry.formats.paths import compile_path, is_null_at, plain_keys
+from flexedge.site.telemetry.formats.stated_units import StatedUnit
+from flexedge.site.telemetry.formats.sums import SumPath, has_sum
+from flexedge.site.telemetry.skips import BlankError, FaultError, SkipError
+from flexedge.site.telemetry.values import is_void_word
 from flexedge.timeline.grid import DAY_S
+
+# A sum has gained a term once it has had it so many times in a row.
+_LASTING = 3
 
 
 def parse_auto(payload: bytes) -> Any:
@@ -39,24 +47,67 @@ class DocumentDecoder(Decoder):
     def __init__(self, settings: InputSettings) -> None:
         super().__init__(settings)
         self._parse = parse_form if settings.format == "form" else parse_auto
-        self._value = compile_path(settings.field) if settings.field else None
+        field = settings.field
+        self._value = compile_path(field) if field else None
+        self._keys = plain_keys(dict(jmespath.compile(field).parsed)) if field else None
+        self._sum = SumPath(field) if field and has_sum(field) else None
         self._stamp = compile_path(settings.time) if settings.time else None
+        # A `scale` may be there to convert the stated unit already.
+        is_weather = settings.signal in WEATHER_SIGNALS and settings.scale == 1
+        self._unit = StatedUnit(field, settings.signal) if field and is_weather else None
+        #: For each topic: [the terms of its sum, for how many messages it has had more].
+        self._terms: dict[str, Any] = {}
+
+    def memory(self) -> dict[str, Any]:
+        return self._terms
 
     def decode(self, message: Incoming) -> list[Sample]:
-        document = self._parse(message.payload)
-        value = self._value(document) if self._value else document
+        value = document = self._parse(message.payload)
+        if self._value:
+            value = self._total(self._sum, document, message) if self._sum else self._value(value)
+            if value is None:
+                value = self._lack(document)
+        unit = self._unit.find(document) if self._unit and b"nit" in message.payload else None
         if self._stamp is None:
-            return [(message.topic, value, None, ON_ARRIVAL, None)]
+            return [(message.topic, value, unit, ON_ARRIVAL, None)]
         stamp = self._stamp(document)
         if type(stamp) is not list:
             zone = _stated_zone(document) if type(stamp) is str else None
-            return [(message.topic, value, None, stamp, zone)]
+            return [(message.topic, value, unit, stamp, zone)]
         if not value or not isinstance(value, list):
             raise SkipError("no_value", "`time` finds a list, but `field` finds none")
         if len(value) != len(stamp):
             raise SkipError("unreadable", f"{len(value)} values, but {len(stamp)} stamps")
         zone = _stated_zone(document)
-        return [(message.topic, v, None, s, zone) for v, s in zip(value, stamp, strict=True)]
+        return [(message.topic, v, unit, s, zone) for v, s in zip(value, stamp, strict=True)]
+
+    def _lack(self, document: Any) -> object:
+        """What it means that `field` finds nothing. None is a message about something else."""
+        if isinstance(document, str) and is_void_word(document):
+            return document
+        if self._keys and is_null_at(document, self._keys):
+            return BlankError("no_value", "the payload has null there")
+        return None
+
+    def _total(self, path: SumPath, document: Any, message: Incoming) -> object:
+        found, added, lacking = path.search(document)
+        if isinstance(found, list):  # A batch, in which each sum stands for itself.
+            return found
+        if not added:
+            return found if path.is_filtered and not lacking else None
+        if lacking or (not path.is_filtered and self._has_lost_terms(message.topic, added)):
+            return FaultError("no_value", "missing_term")
+        return found
+
+    def _has_lost_terms(self, topic: str, count: int) -> bool:
+        """For the site's load only, since a list of chargers or of people may well shrink."""
+        if self._settings.signal not in LOAD_SIGNALS:
+            return False
+        usual, longer = self._terms.get(topic, (count, 0))
+        longer = longer + 1 if count > usual else 0
+        if topic in self._terms or len(self._terms) < limits.DEVICES_PER_INPUT:
+            self._terms[topic] = [count, 0] if longer >= _LASTING else [usual, longer]
+        return bool(count < usual)
 
 
 def _stated_zone(document: Any) -> tzinfo | None:

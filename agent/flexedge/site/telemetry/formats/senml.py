@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from flexedge.config.units import UNITS, unit_named, units_of
 from flexedge.messages.topics import Incoming
 from flexedge.site.telemetry.formats.decoder import ON_ARRIVAL, Decoder, Sample
 from flexedge.site.telemetry.formats.documents import parse_auto
@@ -11,6 +12,10 @@ from flexedge.site.telemetry.skips import SkipError
 # Smaller times count from now.
 _FIRST_ABSOLUTE_TIME = 2**28
 _LONGEST_NAME = 1024
+# Units of SenML that a meter or a sensor may send, and that no signal comes in.
+_OTHER_UNITS = frozenset(
+    ("VAs", "VAh", "kVAh", "vars", "varh", "kvarh", "Ah", "mA", "mV", "dBW", "dBm", "Ohm", "%EL")
+) | {"Pa", "ppm", "m", "m3", "l", "m3/s", "l/s", "m/h", "s", "count", "1/s", "1/min", "rad", "deg"}
 
 
 class SenmlRecord(NamedTuple):
@@ -27,7 +32,9 @@ def resolve(pack: Any) -> Iterator[SenmlRecord]:
         raise SkipError("unreadable", "not SenML, which is a list of objects")
     base: dict[str, Any] = {"bn": "", "bt": 0, "bu": None, "bv": 0, "bs": 0}
     for record in pack:
-        base.update((key, record[key]) for key in base.keys() & record.keys())
+        for key in record:
+            if key in base:
+                base[key] = record[key]
         try:
             name = base["bn"][:_LONGEST_NAME] + record.get("n", "")
             value = _plus(base["bv"], record.get("v", record.get("vb", record.get("vs"))))
@@ -54,11 +61,22 @@ class SenmlDecoder(Decoder):
             if record.time < _FIRST_ABSOLUTE_TIME:
                 relative = record.time and not message.retained
                 stamp = message.arrival + record.time if relative else ON_ARRIVAL
-            if self._settings.is_register and record.total is not None:
-                # `u` is the unit of the value, not of its sum.
-                samples.append((message.topic, record.total, None, stamp, None))
-            else:
-                samples.append((message.topic, record.value, record.unit, stamp, None))
+            samples.append((message.topic, *self._measure(record), stamp, None))
         if not samples:
             raise SkipError("no_value", f"no record is named {self._settings.field!r}")
         return samples
+
+    def _measure(self, record: SenmlRecord) -> tuple[object, str | None]:
+        """The value or the sum, and its unit."""
+        value, unit = record.value, record.unit
+        if record.total is not None and self._settings.is_register:
+            value = record.total
+            # A sum is in its unit times seconds. One that names a unit of energy means just that.
+            named = UNITS.get(unit_named(unit or "") or "")
+            if named and named.quantity == "power" and isinstance(value, int | float):
+                return value * round(named.factor / UNITS["W"].factor), "J"
+        if unit == "/" and "%" in units_of(self._settings.signal):
+            return (100 * value if isinstance(value, int | float) else value), "%"
+        if (unit == "/" or unit in _OTHER_UNITS) and units_of(self._settings.signal):
+            raise SkipError("wrong_unit", f"the value is in {unit}, which is not read")
+        return value, unit
