@@ -16,7 +16,8 @@ from flexedge.app.discover.thermostats.zones import zone_findings
 from flexedge.config.inputs import PLACEHOLDER, InputSettings
 from flexedge.messages.topics import Incoming
 from flexedge.signals import LOAD_SIGNALS, SETPOINT_SIGNALS
-from flexedge.site.telemetry.feed import Feed, ForecastFeed, Reading, Skipped
+from flexedge.site.telemetry.feed import Feed, Reading, Skipped
+from flexedge.site.telemetry.forecast_feed import ForecastFeed
 from flexedge.site.telemetry.weather import WeatherForecast
 
 # The signal of a load is the first whose pattern matches its topic or name.

@@ -122,7 +122,8 @@ class Device:
                 self._changed_at = time
                 if self.is_register and changed_at < before and changed_at < closed_until:
                     # The rise may belong to all the time since the one before.
-                    return max(changed_at, time - CONTEXT_S), math.inf
+                    first = min(max(changed_at, time - CONTEXT_S), times[max(place - 3, 0)])
+                    return first, math.inf
         else:
             before, self.since = time, min(self.since, time)
             if not last:
@@ -168,6 +169,7 @@ class Device:
         if len(known) and times[-1] == self.newest:
             goes_on = len(false) and false[-1] == known[-1]
             self._placeholder_c = float(values[false[-1]]) if goes_on else None
+            self.fault = None  # A leap may have turned out real.
         if len(false) >= _PLACEHOLDER_READINGS:
             self._note(("placeholder", float(times[false[-1]])))
         values[false] = np.nan

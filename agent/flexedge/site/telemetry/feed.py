@@ -1,4 +1,4 @@
-"""One configured [[input]]: decodes its messages, and keeps its devices or weather forecast."""
+"""One configured [[input]]: decodes its messages, and keeps its devices."""
 
 import contextlib
 import hashlib
@@ -7,8 +7,6 @@ from collections.abc import Callable
 from dataclasses import asdict
 from datetime import tzinfo
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from flexedge.config.inputs import InputSettings
 from flexedge.messages.topics import Incoming
@@ -22,10 +20,8 @@ from flexedge.site.telemetry.formats import decoder_for
 from flexedge.site.telemetry.formats.decoder import OFFLINE, ON_ARRIVAL, Sample, is_within
 from flexedge.site.telemetry.skips import BlankError, FaultError, SkipError, VoidError
 from flexedge.site.telemetry.values import Converter
-from flexedge.site.telemetry.weather import WeatherForecast
-from flexedge.timeline.grid import DAY_S, HOUR_S
+from flexedge.timeline.grid import HOUR_S
 
-_FORECAST_REACH_S = 17 * DAY_S
 # A message may be queued this long between its arrival and its processing.
 _LONGEST_WAIT_S = HOUR_S
 
@@ -224,51 +220,6 @@ class Feed:
         # Release 0.1.0 stored neither.
         self.faults = {name: (one[0], one[1]) for name, one in state.get("faults", {}).items()}
         self.clocks = {name: ClockWatch(**one) for name, one in state.get("clocks", {}).items()}
-
-
-class ForecastFeed(Feed):
-    """Each message is a whole series, and replaces the one before."""
-
-    def __init__(
-        self,
-        settings: InputSettings,
-        zone: tzinfo,
-        listener: ReadingListener | None,
-        weather: WeatherForecast,
-    ) -> None:
-        super().__init__(settings, zone, listener)
-        self._weather = weather
-        self._arrived: float | None = None
-
-    def newest(self) -> float | None:
-        return self._arrived
-
-    def take(self, message: Incoming, closed_until: int) -> None:
-        series: dict[float, float] = {}
-        try:
-            samples, time = self.decoder.decode(message), message.arrival
-        except SkipError as skip:
-            self.skip(message, skip)
-            return
-        fault = SkipError("too_old", "the forecast has nothing for the days ahead")
-        for _, raw, unit, stamp, zone in samples:
-            try:
-                # In a repeated local hour, pick the occurrence that follows the previous stamp.
-                time = parse_stamp(stamp, zone or self._zone, time + HOUR_S / 2 + 1)
-                if -DAY_S < time - message.arrival < _FORECAST_REACH_S:
-                    series[time] = self._convert(raw, unit)
-            except SkipError as skip:
-                fault = skip
-        if not series or max(series) < message.arrival:
-            self.skip(message, fault)
-            return
-        signal = self.settings.signal
-        self._weather.put(signal, np.array(list(series)), np.array(list(series.values())))
-        self._arrived = message.arrival
-        self.taken += 1
-        if self._listener:
-            for time, value in series.items():
-                self._listener(Reading(message.topic, signal, time, value, is_forecast=True))
 
 
 def _clock_behind() -> SkipError:

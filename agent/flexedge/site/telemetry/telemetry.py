@@ -11,7 +11,8 @@ from flexedge.messages.topics import Incoming, covers
 from flexedge.signals import SETPOINT_SIGNALS, SIGNALS, Step
 from flexedge.site.telemetry import limits
 from flexedge.site.telemetry.channel import Channel
-from flexedge.site.telemetry.feed import Feed, ForecastFeed, ReadingListener, Skipped
+from flexedge.site.telemetry.feed import Feed, ReadingListener, Skipped
+from flexedge.site.telemetry.forecast_feed import ForecastFeed
 from flexedge.site.telemetry.health import flags_of, health_of
 from flexedge.site.telemetry.pages import PAGES, ReadingsPage
 from flexedge.site.telemetry.skips import SkipError
