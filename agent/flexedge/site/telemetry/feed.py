@@ -12,12 +12,16 @@ from flexedge.config.inputs import InputSettings
 from flexedge.messages.topics import Incoming
 from flexedge.signals import POWER_SIGNALS
 from flexedge.site.telemetry import limits
+from flexedge.site.telemetry.air_device import AirDevice
 from flexedge.site.telemetry.clock import LEAST_LAG_S, ClockWatch, Timed
 from flexedge.site.telemetry.device import Device
 from flexedge.site.telemetry.device_time import EARLIEST_TIME, is_local, parse_stamp, refuse_stamp
 from flexedge.site.telemetry.faults import REPORTED_S, Sighting
 from flexedge.site.telemetry.formats import decoder_for
 from flexedge.site.telemetry.formats.decoder import OFFLINE, ON_ARRIVAL, Sample, is_within
+from flexedge.site.telemetry.placeholders import ORDINARY_C
+from flexedge.site.telemetry.power_device import PowerDevice
+from flexedge.site.telemetry.register_device import RegisterDevice
 from flexedge.site.telemetry.skips import BlankError, FaultError, SkipError, VoidError
 from flexedge.site.telemetry.values import Converter
 from flexedge.timeline.grid import HOUR_S
@@ -104,7 +108,7 @@ class Feed:
             if len(self.devices) >= limits.DEVICES_PER_INPUT:
                 many = f"over {limits.DEVICES_PER_INPUT} devices match; narrow `topic`"
                 raise SkipError("too_many_devices", many)
-            self.devices[name] = Device(self.settings)
+            self.devices[name] = _device_for(self.settings)
         return self.devices[name]
 
     def _file(self, sample: Sample, message: Incoming, closed_until: int) -> None:
@@ -220,6 +224,12 @@ class Feed:
         # Release 0.1.0 stored neither.
         self.faults = {name: (one[0], one[1]) for name, one in state.get("faults", {}).items()}
         self.clocks = {name: ClockWatch(**one) for name, one in state.get("clocks", {}).items()}
+
+
+def _device_for(settings: InputSettings) -> Device:
+    if settings.signal in POWER_SIGNALS:
+        return RegisterDevice(settings) if settings.is_register else PowerDevice(settings)
+    return AirDevice(settings) if settings.signal in ORDINARY_C else Device(settings)
 
 
 def _clock_behind() -> SkipError:

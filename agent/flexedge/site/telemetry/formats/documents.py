@@ -90,7 +90,7 @@ class DocumentDecoder(Decoder):
         return None
 
     def _total(self, path: SumPath, document: Any, message: Incoming) -> object:
-        found, added, lacking = path.search(document)
+        found, added, lacking = path.search(document, b"null" in message.payload)
         if isinstance(found, list):  # A batch, in which each sum stands for itself.
             return found
         if not added:

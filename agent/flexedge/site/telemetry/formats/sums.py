@@ -6,7 +6,7 @@ from typing import Any
 
 import jmespath
 from jmespath.functions import Functions, signature
-from jmespath.parser import ParsedResult
+from jmespath.visitor import TreeInterpreter
 
 from flexedge.site.telemetry.formats.paths import is_null_at, nodes_of, plain_keys
 from flexedge.site.telemetry.values import WIDE_CODES
@@ -22,8 +22,9 @@ class _Tally(Functions):
 
     @signature({"types": ["array"]})
     def _func_sum(self, terms: list[Any]) -> float | None:
-        usable = [x for x in terms if type(x) in (int, float) and x not in WIDE_CODES]
-        usable = [x for x in usable if math.isfinite(x)]
+        usable = [
+            x for x in terms if type(x) in (int, float) and x not in WIDE_CODES and math.isfinite(x)
+        ]
         self.added += len(usable)
         self.lacking += len(terms) - len(usable)
         return sum(usable) if len(usable) == len(terms) else None
@@ -48,24 +49,27 @@ def _is_sum(node: dict[str, Any]) -> bool:
 
 class SumPath:
     def __init__(self, expression: str) -> None:
-        # The library shares its parsed trees, so work on a copy.
-        tree: Any = copy.deepcopy(jmespath.compile(expression).parsed)
-        nodes = nodes_of(tree)
+        tree: Any = jmespath.compile(expression).parsed
+        self._plain = tree
+        # The library shares its parsed trees, so change a copy.
+        self._strict = copy.deepcopy(tree)
+        nodes = nodes_of(self._strict)
         #: A filter may pick more terms at one time than at another.
         self.is_filtered = any(node["type"] == "filter_projection" for node in nodes)
         for node in nodes:
             if node["type"] in _PROJECTIONS:
                 _keep_nulls(node["children"])
-        self._path = ParsedResult(expression, tree)
+        if any(node["type"] == "multi_select_list" for node in nodes):
+            self._plain = self._strict  # It makes a null of each key that is missing.
         self._tally = _Tally()
-        self._options = jmespath.Options(custom_functions=self._tally)
+        self._interpreter = TreeInterpreter(jmespath.Options(custom_functions=self._tally))
 
-    def search(self, document: Any) -> tuple[Any, int, int]:
+    def search(self, document: Any, has_null: bool) -> tuple[Any, int, int]:
         """What it finds, how many terms were added, and how many had no value."""
         tally = self._tally
         tally.added = tally.lacking = 0
         try:
-            found = self._path.search(document, self._options)
+            found = self._interpreter.visit(self._strict if has_null else self._plain, document)
         except Exception:  # Its functions pass on whatever Python raises for an odd value.
             found = None
         return found, tally.added, tally.lacking
