@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from flexedge.config import SiteConfig
 from flexedge.config.inputs import InputSettings
 from flexedge.messages.topics import Incoming
-from flexedge.signals import SETPOINT_SIGNALS
+from flexedge.signals import SETPOINT_RANGE_C, SETPOINT_SIGNALS
 from flexedge.site.telemetry.device_time import EARLIEST_TIME, parse_stamp
 from flexedge.site.telemetry.feed import Feed, ReadingListener
 from flexedge.site.telemetry.formats.decoder import OFFLINE, ON_ARRIVAL, Sample
@@ -24,8 +24,6 @@ _MODES: dict[str, ZoneMode] = {
     **dict.fromkeys(("cool", "cooling"), "cooling"),
 }
 _MODE_KEYS = ("system_mode", "hvac_mode", "mode")
-# A thermostat that is off often shows its frost or heat protection as the set point.
-_FROST_C, _HEAT_PROTECTION_C = 10.0, 32.0
 
 
 class ZoneReading(NamedTuple):
@@ -48,7 +46,7 @@ ZoneListener = Callable[[ZoneReading], None]
 
 
 def is_parked(setpoint_c: float) -> bool:
-    return not _FROST_C < setpoint_c < _HEAT_PROTECTION_C
+    return not SETPOINT_RANGE_C[0] < setpoint_c < SETPOINT_RANGE_C[1]
 
 
 class ZoneFeed(Feed):
