@@ -32,7 +32,9 @@ class SiteFiles:
 
     def read(self, config: SiteConfig, until: float | None) -> Recording:
         """The steps that ended by `until`."""
-        events = read_events(self.own(self.events), config.zone) if self.events else []
+        events = (
+            read_events(self.own(self.events), config.zone, self.options) if self.events else []
+        )
         steps = list(read_steps(self.data, config, self.options))
         if until is not None:
             steps = [step for step in steps if step.start + config.grid.step_s <= until]

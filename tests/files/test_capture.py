@@ -51,7 +51,7 @@ def test_a_capture_reads_the_same_as_windows_saves_it(tmp_path, encoding):
     path = tmp_path / "capture"
     path.write_bytes(f"\r\n{LINE}\r\n\r\n{LINE}\r\n".encode(encoding))
     assert is_capture(path)
-    assert list(read_capture(path, UTC)) == [("m", "21 °C".encode(), MONDAY, False)] * 2
+    assert [m[:4] for m in read_capture(path, UTC)] == [("m", "21 °C".encode(), MONDAY, False)] * 2
 
 
 @pytest.mark.parametrize("content", [b"", b"time,kw\n", b"PK\x03\x04\xff\xfe\x00", b"\xff\xfe\x00"])

@@ -1,6 +1,7 @@
 """One meter's data in the layouts that utilities and loggers use. Each takes a `Meter`."""
 
-from datetime import timedelta
+from datetime import timedelta, timezone
+from itertools import accumulate, zip_longest
 
 from support.exports import comma, green_button, in_utc, lines
 
@@ -258,6 +259,94 @@ def dashboard_with_units_in_its_cells(meter):
 
 def no_header(meter):
     return lines(f"{at.timestamp():.0f}, {total}" for at, total in _readings(meter))
+
+
+def times_in_single_quotes(meter):
+    return lines(
+        "time (UTC),Feeder (kWh)", (f"'{in_utc(at):%F %T}',{t}" for at, t in _readings(meter))
+    )
+
+
+def a_unit_column_after_each_value(meter):
+    return lines(
+        "Beginn;Menge;Einheit;Leistung;Einheit;Außen;Einheit",
+        (
+            f"{a:%d.%m.%Y %R};{comma(k)};kWh;{comma(round(k * 60 / meter.minutes, 3))};kW;12;°C"
+            for a, _, k, _ in meter
+        ),
+    )
+
+
+def unit_columns_named_after_their_values(meter):
+    return lines(
+        "Start,Outside UOM,Energy UOM,Energy,Outside",
+        (f"{a:%F %R},F,Wh,{k * 1000:.0f},61" for a, _, k, _ in meter),
+    )
+
+
+def a_row_that_starts_by_the_old_clock(meter):
+    def start(a):
+        before = meter.local(a.timestamp() - 1)
+        return a.astimezone(timezone(before.utcoffset()))
+
+    return lines("Day,From,To,kWh", (f"{a:%F},{start(a):%R},{b:%R},{k}" for a, b, k, _ in meter))
+
+
+def a_residual_beside_what_the_meter_drew(meter):
+    return lines(
+        "Start,Consumption (kWh),Remaining grid import (kWh),Community share (kWh)",
+        (
+            f"{a:%F %R},{k},{k - share:.3f},{share:.3f}"
+            for a, _, k, _ in meter
+            for share in [k / 2 * (9 < a.hour < 16)]
+        ),
+    )
+
+
+def two_feeds_and_their_sum(meter):
+    return lines(
+        "Start,Import north kWh,Import south kWh,Campus kWh",
+        (f"{a:%F %R},{k - 0.05:.3f},0.05,{k}" for a, _, k, _ in meter),
+    )
+
+
+def a_net_register_that_counts_down_beside_consumption(meter):
+    made = accumulate(3 * (7 < at.hour < 18) for at, _ in _readings(meter))
+    return lines(
+        "Time,Grid kWh,Use kWh,PV kWh",
+        (
+            f"{at.isoformat()},{total - pv:.3f},{total},{pv}"
+            for (at, total), pv in zip(_readings(meter), made, strict=True)
+        ),
+    )
+
+
+def hours_and_finer_intervals_under_one_name(meter):
+    hours = meter.hourly_kw()
+    return lines(
+        "Start,kWh,kWh",
+        (f"{a:%F %R},{round(hours.get(a.timestamp(), 0), 3) or ''},{k}" for a, _, k, _ in meter),
+    )
+
+
+def day_totals_left_of_a_longer_table(meter):
+    days = [f"{day},{sum(values):.3f}" for day, values in meter.by_day()]
+    return lines(
+        "Date,kWh,,Start time,kWh",
+        (f"{day},,{a:%F %R},{k}" for day, (a, _, k, _) in zip_longest(days, meter, fillvalue=",")),
+    )
+
+
+def espi_block_with_its_own_header(meter):
+    return lines(
+        "<entry><IntervalBlock><interval><unitOfMeasure>KWH</unitOfMeasure>",
+        f"<secondsPerInterval>{60 * meter.minutes}</secondsPerInterval></interval>",
+        (
+            f"<IntervalReading><start>{a.timestamp():.0f}</start><value>{k}</value></IntervalReading>"
+            for a, _, k, _ in meter
+        ),
+        "</IntervalBlock></entry>",
+    )
 
 
 def green_button_with_export_and_gas(meter):

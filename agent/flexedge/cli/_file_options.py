@@ -1,7 +1,7 @@
 """The options that settle an ambiguous INPUT."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -44,7 +44,11 @@ _OPTIONS = (
         default=None,
         help="Whether energy is a running total, or that of each interval.",
     ),
-    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2026."),
+    click.option(
+        "--degrees",
+        type=click.Choice(["C", "F"]),
+        help="The scale of temperatures whose heading names none.",
+    ),
     click.option(
         "--stamps",
         type=click.Choice(["start", "end"]),
@@ -53,6 +57,9 @@ _OPTIONS = (
     click.option(
         "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, as in 1.234."
     ),
+)
+_DATE_OPTIONS = (
+    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2026."),
     click.option(
         "--timezone",
         "zone",
@@ -65,13 +72,24 @@ _OPTIONS = (
 
 def file_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options to a command, which gets them as one `FileOptions` named `options`."""
+    return _with(command, (*_OPTIONS, *_DATE_OPTIONS))
 
+
+def date_options(command: Callable[..., None]) -> Callable[..., None]:
+    """As `file_options`, for a command that reads only an events file."""
+    return _with(command, _DATE_OPTIONS)
+
+
+def _with(
+    command: Callable[..., None], options: Sequence[Callable[..., Any]]
+) -> Callable[..., None]:
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
-        settled = {name: arguments.pop(name) for name in FileOptions.__dataclass_fields__}
+        names = arguments.keys() & FileOptions.__dataclass_fields__
+        settled = {name: arguments.pop(name) for name in names}
         command(options=FileOptions(**settled), **arguments)
 
     decorated: Callable[..., None] = with_options
-    for option in reversed(_OPTIONS):
+    for option in reversed(options):
         decorated = option(decorated)
     return decorated

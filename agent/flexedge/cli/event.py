@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from flexedge.cli._file_options import date_options
 from flexedge.cli._options import FILE, Between, config_option, time_of
 from flexedge.errors import InputError
+from flexedge.files.exports.options import FileOptions
 
 if TYPE_CHECKING:
     from flexedge.config import SiteConfig
@@ -70,13 +72,14 @@ def test(
 @command.command()
 @click.argument("path", metavar="EVENTS.csv", type=FILE)
 @config_option
-def send(path: Path, config_path: Path) -> None:
+@date_options
+def send(path: Path, config_path: Path, options: FileOptions) -> None:
     """Send the events in a CSV, past or coming."""
     from flexedge.files.events import read_events
     from flexedge.files.settings import load_site
 
     config = load_site(config_path)
-    _send_events(config, read_events(path, config.zone))
+    _send_events(config, read_events(path, config.zone, options))
 
 
 @command.command()

@@ -34,7 +34,7 @@ def command(
     from flexedge.site.replay import Replay
 
     config = load_site(config_path)
-    events = read_events(events_path, config.zone) if events_path else []
+    events = read_events(events_path, config.zone, options) if events_path else []
     first = time_of(show_from, "--from", config.zone) if show_from else 0
     replay = Replay(Agent(config, load_model(config.forecast.model)), events, first)
     if perfect_weather:

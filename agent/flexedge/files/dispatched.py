@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from flexedge.errors import InputError, explain
 from flexedge.files.tables.writer import write_csv
-from flexedge.files.text import open_bytes
+from flexedge.files.text import MIB, open_bytes
 from flexedge.fleet.ledger.entries import SettlementRow
 from flexedge.fleet.ledger.first_release import SentDispatch
 
@@ -32,7 +32,7 @@ def dispatch_files(state_dir: Path, but: Collection[str]) -> Iterator[Path]:
 
 def read_dispatch(path: Path) -> SentDispatch:
     try:
-        with open_bytes(path) as stream:
+        with open_bytes(path, 64 * MIB) as stream:
             return SentDispatch.model_validate_json(stream.read())
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}. Restore it, or move it away.") from None

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from flexedge.errors import explain
+from flexedge.files.exports.options import FileOptions
 from flexedge.files.tables.cells import key, shown
 from flexedge.files.tables.table import read_table
 from flexedge.messages.event import Event
@@ -17,10 +18,14 @@ _REQUIRED = ("start", "end", "setpoint_change_c")
 _NUMBERS = ("setpoint_change_c", "committed_kw", "feedback", "load_ratio")
 
 
-def read_events(path: Path, zone: ZoneInfo) -> list[Event]:
-    """The events in file order. One with no `id` is named after its start."""
+def read_events(path: Path, zone: ZoneInfo, options: FileOptions | None = None) -> list[Event]:
+    """The events in file order. One with no `id` is named after its start.
+
+    Of `options`, the order of day and month and the zone apply.
+    """
+    options = options or FileOptions()
     table = read_table(path, _REQUIRED, ("id", "notice", "cancelled", *_NUMBERS))
-    starts, ends = table.times(("start", "end"), zone)
+    starts, ends = table.times(("start", "end"), options.zone or zone, options.day_first)
     ids, notices, cancelled = table.texts("id"), table.texts("notice"), table.flags("cancelled")
     numbers = {name: table.numbers(name, required=name in _REQUIRED) for name in _NUMBERS}
     events: dict[str, Event] = {}

@@ -7,9 +7,11 @@ from pathlib import Path
 import onnxruntime
 
 from flexedge.errors import InputError
+from flexedge.files.text import MIB
 from flexedge.site.baseline import model as baseline_model
 from flexedge.site.baseline.model import Model, UnusableModelError
 
+MAX_MODEL_BYTES = 32 * MIB
 STARTER = Path(baseline_model.__file__).with_name("starter.onnx")
 
 
@@ -30,6 +32,10 @@ def _starter() -> Model:
 
 def _load(source: Path | bytes, name: str, fallback: Model | None) -> Model:
     try:
+        if (len(source) if isinstance(source, bytes) else source.stat().st_size) > MAX_MODEL_BYTES:
+            raise UnusableModelError(f"over the limit of {MAX_MODEL_BYTES // MIB} MiB")
+        if isinstance(source, Path) and not source.is_file():
+            raise UnusableModelError("a directory or a device, not a file")
         digest = _digest(source)
         return Model(_open_session(source), name, digest, fallback)
     except (OSError, UnusableModelError) as error:

@@ -47,7 +47,7 @@ def read_recorded(paths: Sequence[Path]) -> Iterator[Incoming]:
 
 def _messages(path: Path) -> Iterator[tuple[float, str, bytes]]:
     """Time, topic and payload. A message with no time takes that of the one before it."""
-    time, unread = None, []
+    time, unread, first_unread = None, 0, 0
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
             continue
@@ -62,14 +62,14 @@ def _messages(path: Path) -> Iterator[tuple[float, str, bytes]]:
                 raise ValueError
             yield time, topic, body.encode(errors="replace")
         except (ValueError, KeyError, TypeError, RecursionError):
-            unread.append(number)
+            unread, first_unread = unread + 1, first_unread or number
     if time is None:
         raise InputError(
             f"{path}: holds no message with a `topic`, a `payload` and its `issued`. "
             "Give what `flexedge replay` printed."
         )
     if unread:
-        log.warning("%s: skipped %d unreadable lines, from line %d", path, len(unread), unread[0])
+        log.warning("%s: skipped %d unreadable lines, from line %d", path, unread, first_unread)
 
 
 def _time_of(record: dict[str, object]) -> float | None:

@@ -1,5 +1,6 @@
 """Reads site.toml and fleet.toml, and any table of peers that they name."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +13,12 @@ from flexedge.errors import InputError, explain
 from flexedge.files.text import read_text
 
 _Config = TypeVar("_Config", SiteConfig, FleetConfig)
+
+MAX_DEPTH = 32
+MAX_ENTRIES = 200_000
+# tomllib's memory grows with the square of a dotted key's length, so it must not see a long one.
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}){{{MAX_DEPTH}}}", re.MULTILINE)
 
 
 def load_site(path: Path) -> SiteConfig:
@@ -40,10 +47,30 @@ def load_site_or_fleet(path: Path) -> SiteConfig | FleetConfig:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    too_deep = f"nested over the limit of {MAX_DEPTH} levels. Check that this is the right file."
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}: line {line}: {too_deep}")
+    if sum(map(text.count, ".,=[{")) > MAX_ENTRIES:
+        raise InputError(
+            f"{path}: over the limit of {MAX_ENTRIES:,} keys and values. "
+            "Check that this is the right file."
+        )
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        tables = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: {too_deep}") from None
+    except ValueError as error:  # Besides TOMLDecodeError, an integer of thousands of digits.
         raise InputError(f"{path}: not valid TOML: {error}. Fix that line.") from None
+    if _is_deeper(tables, MAX_DEPTH):
+        raise InputError(f"{path}: {too_deep}")
+    return tables
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return any(not levels or _is_deeper(item, levels - 1) for item in inside)
 
 
 def _validate(kind: type[_Config], tables: dict[str, Any], path: Path) -> _Config:

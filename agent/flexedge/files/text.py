@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 MIB = 2**20
 MAX_FILE_BYTES = 1024 * MIB
-MAX_WHOLE_BYTES = 64 * MIB
+MAX_WHOLE_BYTES = 4 * MIB
 MAX_LINE_CHARS = 4 * MIB
 
 # UTF-32 comes first: its little-endian byte order mark starts with that of UTF-16.

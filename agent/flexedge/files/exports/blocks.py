@@ -6,7 +6,7 @@ from array import array
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import accumulate, islice
+from itertools import accumulate
 
 import numpy as np
 
@@ -30,6 +30,9 @@ log = logging.getLogger(__name__)
 
 MAX_BLOCKS = 100
 MAX_UNDATED_LINES = 10_000
+#: The limits on the text of undated lines, and on the cells that short rows lack.
+MAX_UNDATED_CHARS = 2_000_000
+MAX_ABSENT_CELLS = 30_000_000
 _BATCH_ROWS = 2048
 #: Up to this many dated rows above another header are the export's metadata, not a table.
 PREAMBLE_ROWS = 3
@@ -71,7 +74,15 @@ class Block:
 
 def find_blocks(sheet: Sheet) -> list[Block]:
     finder = _Finder(sheet)
-    while batch := list(islice(sheet.lines, _BATCH_ROWS)):
+    batch: list[Line] = []
+    size = 0
+    for line in sheet.lines:
+        batch.append(line)
+        size += len(line[1]) + len("".join(line[1]))
+        if len(batch) == _BATCH_ROWS or size > MAX_UNDATED_CHARS:
+            finder.take(batch)
+            batch, size = [], 0
+    if batch:
         finder.take(batch)
     return finder.finish()
 
@@ -87,6 +98,7 @@ class _Finder:
         self._shapes: set[str] = set()
         self._openings: Counter[tuple[int, str]] = Counter()
         self._last_date = ""
+        self._undated_chars = self._absent_cells = 0
 
     def take(self, batch: list[Line]) -> None:
         numbers, rows = zip(*batch, strict=True)
@@ -130,6 +142,9 @@ class _Finder:
             header = self._header(anchor, is_settled)
             if block and header is None and anchor == block.anchor:
                 self._leave_out(block, at_end=False)
+            elif block and header is None and _continues_beside(block, cells, anchor):
+                self._add(block, line)
+                return
             elif header is not None or not is_settled:
                 block = self._open(header, anchor, cells)
             else:
@@ -138,12 +153,14 @@ class _Finder:
                 self._shapes.add(shape_of(cells[anchor]))
                 self._add(block, line)
                 return
+        self._undated_chars *= bool(self._undated)
+        self._undated_chars += len(cells) + len("".join(cells))
         self._undated.append(line)
         self._recent.append(cells)
-        if len(self._undated) > MAX_UNDATED_LINES:
+        if len(self._undated) > MAX_UNDATED_LINES or self._undated_chars > MAX_UNDATED_CHARS:
             raise InputError(
-                f"{self._sheet.name}: no date in the {MAX_UNDATED_LINES:,} lines from line "
-                f"{self._undated[0][0]}. Write times as 2026-07-31 14:00."
+                f"{self._sheet.name}: no date in the {len(self._undated) - 1:,} lines from line "
+                f"{self._undated[0][0]}, which is the limit. Write times as 2026-07-31 14:00."
             )
 
     def _anchor(self, cells: list[str]) -> int | None:
@@ -223,6 +240,12 @@ class _Finder:
                 f"line {number} has more cells than the header. "
                 f"Put quotes around any value with {block.delimiter!r} in it."
             )
+        self._absent_cells += max(width - len(cells), 0)
+        if self._absent_cells > MAX_ABSENT_CELLS:
+            raise InputError(
+                f"{block.name}: line {number}: the rows so far lack more than the limit of "
+                f"{MAX_ABSENT_CELLS:,} cells. Delete the columns that are not used."
+            )
         self._last_date = cells[block.anchor]
         self._pending.append(cells[:width] + [""] * (width - len(cells)))
         block.lines.append(number)
@@ -235,18 +258,31 @@ class _Finder:
 
     def _leave_out(self, block: Block, *, at_end: bool) -> None:
         """Skip undated notes and totals, but record an error for a reading with a bad time."""
+        left = []
         for number, cells in self._undated:
             stamp = cells[block.anchor] if block.anchor < len(cells) else ""
             others = cells[: block.anchor] + cells[block.anchor + 1 :]
             if not any(map(is_number, others)) or any(cell in words.TOTAL for cell in cells):
                 continue
             if at_end and not re.match(r"\W*\d", stamp):
-                log.info("%s: line %d has no date and is left out.", block.name, number)
+                left.append(number)
             elif not block.flaw:
                 block.flaw = (
                     f"line {number}: {shown(stamp)} is not a date. Fix or delete that line."
                 )
+        if left:
+            log.info(
+                "%s: lines with no date left out: %d, from line %d", block.name, len(left), left[0]
+            )
         self._undated = []
+
+
+def _continues_beside(block: Block, cells: list[str], anchor: int) -> bool:
+    """Whether the row belongs only to a longer table on the right of the block's first."""
+    is_dated = (
+        block.anchor < anchor < len(block.columns) and block.columns[anchor].title in words.TIME
+    )
+    return is_dated and not any(map(str.strip, cells[block.anchor : anchor]))
 
 
 def _titles(cells: list[str]) -> tuple[str, ...]:

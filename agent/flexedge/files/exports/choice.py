@@ -1,30 +1,33 @@
 """Decides which of a file's series make up each signal."""
 
 from collections import defaultdict
+from contextlib import suppress
 
-import numpy as np
-
-from flexedge.arrays import Floats
 from flexedge.errors import InputError, suggestion
+from flexedge.files.exports.comparison import agree, is_net_of, terms_of
 from flexedge.files.exports.quantities import is_energy, is_load
 from flexedge.files.exports.series import MeterSeries, SeriesReader, TooCoarseError
 from flexedge.files.exports.sources import Source
-from flexedge.files.exports.spans import Means, added, all_starts, take_turns
+from flexedge.files.exports.spans import added, take_turns
 from flexedge.files.tables import words
 from flexedge.files.tables.cells import key, shown
 from flexedge.signals import LOAD_SIGNALS, POWER_SIGNALS, SIGNALS
 
 _MOST_PARTS = 40
-_AGREEMENT = 0.02
 
 
 def choose(sources: list[Source], reader: SeriesReader, name: str) -> dict[str, list[MeterSeries]]:
     """The series of each signal, which add up to it."""
     named: dict[str, list[Source]] = defaultdict(list)
+    wishes: dict[Source, str] = {}
     for wish in reader.options.columns:
         signal, wished = _wished(wish, sources, name)
+        wishes |= dict.fromkeys(wished, wish)
         named[signal] += [s for s in wished if s not in named[signal]]
-    chosen = {signal: _read_all(parts, signal, reader) for signal, parts in named.items()}
+    chosen = {
+        signal: _once_each(_read_all(parts, signal, reader), wishes, name)
+        for signal, parts in named.items()
+    }
     taken = [source for parts in named.values() for source in parts]
     for signal in SIGNALS:
         parts = [s for s in sources if s.signal == signal and s not in taken]
@@ -32,15 +35,21 @@ def choose(sources: list[Source], reader: SeriesReader, name: str) -> dict[str, 
             chosen[signal] = _read_all(parts, signal, reader)
             if len(parts) > 1 and not take_turns([s.means for s in chosen[signal]]):
                 raise _which(name, f"has several series of {signal}", parts, f"{signal}=NAME")
-    if not named and not set(LOAD_SIGNALS) & set(chosen):
-        others = [source for source in sources if not source.signal]
-        for source in others if chosen else ():
+    if not set(POWER_SIGNALS) & set(named) and not set(LOAD_SIGNALS) & set(chosen):
+        is_tidy = bool(chosen.keys() - named.keys())
+        others = [source for source in sources if not source.signal and source not in taken]
+        if named:
+            # A file that was given for its weather may have no load at all.
+            others = [
+                s for s in others if s.unit or s.name in words.ENERGY or s.name in words.POWER
+            ]
+        for source in others if is_tidy else ():
             if suggestion(key(source.name), list(LOAD_SIGNALS)).startswith("did"):
                 raise _which(name, "has no column hvac_kw or total_kw", others, "SIGNAL=NAME")
         # Beside plug_kw or ev_kw, another column in kW is one more circuit, not the whole load.
         has_circuits = bool(set(POWER_SIGNALS) & set(chosen))
-        if not has_circuits and (candidates := _likeliest(others, is_tidy=bool(chosen))):
-            chosen["total_kw"] = _load(candidates, reader, name)
+        if not has_circuits and (candidates := _likeliest(others, is_tidy=is_tidy)):
+            chosen["total_kw"] = _gross(_load(candidates, reader, name), reader)
         elif not chosen:
             raise _which(name, "has nothing that looks like electricity drawn", sources)
     for signal, series in chosen.items():
@@ -53,7 +62,7 @@ def _wished(wish: str, sources: list[Source], name: str) -> tuple[str, list[Sour
     signal, _, wanted = wish.partition("=")
     if signal not in SIGNALS or not wanted:
         signal, wanted = "", wish
-    exact = [s for s in sources if wanted.strip() == s.name]
+    exact = [s for s in sources if wanted.strip() in (s.name, s.label)]
     whole = [s for s in sources if key(wanted) in map(key, (s.name, s.column.title, *s.labels))]
     partly = [s for s in sources if f"_{key(wanted)}_" in f"_{key(s.description)}_"]
     found = exact or whole or partly
@@ -61,6 +70,50 @@ def _wished(wish: str, sources: list[Source], name: str) -> tuple[str, list[Sour
         cause = "several series" if found else "no series"
         raise _which(name, f"has {cause} called {shown(wanted)}", found or sources)
     return signal or found[0].signal or "total_kw", found
+
+
+def _once_each(
+    series: list[MeterSeries], wishes: dict[Source, str], name: str
+) -> list[MeterSeries]:
+    """The series that one --column finds are joined or count once, but are never added up."""
+    twins: dict[str, list[MeterSeries]] = defaultdict(list)
+    for one in series:
+        twins[wishes[one.source]].append(one)
+    kept = []
+    for alike in twins.values():
+        if not (same := _as_one(alike)):
+            raise _which(name, "has two or more series of the same name", [s.source for s in alike])
+        kept += same
+    return kept
+
+
+def _as_one(series: list[MeterSeries]) -> list[MeterSeries]:
+    """All if they take turns, the fullest and finest if they agree, and else none."""
+    if len(series) == 1 or take_turns([s.means for s in series]):
+        return series
+    most = max(s.means.shares.sum() for s in series)
+    full = [s for s in series if s.means.shares.sum() >= 0.98 * most]
+    best = min(full, key=lambda s: (s.is_register, s.interval_s, -s.means.shares.sum()))
+    return [best] if all(agree(best.means, s.means) for s in series) else []
+
+
+def _read_others(chosen: list[MeterSeries], reader: SeriesReader) -> list[MeterSeries]:
+    """The file's other series of electricity, as far as they can be read."""
+    taken, others = [s.source for s in chosen], []
+    electric = (s for s in reader.sources if is_load(s.unit) and s.description not in words.MEDIUM)
+    for source in [s for s in electric if s not in taken][:_MOST_PARTS]:
+        with suppress(InputError):
+            others.append(reader.read(source, "total_kw"))
+    return others
+
+
+def _gross(series: list[MeterSeries], reader: SeriesReader) -> list[MeterSeries]:
+    """In place of a register that counts down, the consumption that it is the net of."""
+    if len(series) == 1 and series[0].is_net:
+        for other in _read_others(series, reader):
+            if not other.is_net and is_net_of(series[0].means, other.means):
+                return [other]
+    return series
 
 
 def _read_all(sources: list[Source], signal: str, reader: SeriesReader) -> list[MeterSeries]:
@@ -85,8 +138,8 @@ def _read_all(sources: list[Source], signal: str, reader: SeriesReader) -> list[
     return series
 
 
-def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
-    """The sources whose words and units most suggest electricity drawn from the grid."""
+def _likeliest(sources: list[Source], *, is_tidy: bool, alone: bool = False) -> list[Source]:
+    """The sources that most suggest electricity drawn from the grid, and unless `alone`, rivals."""
 
     def could_be(source: Source) -> bool:
         text = source.description
@@ -104,6 +157,7 @@ def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
         return (
             bool(source.unit),
             bool(source.own_unit) or is_measure or title in words.TARIFF,
+            text not in words.RESIDUAL,
             text in words.IMPORT and text not in words.NET,
             text in words.IMPORT,
             text in words.CONSUMPTION and text not in words.NET,
@@ -131,7 +185,7 @@ def _likeliest(sources: list[Source], *, is_tidy: bool) -> list[Source]:
             and (is_alike or is_whole)
         )
 
-    return likeliest + list(filter(is_rival, candidates))
+    return likeliest if alone else likeliest + list(filter(is_rival, candidates))
 
 
 def _load(sources: list[Source], reader: SeriesReader, name: str) -> list[MeterSeries]:
@@ -141,28 +195,45 @@ def _load(sources: list[Source], reader: SeriesReader, name: str) -> list[MeterS
     # A series that is never positive is not the load, unless it is a tariff or a phase.
     series = [s for s in series if (s.means.values > 0).any() or _is_part(s.source)] or series[:1]
     per_interval = [s for s in series if not s.is_register]
-    if len(series) > len(per_interval) > 0 and _agree(
+    if len(series) > len(per_interval) > 0 and agree(
         added([s.means for s in per_interval]), added([s.means for s in series if s.is_register])
     ):
         series = per_interval
-    if len(series) == 1 or take_turns([s.means for s in series]):
-        return series
     if _are_parts([s.source for s in series]):
         return series
-    fullest = max(series, key=lambda s: (s.means.shares.sum(), not s.is_register))
-    if all(_agree(fullest.means, s.means) for s in series):
-        return [fullest]
+    if same := _as_one(series):
+        return same
     for whole in series:
         rest = [s for s in series if s is not whole]
         # A total is the sum of its parts, and an import is the net plus the export.
-        is_sum = len(rest) > 1 and _agree(whole.means, added([s.means for s in rest]))
+        is_sum = len(rest) > 1 and agree(whole.means, added([s.means for s in rest]))
         is_total = whole.source.name in words.TOTAL and _are_parts([s.source for s in rest])
-        is_gross = all(_is_net_of(s.means, whole.means) for s in rest)
+        is_gross = all(is_net_of(s.means, whole.means) for s in rest)
         if (whole.means.values >= 0).all() and is_gross:
             return [whole]
         if is_total or (is_sum and all((s.means.values >= 0).all() for s in rest)):
             return [whole]
+    if total := _total_of(series, reader):
+        return [total]
     raise _which(name, "has several series that could be the load", [s.source for s in series])
+
+
+def _total_of(rivals: list[MeterSeries], reader: SeriesReader) -> MeterSeries | None:
+    """A series that is the sum of others in the file, and so is the load rather than `rivals`."""
+    every = rivals + _read_others(rivals, reader)
+    every = [s for s in every if s.source.description not in words.EXPORT]
+    for whole in (s for s in every if s.source.description not in words.OTHER):
+        rest = [s for s in every if s is not whole]
+        terms = [rest[n] for n in terms_of(whole.means, [s.means for s in rest])]
+        left = [s for s in rivals if not any(s is known for known in (whole, *terms))]
+        # A rival outside the sum may be another meter, unless the sum is the better worded.
+        is_best = (
+            len(_likeliest([s.source for s in (whole, *left)], is_tidy=False, alone=True)) == 1
+        )
+        is_largest = all(s.means.values.sum() < whole.means.values.sum() for s in left)
+        if terms and (not left or (whole is rivals[0] and is_best and is_largest)):
+            return whole
+    return None
 
 
 def _is_part(source: Source) -> bool:
@@ -192,30 +263,8 @@ def _are_parts(sources: list[Source]) -> bool:
     )
 
 
-def _shared(first: Means, second: Means) -> tuple[Floats, Floats]:
-    starts = all_starts([first, second])
-    (a, share_a), (b, share_b) = first.at(starts), second.at(starts)
-    both = (share_a > 0.99) & (share_b > 0.99)
-    return a[both], b[both]
-
-
-def _agree(first: Means, second: Means) -> bool:
-    a, b = _shared(first, second)
-    # Compare cumulative sums, to tolerate a register that is read slightly late.
-    return len(a) > 0 and bool(np.abs(np.cumsum(a - b)).max() <= _AGREEMENT * np.abs(a).sum())
-
-
-def _is_net_of(net: Means, gross: Means) -> bool:
-    """Net load equals the import whenever nothing is exported, and is less at other times."""
-    a, b = _shared(net, gross)
-    slack = _AGREEMENT * np.abs(b).mean() if len(b) else 0
-    return len(a) > 0 and bool(
-        (a <= b + slack).all() and ((a >= b - slack) & (b > 0)).sum() > 0.3 * (b > 0).sum()
-    )
-
-
 def _which(name: str, cause: str, sources: list[Source], form: str = "NAME") -> InputError:
-    names = list(dict.fromkeys(shown(source.name) for source in sources))
+    names = list(dict.fromkeys(shown(source.label) for source in sources))
     listed = ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
     return InputError(
         f"{name}: {cause}. Choose with --column {form}, once for each series to add up: {listed}."

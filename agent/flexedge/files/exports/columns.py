@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints
+from flexedge.arrays import Bools, Floats, Ints
 from flexedge.config.units import UNITS
 from flexedge.files.exports.quantities import unit_in
 from flexedge.files.tables.cells import CellError, plain, shown
@@ -41,6 +42,15 @@ class Column:
         column = Column(title)
         for cells in self.chunks():
             column.extend(list(map(change, cells)))
+        return column
+
+    def only(self, rows: Bools) -> "Column":
+        """The cells of the marked rows. Rows past the end of `rows` are left out."""
+        column, done = Column(self.title, self.more), 0
+        for cells in self.chunks():
+            column.extend(list(compress(cells, rows[done : done + len(cells)])))
+            if (done := done + len(cells)) >= len(rows):
+                break
         return column
 
     @cached_property

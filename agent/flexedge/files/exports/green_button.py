@@ -1,5 +1,6 @@
 """Green Button XML (NAESB ESPI), as an ordinary table."""
 
+import math
 import re
 from array import array
 from collections.abc import Iterator
@@ -13,16 +14,29 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from flexedge.errors import InputError
+from flexedge.files.tables import words
 from flexedge.files.tables.sheets import Line, Sheet
 from flexedge.files.text import decode
 
 MAX_DEPTH = 100
-_MAX_TAG_CHARS = 2**23
+MAX_NAMES = 2000
+#: Tags allowed in all, and more for each reading.
+_SPARE_TAGS, _TAGS_PER_READING = 300_000, 20
+_MAX_TAG_CHARS = 2**21
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"0": "", "1": "import", "4": "net", "19": "export", "20": "total"}
-_ELECTRICITY = ("0", "1", "2")
+_ELECTRICITY = re.compile("[012]|elec.*", re.IGNORECASE)
 #: accumulationBehaviour: bulk quantity, cumulative and summation.
 _CUMULATIVE = ("1", "3", "9")
+#: What a block's own header may say in place of a ReadingType, by the ReadingType's names.
+_BLOCK_FIELDS = {
+    "unitOfMeasure": "uom",
+    "uom": "uom",
+    "secondsPerInterval": "intervalLength",
+    "intervalLength": "intervalLength",
+    "serviceType": "commodity",
+    "servicePointId": "point",
+}
 _LATEST_S = 4_000_000_000
 
 
@@ -72,6 +86,8 @@ class _Handler(ContentHandler):
         self._path: list[str] = []
         self._text = ""
         self._reading: dict[str, str] = {}
+        self._names: set[str] = set()
+        self._tags_left = _SPARE_TAGS
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:  # noqa: N802
         tag = name.rpartition(":")[2]
@@ -79,8 +95,17 @@ class _Handler(ContentHandler):
         self._text, self.quiet_chars = "", 0
         if len(self._path) > MAX_DEPTH:
             raise InputError(f"{self._name}: nested over {MAX_DEPTH} deep. Download it again.")
+        self._names.update((name, *attrs.getNames()))
+        self._tags_left -= 1
+        if self._tags_left < 0 or len(self._names) > MAX_NAMES:
+            raise InputError(
+                f"{self._name}: over the limit of {_SPARE_TAGS:,} tags that hold no reading, or of "
+                f"{MAX_NAMES:,} different names. Download the usage data again."
+            )
         if tag == "entry":
             self.entries.append(_Entry())
+        elif tag == "IntervalBlock" and (last := self.entries[-1]).readings:
+            self.entries.append(_Entry(last.links, fields=dict(last.fields)))
         elif tag == "link":
             links = self.entries[-1].links.setdefault(attrs.get("rel") or "", [])
             links.append((attrs.get("href") or "").rstrip("/"))
@@ -98,8 +123,8 @@ class _Handler(ContentHandler):
             self._keep_reading()
         elif "IntervalReading" in self._path:
             self._reading[tag] = self._text.strip()
-        elif self._path[-1:] == ["ReadingType"]:
-            self.entries[-1].fields[tag] = self._text.strip()
+        elif self._path[-1:] == ["ReadingType"] or tag in _BLOCK_FIELDS:
+            self.entries[-1].fields[_BLOCK_FIELDS.get(tag, tag)] = self._text.strip()
 
     def _keep_reading(self) -> None:
         line = self._place.getLineNumber() or 0
@@ -114,6 +139,9 @@ class _Handler(ContentHandler):
                 f"{self._name}: line {line}: a reading has no proper start, duration or value. "
                 "Download the file again."
             ) from None
+        if self._reading.get("readingQuality", "") in words.BAD:
+            value = math.nan
+        self._tags_left += _TAGS_PER_READING
         self.entries[-1].readings.extend((line, start, duration, value))
 
 
@@ -128,7 +156,12 @@ def _table(entries: list[_Entry], name: str) -> Iterator[Line]:
             own = [link for link in related if link not in types] + entry.links.get("self", [])
             owners |= dict.fromkeys(own, (number, kind))
     described = [e for e in entries if e.kind == "ReadingType"]
+    points: dict[tuple[str | None, ...], int] = {}
     for entry in (e for e in entries if e.readings):
+        if not described:
+            point = tuple(map(entry.fields.get, ("point", "commodity", "uom")))
+            yield from _rows(entry.readings, points.setdefault(point, len(points) + 1), entry, name)
+            continue
         links = [*entry.links.get("up", []), *entry.links.get("self", [])]
         links += [link.rpartition("/IntervalBlock")[0] for link in links]
         fallback = (1, described[0]) if len(described) == 1 else None
@@ -143,9 +176,10 @@ def _table(entries: list[_Entry], name: str) -> Iterator[Line]:
 
 def _rows(readings: "array[float]", number: int, kind: _Entry, name: str) -> Iterator[Line]:
     fields = kind.fields
-    unit = _UNITS.get(fields.get("uom", ""), f"unit {fields.get('uom')}")
+    code = fields.get("uom", "")
+    unit = _UNITS.get(code, f"unit {code}" if code.isdecimal() else code)
     series = f"meter {number} {_DIRECTIONS.get(fields.get('flowDirection', '0'), 'reactive')}"
-    if fields.get("commodity", "0") not in _ELECTRICITY:
+    if not _ELECTRICITY.fullmatch(fields.get("commodity", "0")):
         series = f"meter {number} gas, water or heat"
     # Some utilities mark interval energy as cumulative, so only non-cumulative codes are trusted.
     if fields.get("accumulationBehaviour") not in _CUMULATIVE:

@@ -14,6 +14,8 @@ class FileOptions:
     #: Each is NAME or SIGNAL=NAME. Several for one power signal add up.
     columns: tuple[str, ...] = ()
     unit: str | None = None
+    #: The scale of temperatures whose heading names none.
+    degrees: Literal["C", "F"] | None = None
     register: bool | None = None
     day_first: bool | None = None
     stamps: Edge | None = None

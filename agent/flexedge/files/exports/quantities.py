@@ -2,9 +2,9 @@
 
 import re
 
-from flexedge.config.units import UNITS
+from flexedge.config.units import UNITS, unit_named
 from flexedge.files.tables.cells import folded
-from flexedge.files.tables.words import words_of
+from flexedge.files.tables.words import TEMPERATURE, words_of
 
 _PREFIXES = {"": "", "kilo": "k", "mega": "M"}
 _SPELT_OUT = re.compile(
@@ -49,6 +49,14 @@ def unit_in(label: str) -> str:
         return loads.pop() if len(loads) == 1 else ""
     letter = _LETTER.search(text)
     return next(filter(_OTHERS.fullmatch, words), letter[1].upper() if letter else "")
+
+
+def degrees_in(label: str) -> str:
+    """The scale that a temperature's label gives by a bare letter, as in "Temp F", or ""."""
+    marked = re.search(r"(?:^|[(\[])([cfk])(?:$|[)\]])", folded(label))
+    last = re.search(r"(?:[\W_]|temp|temperature)([cf])$", folded(label))
+    letter = marked or (last if label in TEMPERATURE else None)
+    return unit_named(letter[1]) or "" if letter else ""
 
 
 def is_energy(unit: str) -> bool:

@@ -1,6 +1,7 @@
 """Reads one series as power, interval energy or a register, and puts it on the grid."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -9,8 +10,9 @@ import numpy as np
 from flexedge.arrays import Floats, Ints
 from flexedge.config.units import UNITS, units_of
 from flexedge.errors import InputError
+from flexedge.files.exports import registers
 from flexedge.files.exports.options import Edge, FileOptions
-from flexedge.files.exports.quantities import is_energy, is_load, unit_in
+from flexedge.files.exports.quantities import degrees_in, is_energy, is_load, unit_in
 from flexedge.files.exports.sources import Source
 from flexedge.files.exports.spans import MAX_STEPS, Means, on_grid, row_lengths, usual_gap
 from flexedge.files.tables import words
@@ -40,6 +42,9 @@ class MeterSeries:
     is_register: bool
     #: How the series was interpreted, for the log.
     account: str
+    interval_s: float = 0.0
+    #: Whether it is a register that runs backwards while the site exports.
+    is_net: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,12 @@ class SeriesReader:
     grid: Grid
     zone: tzinfo
     options: FileOptions
+    #: All the series of the file, which may settle what one of them leaves open.
+    sources: Sequence[Source]
 
     def read(self, source: Source, signal: str, *, beside_register: bool = False) -> MeterSeries:
         values, written = source.numbers()
-        values = np.where(np.isin(values, list(WIDE_CODES)), np.nan, values)
+        values = np.where(np.isin(values, list(WIDE_CODES)) | source.is_bad, np.nan, values)
         unit = self._stated_unit(source, signal, written)
         is_power = signal in POWER_SIGNALS
         if is_power and self._is_register(source, values, unit, beside_register):
@@ -62,27 +69,39 @@ class SeriesReader:
             values[lengths_s > COARSEST_S] = np.nan
         hours = lengths_s / HOUR_S
         guess = ""
-        if is_power and not unit:
+        if is_power and not unit and not (unit := self._unit_by_register(source, hours)):
             unit = self._likely_unit(source, values, hours)
             guess = " (assumed; else pass --unit)"
+        elif not unit and "degC" in units_of(signal):
+            unit, guess = self._likely_degrees(source, values), " (assumed; else pass --degrees)"
+        elif is_energy(unit) and source.name in words.REGISTER and self.options.register is None:
+            guess = " (assumed, as it does not count up)"
         if unit in UNITS:
             values = values * UNITS[unit].factor + UNITS[unit].shift
         kind = "energy per interval" if is_energy(unit) else "power" if is_power else "values"
         account = f"{kind}{f' in {unit}' * bool(unit)}{guess}"
+        interval_s = float(np.median(lengths_s)) if len(starts) else 0.0
         if len(starts):
-            account += f", every {_spoken(float(np.median(lengths_s)))}, stamped at the {edge}{why}"
+            account += f", every {_spoken(interval_s)}, stamped at the {edge}{why}"
         means = self._on_grid(
             source, signal, starts, lengths_s, values / hours if is_energy(unit) else values
         )
-        return MeterSeries(source, means, False, account)
+        return MeterSeries(source, means, False, account, interval_s)
 
     def _stated_unit(self, source: Source, signal: str, written: str) -> str:
         if signal in POWER_SIGNALS and self.options.unit:
             return self.options.unit
         if source.signal:
-            stated = written or unit_in(source.column.more) or unit_in(source.signal)
+            stated = written or unit_in(source.column.more) or source.column_unit
+            stated = stated or unit_in(source.signal) or "degC" * ("degC" in units_of(signal))
         else:
             stated = written or source.unit
+            if signal not in POWER_SIGNALS and is_load(stated) and not source.own_unit:
+                stated = ""  # The table's unit is that of its load.
+        if "degC" in units_of(signal):
+            said = (written, source.column.more, source.column.title, *source.labels)
+            said = (stated,) if stated else (*said, self.options.degrees or "")
+            stated = next(filter(None, map(degrees_in, said)), stated)
         if stated and units_of(signal) and stated not in units_of(signal):
             raise InputError(
                 f"{source.timing.block.name}: {shown(source.name)} is in {shown(stated)}, which is "
@@ -102,11 +121,15 @@ class SeriesReader:
         ):
             return False
         known = values[np.argsort(source.timing.stamps.wall_s[source.rows], kind="stable")]
-        verdict = _counts_up(
+        verdict = registers.counts_up(
             known[~np.isnan(known)] * UNITS[unit or "kWh"].factor,
             is_likely=beside or text in words.REGISTER,
             has_ends=source.timing.ends is not None,
         )
+        if not _is_tidy(source) and (pair := registers.find_pair(source, self.sources)):
+            return pair.register is source
+        if verdict is None and registers.is_among_registers(source, self.sources):
+            return True
         if verdict is None:
             raise InputError(
                 f"{source.timing.block.name}: {shown(source.name)} may be a running total or the "
@@ -134,12 +157,17 @@ class SeriesReader:
             )
         median_s = float(np.median(gaps_s))
         _require_fine(source, median_s)
+        if cause := registers.why_no_register(values):
+            raise InputError(f"{timing.block.name}: {shown(source.label)} {cause}.")
+        unit = unit or self._unit_by_register(source, gaps_s / HOUR_S)
         guess = "" if unit else " (assumed; else pass --unit)"
         rises = np.diff(values)
         if not unit and rises[rises > 0].sum() / gaps_s.sum() * HOUR_S >= _SURELY_KILO:
             raise _no_unit(source)
         unit = unit or "kWh"
-        power = register_power(times, values * UNITS[unit].factor)
+        kwh = values * UNITS[unit].factor
+        net = registers.net_power(times, kwh)
+        power = register_power(times, kwh) if net is None else net
         # A long gap's energy cannot be placed in time, so it is left out unless it is near zero.
         tick = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
         is_short = gaps_s <= 1.25 * max(HOUR_S, median_s)
@@ -148,12 +176,16 @@ class SeriesReader:
             source, signal, times[:-1], gaps_s, np.where(is_short | is_idle, power, np.nan)
         )
         account = f"a register in {unit}{guess}, read every {_spoken(median_s)}"
-        return MeterSeries(source, means, True, account)
+        if net is not None:
+            account += " (assumed to be net of export, as it counts down at times)"
+        return MeterSeries(source, means, True, account, median_s, net is not None)
 
     def _edge(self, source: Source) -> tuple[Edge, str]:
         timing = source.timing
         if not timing.edge and (_is_tidy(source) or timing.title in words.ON_CHANGE):
             return "start", ""
+        if not timing.edge and (pair := registers.find_pair(source, self.sources)):
+            return pair.edge, f" (as {shown(pair.register.label)} rises by it)"
         return timing.edge_of(source.rows, self.zone)
 
     def _spans(
@@ -167,6 +199,8 @@ class SeriesReader:
         stated = timing.lengths(source.rows, times)
         on_change = timing.title in words.ON_CHANGE
         order = _without_repeats(source, times, values)
+        if not _is_tidy(source) and (sparse := _sparse(times, values, order)) is not None:
+            order, stated = sparse, None
         sign = -1 if edge == "end" else 1
         forward = sign * times[order][::sign]
         usual_s = None if on_change else usual_gap(forward)
@@ -186,6 +220,31 @@ class SeriesReader:
             _require_fine(source, float(np.median(lengths_s if has_rhythm else np.diff(forward))))
         return times[order] - lengths_s * (edge == "end"), lengths_s, order
 
+    def _unit_by_register(self, source: Source, hours: Floats) -> str:
+        """The unit that makes a register's rises and the values beside them the same energy."""
+        if not len(hours) or not (pair := registers.find_pair(source, self.sources)):
+            return ""
+        is_register = pair.register is source
+        other = (pair.intervals if is_register else pair.register).unit
+        if not is_energy(other):
+            return ""
+        kwh = UNITS[other].factor * (1 / pair.ratio if is_register else pair.ratio)
+        for unit in ("kWh", "Wh", "MWh", *(() if is_register else ("kW", "W", "MW"))):
+            size = UNITS[unit].factor * (1 if is_energy(unit) else np.median(hours))
+            if abs(kwh / size - 1) < 0.02:
+                return unit
+        return ""
+
+    def _likely_degrees(self, source: Source, values: Floats) -> str:
+        known = values[np.abs(values) < 150]
+        hottest = 30 if str(self.zone).startswith(("America/", "US/")) else 45
+        if len(known) and np.quantile(known, 0.75) > hottest:
+            raise InputError(
+                f"{source.timing.block.name}: nothing gives the scale of {shown(source.label)}, "
+                "which may be Fahrenheit. Say it with --degrees F or --degrees C."
+            )
+        return "degC"
+
     def _likely_unit(self, source: Source, values: Floats, hours: Floats) -> str:
         text = source.description
         is_power = text in words.POWER
@@ -193,7 +252,7 @@ class SeriesReader:
         if np.isnan(values).all():
             return "kW"
         # Over an hour, kW and kWh are the same number.
-        if is_power != per_interval or np.median(hours) == 1:
+        if is_power != per_interval or np.mean(hours == 1) > 0.9:
             unit, rates = ("kW", values) if is_power else ("kWh", values / hours)
             if np.nanmean(np.abs(rates)) < _SURELY_KILO:
                 return unit
@@ -215,26 +274,15 @@ class SeriesReader:
         return on_grid(starts, lengths_s, values, self.grid)
 
 
-def _counts_up(kwh: Floats, *, is_likely: bool, has_ends: bool) -> bool | None:
-    """Whether the values are a cumulative register, or None if that is ambiguous."""
-    moves = np.diff(kwh)
-    rises, falls = int((moves > 0).sum()), int((moves < 0).sum())
-    if not kwh.any():
-        return False
-    if not rises and not falls:
-        return is_likely if is_likely or kwh[0] < 1000 else None
-    level = np.median(kwh) / np.median(np.abs(moves[moves != 0]))
-    if falls > 0.4 * rises:
-        # A net meter's register also falls, but its changes are small relative to its value.
-        return None if level > 500 and np.median(kwh) > 100 else False
-    if is_likely or level > 500:
-        return True
-    if falls > 0.1 * rises:
-        return False
-    only_resets = np.all(kwh[1:][moves < 0] <= 0.2 * kwh[:-1][moves < 0])
-    if level > 50 or (rises >= 12 and only_resets):
-        return True
-    return False if has_ends and rises < 12 else None
+def _sparse(times: Floats, values: Floats, order: Ints) -> Ints | None:
+    """The filled rows of a column with a slower rhythm than its table, such as an hourly one."""
+    filled = order[~np.isnan(values[order])]
+    if not 2 < len(filled) < 0.6 * len(order):
+        return None
+    gaps_s = np.diff(times[filled])
+    own_s = np.median(gaps_s)
+    is_slower = own_s > 1.5 * np.median(np.diff(times[order]))
+    return filled if is_slower and np.mean(gaps_s == own_s) > 0.8 else None
 
 
 def _is_tidy(source: Source) -> bool:

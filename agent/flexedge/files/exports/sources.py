@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints
+from flexedge.arrays import Bools, Floats, Ints
 from flexedge.errors import InputError
 from flexedge.files.exports.blocks import Block
 from flexedge.files.exports.columns import MAX_LABELS, Column
+from flexedge.files.exports.companions import bad_rows, is_unit_column, owners
 from flexedge.files.exports.options import FileOptions
 from flexedge.files.exports.quantities import is_load, unit_in
 from flexedge.files.exports.spans import usual_gap
@@ -23,6 +25,7 @@ from flexedge.files.tables.numbers import is_number, parse_number
 from flexedge.signals import SIGNALS
 
 MAX_SERIES = 5000
+_OPENING_ROWS = 2000
 
 
 @dataclass(eq=False)
@@ -36,8 +39,19 @@ class Source:
     context: tuple[str, ...]
     #: The unit that its rows are labelled with, or that the preamble names.
     table_unit: str
+    #: The unit in a column that is about this one alone.
+    column_unit: str
+    #: For each status column about it, the rows of the table that are marked as bad.
+    marks: list[Bools]
+    #: Its number among the series that share its name, or 0 if none does.
+    twin: int = 0
 
     @property
+    def label(self) -> str:
+        """The name that singles it out for --column."""
+        return f"{self.name} #{self.twin}" if self.twin else self.name
+
+    @cached_property
     def name(self) -> str:
         place = self.timing.block.columns.index(self.column) + 1
         return " / ".join([self.column.heading or f"column {place}", *self.labels])
@@ -56,7 +70,7 @@ class Source:
     def own_unit(self) -> str:
         cells = filter(is_number, self.column.sample[:3])
         written = (unit_in(parse_number(cell, ".")[1]) for cell in cells)
-        return next(filter(None, written), "") or unit_in(self.column.heading)
+        return next(filter(None, written), "") or unit_in(self.column.heading) or self.column_unit
 
     @property
     def unit(self) -> str:
@@ -66,6 +80,21 @@ class Source:
         """The values, and the unit that their cells carry."""
         values, unit = self.timing.block.numbers(self.column)
         return values[self.rows], unit
+
+    @cached_property
+    def is_bad(self) -> Bools:
+        """Which of its rows a status column disowns."""
+        none = np.zeros(len(self.timing.block.lines), bool)
+        return np.asarray(np.any([none, *self.marks], axis=0)[self.rows])
+
+    @cached_property
+    def opening(self) -> Floats:
+        """The values of its first rows, in order of time: enough to compare columns by."""
+        block, stamps = self.timing.block, self.timing.stamps
+        rows = np.arange(len(block.lines))[self.rows][:_OPENING_ROWS]
+        values = block.numbers(self.column.only(np.bincount(rows) > 0))[0]
+        times = stamps.wall_s[rows] - np.nan_to_num(stamps.offset_s[rows])
+        return values[np.argsort(times, kind="stable")]
 
     def fault(self, row: int, message: str) -> InputError:
         block = self.timing.block
@@ -77,6 +106,7 @@ class _Labels:
     title: str
     texts: list[str]
     codes: Ints
+    column: Column | None = None
 
     @property
     def tells_series_apart(self) -> bool:
@@ -88,8 +118,12 @@ class _Labels:
 def find_sources(block: Block, zone: tzinfo, options: FileOptions, sheet: str) -> list[Source]:
     """The block's series. `sheet` is added to their labels; it is "" if there is only one sheet."""
     timing, columns = read_timing(block, zone, options)
-    numeric = [column for column in columns if column.is_numeric and not _is_code(column)]
-    labelled = list(_label_columns(block, columns))
+    marks = {column: bad for column in columns if (bad := bad_rows(column)) is not None}
+    columns = [column for column in columns if column not in marks]
+    numeric = [column for column in columns if column.is_numeric and not _is_code(column, timing)]
+    units = [column for column in columns if is_unit_column(column)]
+    about = owners(units, numeric, block.columns) | owners(list(marks), numeric, block.columns)
+    labelled = list(_label_columns(block, [c for c in columns if c not in numeric]))
     varying = [labels for labels in labelled if len(labels.texts) > 1]
     if timing.lengths_s is not None:
         lengths, codes = np.unique(timing.lengths_s, return_inverse=True)
@@ -98,34 +132,68 @@ def find_sources(block: Block, zone: tzinfo, options: FileOptions, sheet: str) -
     if (group.max() + 1) * len(numeric) > MAX_SERIES:
         raise InputError(f"{block.name}: holds over {MAX_SERIES} series. Export fewer of them.")
     shared = [labels for labels in labelled if not any(labels is other for other in splitting)]
-    common = [(s.title, texts[0]) for s in shared if len(texts := [*filter(None, s.texts)]) == 1]
-    context = tuple(text for title, text in common if key(title) != "name" and not is_number(text))
-    context += tuple(filter(words.MEDIUM.make_up, block.preamble))
+    common = [(s, texts[0]) for s in shared if len(texts := [*filter(None, s.texts)]) == 1]
+    media, preamble_unit = (
+        tuple(filter(words.MEDIUM.make_up, block.preamble)),
+        _preamble_unit(block),
+    )
+
+    def concerning(column: Column, said: list[tuple[_Labels, str]]) -> list[tuple[_Labels, str]]:
+        return [(s, text) for s, text in said if s.column not in about or column in about[s.column]]
+
     sources = []
-    for rows in _members(group):
-        own = [(s.title, s.texts[s.codes[rows][0]]) for s in splitting]
-        unit = _labelled_unit([*own, *common]) or _preamble_unit(block)
-        labels = tuple(filter(None, [*(text for _, text in own), sheet]))
-        sources += [Source(timing, column, rows, labels, context, unit) for column in numeric]
+    for rows, column in product(_members(group), numeric):
+        own = concerning(column, [(s, s.texts[s.codes[rows][0]]) for s in splitting])
+        usual = concerning(column, common)
+        context = [text for s, text in usual if key(s.title) != "name" and not is_number(text)]
+        private = [
+            (s, text)
+            for s, text in own + usual
+            if s.column in about and len(about[s.column]) < len(numeric)
+        ]
+        source = Source(
+            timing=timing,
+            column=column,
+            rows=rows,
+            labels=tuple(filter(None, [*(text for _, text in own), sheet])),
+            context=(*context, *media),
+            table_unit=_labelled_unit(own + usual) or preamble_unit,
+            column_unit=_labelled_unit(private),
+            marks=[bad for status, bad in marks.items() if column in about[status]],
+        )
+        sources.append(source)
     return sources
 
 
-def _is_code(column: Column) -> bool:
+def _is_code(column: Column, timing: Timing) -> bool:
     """Whether a column of digits holds meter ids, not readings."""
-    is_measured = column.title in words.VALUE or column.title in words.ENERGY
-    if is_measured or unit_in(column.heading) or column.title not in words.IDENTITY:
+    measures = (words.VALUE, words.ENERGY, words.POWER, words.REGISTER, words.TARIFF)
+    is_named = column.title in words.IDENTITY
+    is_measured = any(column.title in kind for kind in measures[: 2 if is_named else None])
+    if is_measured or unit_in(column.heading) or not all(map(str.isdecimal, column.sample)):
         return False
-    return len(column.sample) < 10 and all(map(str.isdecimal, column.sample))
+    if is_named and len(column.sample) < 10:
+        return True
+    labels = column.labels()
+    if not labels or 4 * len(labels[0]) > len(labels[1]):
+        return False
+    # Under any title, an id is a long number that keeps recurring, or one that parts equal times.
+    is_long = len(labels[0]) < 10 and min(map(len, column.sample)) >= 8
+    times, count = timing.stamps.wall_s, len(labels[1])
+    return is_long or (_clashes(times, labels[1]) < count / 50 and _clashes(times, 0) > count / 4)
+
+
+def _clashes(times: Floats, groups: Ints | int) -> int:
+    """How many rows repeat a time within their group."""
+    return int((np.diff(np.sort(times + groups * 1e10)) == 0).sum())
 
 
 def _label_columns(block: Block, columns: list[Column]) -> Iterator[_Labels]:
     for column in columns:
         if column.title in words.REMARK or not column.sample:
             continue
-        if column.is_numeric and not _is_code(column):
-            continue
         if labels := column.labels():
-            yield _Labels(column.title, *labels)
+            yield _Labels(column.title, *labels, column)
         elif column.title in words.IDENTITY:
             raise InputError(f"{block.name}: holds over {MAX_LABELS} series. Export fewer of them.")
     if any(repeat > 1 for _, repeat, _ in block.sections):
@@ -159,10 +227,6 @@ def _groups(timing: Timing, varying: list[_Labels]) -> tuple[Ints, list[_Labels]
     if not varying:
         return group, []
     times = timing.stamps.wall_s - np.nan_to_num(timing.stamps.offset_s)
-
-    def clashes(groups: Ints) -> int:
-        return int((np.diff(np.sort(times + groups * 1e10)) == 0).sum())
-
     # Sensors that report at irregular times share no timestamps, but are still separate series.
     is_mixed = usual_gap(np.sort(times)) is None
     splitting = []
@@ -171,7 +235,7 @@ def _groups(timing: Timing, varying: list[_Labels]) -> tuple[Ints, list[_Labels]
             group.astype(int) * len(labels.texts) + labels.codes, return_inverse=True
         )[1]
         is_needed = labels.tells_series_apart or is_mixed
-        if is_needed or clashes(group) - clashes(finer) > len(times) / 20:
+        if is_needed or _clashes(times, group) - _clashes(times, finer) > len(times) / 20:
             group = finer
             splitting.append(labels)
     return group, splitting
@@ -184,9 +248,9 @@ def _members(group: Ints) -> list[Rows]:
     return [*np.split(order, np.flatnonzero(np.diff(group[order])) + 1)]
 
 
-def _labelled_unit(labels: list[tuple[str, str]]) -> str:
-    for title, text in labels:
-        if title in words.UNIT and text:
+def _labelled_unit(labels: list[tuple[_Labels, str]]) -> str:
+    for column, text in labels:
+        if column.title in words.UNIT and text:
             return unit_in(text) or text
     units = (unit_in(text) for _, text in labels if len(text) > 1 or text == "W")
     return next((unit for unit in units if len(unit) > 1 or is_load(unit)), "")

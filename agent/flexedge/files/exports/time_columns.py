@@ -10,6 +10,7 @@ import numpy as np
 from flexedge.arrays import Floats
 from flexedge.errors import InputError
 from flexedge.files.exports.blocks import Block
+from flexedge.files.exports.clock_changes import fixed_clock
 from flexedge.files.exports.columns import Column
 from flexedge.files.exports.options import Edge, FileOptions
 from flexedge.files.exports.quantities import is_load, unit_in
@@ -61,7 +62,8 @@ def read_timing(block: Block, zone: tzinfo, options: FileOptions) -> tuple[Timin
         raise block.fault(0, "no column holds dates. Write times as 2026-07-31 14:00.")
     moments = [t for t in dates if np.nan_to_num(t.stamps.clock_s).any()]
     lengths_s = _lengths(rest)
-    if not moments and not clocks and (numbered := _numbered(block, rest, dates[0], zone)):
+    numbered = None if moments or clocks else _numbered(block, rest, dates[0], zone)
+    if numbered:
         moments, lengths_s = [numbered[0]], numbered[1]
     days = [t for t in dates if not any(t is moment for moment in moments)]
     moments += [_joined(clock, days or dates) for clock in clocks]
@@ -69,7 +71,13 @@ def read_timing(block: Block, zone: tzinfo, options: FileOptions) -> tuple[Timin
     for row in np.flatnonzero(np.isnan(first.stamps.day))[:1].tolist():
         raise block.fault(row, f"{shown(first.title)} is empty. Fill it in, or delete that line.")
     if not options.zone:
-        zone = _zone_in(first.title, zone) or zone
+        named = _zone_in(first.title, zone)
+        zone, is_numbered = named or zone, bool(numbered and numbered[1] is not None)
+        if not (stated or named) and (
+            fixed := fixed_clock(block, rest, first.stamps, zone, is_numbered=is_numbered)
+        ):
+            timing, rest = read_timing(block, zone, replace(options, zone=fixed))
+            return replace(timing, is_zone_inferred=True), rest
     timing = Timing(
         block=block,
         title=first.title,
@@ -201,8 +209,12 @@ def _first_and_end(moments: list[_ParsedTimes]) -> tuple[_ParsedTimes, _ParsedTi
 
 
 def _lengths(columns: list[Column]) -> Floats | None:
-    """The length of each row's interval, from a column of "15min", "PT1H" or the like."""
-    for column in columns:
+    """The length of each row's interval, from a column of "15min", "PT1H" or the like.
+
+    Several such columns each speak of their own values, whose spacing then shows the length.
+    """
+    found = []
+    for column in list(columns):
         if column.title not in words.DURATION or not (labels := column.labels()):
             continue
         named = re.search(r"min|sec", folded(column.heading))
@@ -210,11 +222,11 @@ def _lengths(columns: list[Column]) -> Floats | None:
             folded(text) + (named[0] if named and text.isdecimal() else "") for text in labels[0]
         )
         matches = [match for text in texts if (match := _LENGTH.fullmatch(text))]
-        if len(matches) == len(labels[0]):
+        if len(matches) == len([*filter(None, labels[0])]) > 0:
             columns.remove(column)
             seconds = [int(m[1]) * {"s": 1.0, "m": 60.0, "h": 3600.0}[m[2][0]] for m in matches]
-            return np.array(seconds)[labels[1]]
-    return None
+            found.append(np.array(seconds)[labels[1]] if all(labels[0]) else None)
+    return found[0] if len(found) == 1 else None
 
 
 def _numbered(

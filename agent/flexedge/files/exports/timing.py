@@ -8,10 +8,11 @@ import numpy as np
 from flexedge.arrays import Floats, Ints
 from flexedge.errors import InputError
 from flexedge.files.exports.blocks import Block
+from flexedge.files.exports.clock_changes import on_the_new_clock
 from flexedge.files.exports.options import Edge
 from flexedge.files.exports.spans import usual_gap
 from flexedge.files.tables.cells import shown
-from flexedge.files.tables.dates import Stamps
+from flexedge.files.tables.dates import Stamps, has_date
 from flexedge.files.tables.localtime import meanings, to_utc
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
@@ -31,12 +32,16 @@ class Timing:
     edge: Edge | None
     ends: Stamps | None
     lengths_s: Floats | None
+    #: Whether `zone` was taken from the number of rows on a clock-change day.
+    is_zone_inferred: bool = False
 
     def describe(self) -> str:
         offsets = "their own offsets" if self._has_offsets else f"the clock of {self.zone}"
         order = f", {self.stamps.order}" if self.stamps.order else ""
         account = f"times from {shown(self.title or 'the dates')}{order}, by {offsets}"
-        if not self._has_offsets:
+        if self.is_zone_inferred:
+            account += " (assumed, as the 25-hour day has rows for 24; else pass --timezone)"
+        elif not self._has_offsets:
             walls = self.stamps.wall_s
             before, after = meanings(walls, self.zone)
             repeated = walls[before < after]
@@ -87,17 +92,28 @@ class Timing:
         if (self.stamps.clock_s[rows] == DAY_S).any():
             return "end", " (days end at 24:00)"
         wall_s = self._wall_s(rows)
-        usual_s = usual_gap(np.sort(wall_s))
+        ordered = np.unique(wall_s)
+        usual_s = usual_gap(ordered)
+        # The interval may change within the file, so each end is judged by its own.
+        opening_s, closing_s = (usual_gap(part) or usual_s for part in (ordered[:9], ordered[-9:]))
         clocks = [np.array([wall_s.min(), wall_s.max()])]
         if self._has_offsets or self.zone is not site:
             limits = clocks[0] - np.nan_to_num(self.stamps.offset_s[rows][[0, -1]])
             clocks.insert(0, limits + limits - meanings(limits, site)[0])
         for first, last in np.array(clocks) % DAY_S:
-            if first == usual_s and last == 0:
+            if first == opening_s and last == 0:
                 return "end", " (the first is one interval after midnight, the last at midnight)"
         for first, last in np.array(clocks) % DAY_S:
-            if first == 0 or (first != usual_s and last + (usual_s or 0) == DAY_S):
+            if first == 0 or (first != opening_s and last + (closing_s or 0) == DAY_S):
                 return "start", " (as whole days begin or end with them)"
+        # A download begins with a whole day, though its last rows may not have arrived yet.
+        is_download = any(map(has_date, self.block.preamble))
+        is_local = np.nan_to_num(self.stamps.offset_s[rows]).any() and self.times(rows)[0] % DAY_S
+        if clocks[0][0] % DAY_S == opening_s and (is_download or is_local):
+            return (
+                "end",
+                " (assumed from the first, one interval after midnight; else pass --stamps)",
+            )
         if usual_s is None or not _HARMLESS_S < usual_s <= HOUR_S or self._is_logged(site):
             return "start", " (assumed; else pass --stamps end)"
         raise InputError(
@@ -120,6 +136,8 @@ class Timing:
         following = np.append(wall_s, np.inf)[back + 1]
         same_day = wall_s[back - 1] - wall_s[back] < DAY_S
         wall_s[back[same_day & (following > wall_s[back] + DAY_S)]] += DAY_S
+        if self.ends is not None and not self._has_offsets:
+            return on_the_new_clock(wall_s, self.ends.wall_s[rows], self.zone)
         return wall_s
 
 

@@ -12,7 +12,7 @@ from flexedge.files.exports.columns import Column
 from flexedge.files.tables.dates import has_clock, split_range
 
 _WHEN = re.compile(r"\d(?:.*\d)?(?: ?[ap]\.?m\b\.?)?", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?!00?:00)\d\d?:\d\d")
+_TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?!00?:00|12:00[:.0 ]*[aA])\d\d?:\d\d")
 _FEWEST = 12
 _PER_DAY = (24, 48, 96, 144, 288)
 

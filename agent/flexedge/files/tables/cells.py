@@ -19,7 +19,9 @@ class CellError(ValueError):
 def plain(cell: str) -> str:
     """The cell with Unicode variants normalised, and spreadsheet text quoting removed."""
     text = _DECORATION.sub("", unicodedata.normalize("NFKC", cell)).translate(_PLAIN).strip()
-    return text[1:].strip('"') if text.startswith('="') else text.removeprefix("'")
+    if text.startswith("'"):
+        return text[1:].removesuffix("'")
+    return text[1:].strip('"') if text.startswith('="') else text
 
 
 def folded(text: str) -> str:

@@ -41,7 +41,7 @@ _DATES = (
     r"(?P<year>0000)[-/.年년] ?(?P<month>00?)[-/.月월] ?(?P<day>00?)[.日일]?",
     r"(?P<day>00?)(?P<either>[-/.]) ?(?P<month>00?)[-/.] ?(?P<year>0000|00)\.?",
     rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]*(?:de )?{_NAME}[-/, ]*(?:de )?(?P<year>0000|00)",
-    rf"{_NAME}[-/ ](?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)",
+    rf"{_NAME}[-/ ] ?(?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[t ])",
 )

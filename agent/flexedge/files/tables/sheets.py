@@ -13,9 +13,13 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from flexedge.errors import InputError
+from flexedge.files.tables.workbook_limits import count_values
 from flexedge.files.text import MAX_FILE_BYTES, MIB, decode_lines, open_bytes
 
 MAX_COLUMNS = 2000
+MAX_ROW_CHARS = MIB // 4
+#: Each empty row counts as its cells and ten more.
+MAX_BLANK_CELLS = 50_000_000
 
 #: A row's line in its file, and its cells.
 Line = tuple[int, list[str]]
@@ -80,12 +84,13 @@ def read_sheets(stream: BinaryIO, name: str) -> Iterator[Sheet]:
     if head.startswith(_ZIP):
         from flexedge.files.tables.workbook import read_workbook
 
-        with open_archive(stream, name):
-            for title, rows in read_workbook(stream, name):
+        with open_archive(stream, name) as archive:
+            for title, rows in read_workbook(stream, name, count_values(archive, name)):
                 yield Sheet(f"{name}, sheet {title!r}", rows)
     else:
         lines = decode_lines(stream, name)
-        sample = list(islice(lines, _SAMPLE_LINES))
+        # A line that is cut here is still over the limit, and is refused when it is split.
+        sample = [line[: MAX_ROW_CHARS + 1] for line in islice(lines, _SAMPLE_LINES)]
         delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(sample, delimiter))
         yield Sheet(name, _split(chain(sample, lines), delimiter, name), delimiter)
 
@@ -109,8 +114,20 @@ def _fit(sample: list[str], delimiter: str) -> tuple[int, int]:
 
 
 def _split(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Line]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    number = 1
+    number, chars, blanks = 1, 0, 0
+
+    def measured() -> Iterator[str]:
+        # Quotes let one row run over any number of lines.
+        nonlocal chars
+        for line in lines:
+            if (chars := chars + len(line)) > MAX_ROW_CHARS:
+                raise InputError(
+                    f"{name}: line {number} is over the limit of {MAX_ROW_CHARS:,} characters, or "
+                    "has a quote that is never closed. Fix it."
+                )
+            yield line
+
+    reader = csv.reader(measured(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if len(cells) > MAX_COLUMNS:
@@ -122,8 +139,14 @@ def _split(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Line]:
                 c.count(delimiter) and c.count("\n") > 1 for c in cells
             ):
                 raise csv.Error
-            yield number, cells
-            number = reader.line_num + 1
+            if any(cells):
+                yield number, cells
+            elif (blanks := blanks + len(cells) + 10) > MAX_BLANK_CELLS:
+                raise InputError(
+                    f"{name}: line {number}: over the limit of {MAX_BLANK_CELLS:,} cells in empty "
+                    "rows. Delete those rows."
+                )
+            number, chars = reader.line_num + 1, 0
     except csv.Error:
         raise InputError(
             f"{name}: line {number} has a quote that is never closed, or a huge cell. Fix it."
@@ -132,12 +155,31 @@ def _split(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Line]:
 
 @contextmanager
 def open_archive(stream: BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
+    if _directory_bytes(stream) > MIB:
+        raise InputError(
+            f"{name}: lists more than the limit of {MAX_MEMBERS} parts, or is damaged. "
+            "Unpack it and name the file to read."
+        )
     try:
         with zipfile.ZipFile(stream) as archive:
             _check(archive.infolist(), name)
             yield archive
     except (*_DAMAGE, UnicodeDecodeError):
         raise InputError(f"{name}: the file is damaged or cut short. Download it again.") from None
+
+
+def _directory_bytes(stream: BinaryIO) -> int:
+    """The size of an archive's list of parts, all of which zipfile loads before it can be asked."""
+    stream.seek(max(stream.seek(0, 2) - 2**16 - 100, 0))
+    tail = stream.read()
+    if (end := tail.rfind(b"PK\x05\x06")) < 0:
+        return 0
+    is_zip64 = (
+        tail[end - 76 : end - 72] == b"PK\x06\x06" and tail[end - 20 : end - 16] == b"PK\x06\x07"
+    )
+    return int.from_bytes(
+        tail[end - 36 : end - 28] if is_zip64 else tail[end + 12 : end + 16], "little"
+    )
 
 
 def _check(members: list[zipfile.ZipInfo], name: str) -> None:

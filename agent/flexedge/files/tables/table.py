@@ -21,7 +21,8 @@ from flexedge.files.tables.writer import unguarded
 
 log = logging.getLogger(__name__)
 
-MAX_ROWS = 1_000_000
+MAX_ROWS = 100_000
+MAX_CHARS = 8_000_000
 _PREAMBLE_LINES = 100
 _YES = {"1", "true", "yes", "y", "on", "ja", "wahr", "waar", "oui", "vrai", "si", "vero"}
 _NO = {"0", "false", "no", "n", "off", "nein", "nee", "falsch", "onwaar", "non", "faux", "falso"}
@@ -89,9 +90,13 @@ class CsvTable:
         stamps = self._stamps([column], UTC)
         return [date(1970, 1, 1) + timedelta(days=day) for day in stamps.day.tolist()]
 
-    def times(self, columns: Sequence[str], zone: tzinfo) -> list[list[float]]:
+    def times(
+        self, columns: Sequence[str], zone: tzinfo, day_first: bool | None = None
+    ) -> list[list[float]]:
         """Epoch seconds for each of `columns`, which share one order of day and month."""
-        stamps = self._stamps(columns, zone)
+        stamps = self._stamps(
+            columns, zone, day_first, "Say which with --day-first or --month-first."
+        )
         before, after = meanings(stamps.wall_s, zone)
         local = np.isnan(stamps.offset_s)
         for index in np.flatnonzero(local & (before != after)).tolist():
@@ -103,7 +108,9 @@ class CsvTable:
         times = np.where(local, before, stamps.wall_s - stamps.offset_s)
         return [part.tolist() for part in np.split(times, len(columns))]
 
-    def _stamps(self, columns: Sequence[str], zone: tzinfo) -> Stamps:
+    def _stamps(
+        self, columns: Sequence[str], zone: tzinfo, day_first: bool | None = None, option: str = ""
+    ) -> Stamps:
         cure = "Write it as 2026-07-31 or 2026-07-31T14:00."
         cells = [cell for column in columns for cell in self.texts(column, required=True)]
         if all(map(is_number, cells)):
@@ -111,14 +118,14 @@ class CsvTable:
             if stamps := stamps_of_numbers(numbers):
                 return stamps
         try:
-            stamps = parse_stamps([[" ".join(cell.split()) for cell in cells]], zone)
+            stamps = parse_stamps([[" ".join(cell.split()) for cell in cells]], zone, day_first)
             for index in np.flatnonzero(np.isnan(stamps.day)):
                 raise CellError(int(index), f"{shown(cells[index])} has no date")
         except CellError as error:
             column, row = divmod(error.index, len(self))
             raise self.fault(row, f"{columns[column]}: {error}. {cure}") from None
         except DateOrderError as error:
-            raise self.fault(0, f"{error}, such as {shown(cells[0])}. {cure}") from None
+            raise self.fault(0, f"{error}, such as {shown(cells[0])}. {option or cure}") from None
         return stamps
 
 
@@ -161,17 +168,21 @@ def _says_unknown(cell: str) -> bool:
 
 
 def _rows(sheet: Sheet, header: Line) -> Iterator[Line]:
-    titles = header[1]
+    titles, size, left = header[1], 0, []
     for count, (number, cells) in enumerate(sheet.lines):
-        if count >= MAX_ROWS:
-            raise InputError(f"{sheet.name}: over the limit of {MAX_ROWS:,} rows. Split it.")
+        size += 2 * max(len(cells), len(titles)) + len("".join(cells))
+        if count >= MAX_ROWS or size > MAX_CHARS:
+            raise InputError(
+                f"{sheet.name}: over the limit of {MAX_ROWS:,} rows or {MAX_CHARS:,} characters. "
+                "Split it."
+            )
         filled = [text for cell in cells if (text := plain(cell))]
         if not filled or cells == titles or filled[0].startswith("```"):
             continue
         is_comment = filled[0].startswith("#") and len(filled) == 1
         is_units = count == 0 and all(_is_unit(text) for text in filled)
         if is_comment or is_units or is_total(filled[0]):
-            log.info("%s: line %d is left out: %s", sheet.name, number, shown(filled[0]))
+            left.append((number, shown(filled[0])))
         elif sheet.delimiter and any(cell.strip() for cell in cells[len(titles) :]):
             raise InputError(
                 f"{sheet.name}: line {number} has more cells than the header. "
@@ -179,11 +190,15 @@ def _rows(sheet: Sheet, header: Line) -> Iterator[Line]:
             )
         else:
             yield number, cells
+    if left:
+        more = f", and {len(left) - 1:,} more like it" * (len(left) > 1)
+        log.info("%s: line %d is left out: %s%s", sheet.name, *left[0], more)
 
 
 def _check_header(table: CsvTable, header: Line, known: list[str] | None) -> None:
     place = f"{table.name}: line {header[0]}"
     keys = [key(title) for title in header[1]]
+    unknown = []
     for column in table.columns:
         if keys.count(column) > 1:
             raise InputError(f"{place}: two columns are named {shown(column)}. Remove one.")
@@ -193,4 +208,7 @@ def _check_header(table: CsvTable, header: Line, known: list[str] | None) -> Non
                 raise InputError(
                     f"{place}: unknown column {shown(column)}; did you mean {close!r}?"
                 )
-            log.warning("%s: unknown column %s is left out.", place, shown(column))
+            unknown.append(shown(column))
+    if unknown:
+        more = f" and {len(unknown) - 12:,} more" * (len(unknown) > 12)
+        log.warning("%s: unknown column %s%s is left out.", place, ", ".join(unknown[:12]), more)

@@ -73,6 +73,8 @@ CONSUMPTION = Words(
     "*forbrukning* kulutus zuzycie spotreba fogyaszt* tarbimine потреблен* расход *使用量* *用电* "
     "*사용량*"
 )
+#: What is left to bill after a share from elsewhere, and so only a part of what the meter drew.
+RESIDUAL = Words("rest rest(?:netz|bezug|strom|menge|verbr)* residu* remaining restant* allo*")
 NET = Words("net netto nette neto saldo balance")
 #: Energy that leaves the building or is made in it.
 EXPORT = Words(
@@ -147,6 +149,25 @@ REMARK = Words(
     "status state quality qualit* valid* *status estado estimat* flag* note* comment* remark* "
     "description omschrijving bemerkung* address adres* customer event* method* metodo ersatzwert"
 )
+STATUS = Words(
+    "*status *quality qualit* kwaliteit calidad flag* reliab* valid* estado stato etat statut "
+    "error errors err fault fehler"
+)
+#: What a status says of a value. An estimate, an alarm or an override leaves it usable.
+GOOD = Words("ok good reliable valid gultig geldig valide valid[oa] available online connected")
+BAD = Words(
+    "down stale fault faulty disabled null offline unreliable bad invalid* error errors err fail* "
+    "missing unavailable disconnected timeout lost out_of_service ungultig fehler* fehlend* fehlt "
+    "gestort* storung ausfall* ongeldig storing fout ontbre* manquant* absent* erreur defaut "
+    "indisponible errore errato mancant* guasto fallo falha erro ausente ogiltig saknas ugyldig "
+    "mangler puuttu* brak blad"
+)
+NOT = Words("no not non false nicht kein keine nein niet geen nee pas sans sin nao ikke")
+NO_DATA = Words(
+    "(?:no|keine?|geen|pas_de|sin|sem|nessun)_(?:data|value|reading|response|comm*|daten|werte?|"
+    "gegevens|waarde|donnees?|valeur|dat[oi]s?|dados) nodata"
+)
+TEMPERATURE = Words("*temp* deg* grad* oat dew* bulb set_?point outside outdoor indoor air")
 ZONE = Words("timezone time_zone tz zeitzone")
 _SUMMARY = Words("grand average mean avg max maximum min minimum")
 
