@@ -205,3 +205,49 @@ def test_like_notes_become_one_line_with_a_count(tmp_path, caplog):
         assert load_of(tmp_path, text) == approx(KW)
     assert "left out: 3000, from line 74" in caplog.text
     assert len(caplog.records) < 6
+
+
+def test_a_lone_repeated_hour_is_refused_until_the_clock_is_given(tmp_path):
+    meter = Meter(AUTUMN, minutes=60, zone="Etc/GMT-1")
+    text = table("Start,kWh", lambda a, k, _: k, meter)
+    assert "--timezone +01:00" in refusal(tmp_path, text)
+    assert load_of(tmp_path, text, zone_of_file=meter.zone) == approx(meter.hourly_kw())
+    local = load_of(tmp_path, text, zone_of_file=ZoneInfo("Europe/Berlin"))
+    assert min(local) == meter.starts[0] - 3600
+
+
+def test_numbered_periods_may_change_their_length(tmp_path):
+    later = Meter("2026-06-04", days=1)
+    days = [*METER.by_day(), *later.by_day()]
+    rows = (f"{day},{n},{k}" for day, values in days for n, k in enumerate(values, 1))
+    assert load_of(tmp_path, lines("Date,Period,kWh", rows)) == approx(KW | later.hourly_kw())
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "said"),
+    [
+        ("Import index kWh,Usage kWh", lambda k, total: f"{total / 50:.5f},{k}", "by a factor"),
+        ("Import index kWh,Usage kWh", lambda k, total: f"640,{k}", "never counts up"),
+        ("Van import kWh,Hall kWh,Usage kWh", lambda k, _: f"0.05,{k - 0.05:.3f},{k}", "a part of"),
+    ],
+)
+def test_the_best_worded_column_is_refused_if_the_others_contradict_it(tmp_path, header, row, said):
+    text = table(f"Start,{header}", lambda a, k, total: row(k, total))
+    assert said in refusal(tmp_path, text)
+    assert load_of(tmp_path, text, columns=("Usage",)) == approx(KW)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (
+            "Peak kWh,Off peak kWh,Day kWh",
+            lambda a, k: f"{k * (a.hour > 7)},{k * (a.hour < 8)},{k}",
+        ),
+        ("Mains kWh,Pump status", lambda a, k: f"{k},{'Fault' if a.hour == 3 else 'Running'}"),
+        ("kWh,Status", lambda a, k: f"{k},NULL"),
+    ],
+    ids=["a sum named like a tariff", "a machine's state", "a status that was never set"],
+)
+def test_what_only_looks_like_a_part_or_a_status_changes_nothing(tmp_path, header, row):
+    assert load_of(tmp_path, table(f"Start,{header}", lambda a, k, _: row(a, k))) == approx(KW)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from flexedge.errors import InputError, suggestion
 from flexedge.files.exports.comparison import agree, is_net_of, terms_of
 from flexedge.files.exports.quantities import is_energy, is_load
+from flexedge.files.exports.registers import find_pair
 from flexedge.files.exports.series import MeterSeries, SeriesReader, TooCoarseError
 from flexedge.files.exports.sources import Source
 from flexedge.files.exports.spans import added, take_turns
@@ -38,7 +39,7 @@ def choose(sources: list[Source], reader: SeriesReader, name: str) -> dict[str, 
     if not set(POWER_SIGNALS) & set(named) and not set(LOAD_SIGNALS) & set(chosen):
         is_tidy = bool(chosen.keys() - named.keys())
         others = [source for source in sources if not source.signal and source not in taken]
-        if named:
+        if named and not reader.options.unit:
             # A file that was given for its weather may have no load at all.
             others = [
                 s for s in others if s.unit or s.name in words.ENERGY or s.name in words.POWER
@@ -49,7 +50,7 @@ def choose(sources: list[Source], reader: SeriesReader, name: str) -> dict[str, 
         # Beside plug_kw or ev_kw, another column in kW is one more circuit, not the whole load.
         has_circuits = bool(set(POWER_SIGNALS) & set(chosen))
         if not has_circuits and (candidates := _likeliest(others, is_tidy=is_tidy)):
-            chosen["total_kw"] = _gross(_load(candidates, reader, name), reader)
+            chosen["total_kw"] = _checked(_load(candidates, reader, name), reader, name)
         elif not chosen:
             raise _which(name, "has nothing that looks like electricity drawn", sources)
     for signal, series in chosen.items():
@@ -99,21 +100,52 @@ def _as_one(series: list[MeterSeries]) -> list[MeterSeries]:
 
 def _read_others(chosen: list[MeterSeries], reader: SeriesReader) -> list[MeterSeries]:
     """The file's other series of electricity, as far as they can be read."""
-    taken, others = [s.source for s in chosen], []
+    taken = [s.source for s in chosen]
     electric = (s for s in reader.sources if is_load(s.unit) and s.description not in words.MEDIUM)
-    for source in [s for s in electric if s not in taken][:_MOST_PARTS]:
+    return _read_each([s for s in electric if s not in taken], reader)
+
+
+def _read_each(sources: list[Source], reader: SeriesReader) -> list[MeterSeries]:
+    series = []
+    for source in sources[:_MOST_PARTS]:
         with suppress(InputError):
-            others.append(reader.read(source, "total_kw"))
-    return others
-
-
-def _gross(series: list[MeterSeries], reader: SeriesReader) -> list[MeterSeries]:
-    """In place of a register that counts down, the consumption that it is the net of."""
-    if len(series) == 1 and series[0].is_net:
-        for other in _read_others(series, reader):
-            if not other.is_net and is_net_of(series[0].means, other.means):
-                return [other]
+            series.append(reader.read(source, "total_kw"))
     return series
+
+
+def _checked(series: list[MeterSeries], reader: SeriesReader, name: str) -> list[MeterSeries]:
+    """The load that was chosen by its wording, unless the columns beside it speak against that."""
+    first = series[0]
+    if all(s.is_register and len(s.means.values) and not s.means.values.any() for s in series):
+        cause = f"its register {shown(first.source.label)} never counts up"
+        raise _which(name, cause, list(reader.sources))
+    if len(series) > 1:
+        return series
+    if first.is_net:
+        gross = (s for s in _read_others(series, reader) if is_net_of(first.means, s.means))
+        return [next((s for s in gross if not s.is_net), first)]
+    drawn = [s for s in reader.sources if not _is_foreign(s) and s is not first.source]
+    if first.is_register and (pair := find_pair(first.source, drawn)):
+        for intervals in _read_each([pair.intervals], reader):
+            if agree(intervals.means, first.means):
+                return [intervals]
+            cause = (
+                "has a register and intervals that differ by a factor, such as a meter's constant"
+            )
+            raise _which(name, cause, [pair.intervals, pair.register])
+    # With generation on site, the import is a part of the consumption and is still the load.
+    alike = [s for s in drawn if s.unit == first.source.unit and is_load(s.unit)]
+    if len(alike) > 1 and not any(s.description in words.EXPORT for s in reader.sources):
+        every = [first, *_read_each(alike, reader)]
+        for whole in every[1:]:
+            if 0 in terms_of(whole.means, [s.means for s in every]):
+                cause = f"{shown(first.source.label)} is only a part of {shown(whole.source.label)}"
+                raise _which(name, cause, [whole.source, first.source])
+    return series
+
+
+def _is_foreign(source: Source) -> bool:
+    return any(source.description in kind for kind in (words.EXPORT, words.OTHER, words.MEDIUM))
 
 
 def _read_all(sources: list[Source], signal: str, reader: SeriesReader) -> list[MeterSeries]:
@@ -143,9 +175,7 @@ def _likeliest(sources: list[Source], *, is_tidy: bool, alone: bool = False) -> 
 
     def could_be(source: Source) -> bool:
         text = source.description
-        if text in words.EXPORT or text in words.OTHER or text in words.MEDIUM:
-            return False
-        if text in words.EXTREME and not is_energy(source.unit):
+        if _is_foreign(source) or (text in words.EXTREME and not is_energy(source.unit)):
             return False
         if source.unit and not is_load(source.unit):
             return False
@@ -200,7 +230,10 @@ def _load(sources: list[Source], reader: SeriesReader, name: str) -> list[MeterS
     ):
         series = per_interval
     if _are_parts([s.source for s in series]):
-        return series
+        # One of the "tariffs" may be the sum of the others. A phase can be so only by chance.
+        means = [s.means for s in series]
+        tariffs = (s for s in series if s.source.name not in words.PHASE)
+        return [s for s in tariffs if len(terms_of(s.means, means)) == len(means) - 1 > 0] or series
     if same := _as_one(series):
         return same
     for whole in series:

@@ -1,6 +1,6 @@
 """What the rows of a clock-change day show about the clock that a file keeps."""
 
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -17,12 +17,12 @@ def fixed_clock(
 ) -> tzinfo | None:
     """The zone's standard time, if the 25-hour day has only the rows of any other day.
 
-    Some exports in local time drop the repeated hour. So this counts only for numbered periods,
-    which could have gone on, and where standard time is UTC, which many meters keep.
+    Some exports in local time drop the repeated hour. So this is taken for granted only of numbered
+    periods, which could have gone on, and where standard time is UTC, which many meters keep.
     """
     offsets_s = set(abbreviations(zone).values())
     is_local = np.isnan(stamps.offset_s)
-    if len(offsets_s) < 2 or (min(offsets_s) and not is_numbered) or not is_local.any():
+    if len(offsets_s) < 2 or not is_local.any():
         return None
     walls = stamps.wall_s
     before, after = meanings(walls, zone)
@@ -36,14 +36,24 @@ def fixed_clock(
     )
     if not np.array_equal(around, later):
         return None
+    standard = timezone(timedelta(seconds=min(offsets_s)))
     days = np.unique(walls // DAY_S) * DAY_S
     if (np.diff(days - meanings(days, zone)[0]) > 0).any():
         # A local clock has no readings in the hour that spring skips.
         skipped = (before > after) & is_local
-        readings = (block.numbers(c.only(skipped))[0] for c in columns if c.is_numeric)
-        if not skipped.any() or not all(np.nan_to_num(kw).any() for kw in list(readings)[-1:]):
+        varying = (c for c in columns if c.is_numeric and len(c.sample) > 9)
+        readings = (block.numbers(column.only(skipped))[0] for column in varying)
+        if not skipped.any() or not any(np.nan_to_num(values).any() for values in readings):
             return None
-    return timezone(timedelta(seconds=min(offsets_s))) if min(offsets_s) else UTC
+    elif min(offsets_s) and not is_numbered:
+        offset = str(standard).removeprefix("UTC")
+        raise block.fault(
+            int(repeated.argmax()),
+            "the clocks went back here, but the hour is there only once. Pass "
+            f"--timezone {offset} if the file keeps standard time all year, --timezone UTC if it "
+            f"keeps that, or --timezone {zone} if it just lacks the repeated hour.",
+        )
+    return standard
 
 
 def on_the_new_clock(starts_s: Floats, ends_s: Floats, zone: tzinfo) -> Floats:

@@ -32,10 +32,13 @@ def bad_rows(column: Column) -> Bools | None:
     if not (labels := column.labels()):
         return None
     texts, codes = labels
-    if not is_named and not any(map(words.GOOD.make_up, texts)):
+    has_good = any(map(words.GOOD.make_up, texts))
+    if not (is_named or has_good) or any(map(words.RUNNING.make_up, texts)):
         return None
+    # A database writes NULL for a status that was never set.
+    texts = [text if has_good or folded(text) != "null" else "" for text in texts]
     bad = np.array(list(map(_judge(column.title, texts), texts)))
-    return None if column.is_numeric and not bad.any() else bad[codes]
+    return bad[codes] if bad.any() or (is_named and not column.is_numeric) else None
 
 
 def _judge(title: str, texts: list[str]) -> Callable[[str], bool]:
@@ -43,7 +46,7 @@ def _judge(title: str, texts: list[str]) -> Callable[[str], bool]:
         return lambda text: text.isdecimal() and float(text) < _OPC_GOOD / 3
     if words.BAD.make_up(title) and "0" in texts:
         return lambda text: text not in ("", "0")
-    if words.GOOD.make_up(title):
+    if words.GOOD.make_up(title) and title in words.STATUS:
         return lambda text: folded(text) == "0" or words.NOT.make_up(text) or text in words.BAD
     # "No fault" is good, and "not reliable" is bad.
     return lambda text: (

@@ -54,7 +54,7 @@ def unit_in(label: str) -> str:
 def degrees_in(label: str) -> str:
     """The scale that a temperature's label gives by a bare letter, as in "Temp F", or ""."""
     marked = re.search(r"(?:^|[(\[])([cfk])(?:$|[)\]])", folded(label))
-    last = re.search(r"(?:[\W_]|temp|temperature)([cf])$", folded(label))
+    last = re.search(r"(?:[\W_](?=.$)|temp(?:eratur[ae]?)?[\W_]*)([cf])(?![a-z])", folded(label))
     letter = marked or (last if label in TEMPERATURE else None)
     return unit_named(letter[1]) or "" if letter else ""
 

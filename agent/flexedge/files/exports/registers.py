@@ -79,6 +79,8 @@ def counts_up(kwh: Floats, *, is_likely: bool, has_ends: bool) -> bool | None:
     if not rises and not falls:
         return is_likely if is_likely or kwh[0] < 1000 else None
     level = _level(kwh)
+    if falls > 12 and not rises and level > 50:
+        return True
     if falls > 0.4 * rises:
         # A net meter's register also falls, but its changes are small relative to its value.
         is_large = level > _REGISTER_LEVEL and np.median(np.abs(kwh)) > 100

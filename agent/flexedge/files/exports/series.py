@@ -131,6 +131,8 @@ class SeriesReader:
         if verdict is None and registers.is_among_registers(source, self.sources):
             return True
         if verdict is None:
+            # Daily rows are of no use as either kind, so there is nothing to ask.
+            _require_fine(source, usual_gap(np.sort(source.timing.stamps.wall_s[source.rows])) or 0)
             raise InputError(
                 f"{source.timing.block.name}: {shown(source.name)} may be a running total or the "
                 "energy of each interval. Say which with --register or --no-register."
@@ -208,7 +210,8 @@ class SeriesReader:
             lengths_s = np.minimum(stated[order][::sign], np.diff(forward, append=np.inf))
         elif len(order) < 3:
             if not _is_tidy(source) and len(order) < 2:
-                raise source.fault(0, "one row does not show its interval. Export more of them.")
+                cause = "one row does not show its interval. Export more of them."
+                raise TooCoarseError(str(source.fault(0, cause)))
             usual_s = min(usual_s or self.grid.step_s, HOUR_S if _is_tidy(source) else np.inf)
             lengths_s = np.full(len(order), usual_s)
         else:
@@ -230,7 +233,7 @@ class SeriesReader:
             return ""
         kwh = UNITS[other].factor * (1 / pair.ratio if is_register else pair.ratio)
         for unit in ("kWh", "Wh", "MWh", *(() if is_register else ("kW", "W", "MW"))):
-            size = UNITS[unit].factor * (1 if is_energy(unit) else np.median(hours))
+            size = UNITS[unit].factor * (1 if is_energy(unit) else float(np.median(hours)))
             if abs(kwh / size - 1) < 0.02:
                 return unit
         return ""

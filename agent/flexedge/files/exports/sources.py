@@ -167,18 +167,20 @@ def find_sources(block: Block, zone: tzinfo, options: FileOptions, sheet: str) -
 
 def _is_code(column: Column, timing: Timing) -> bool:
     """Whether a column of digits holds meter ids, not readings."""
-    measures = (words.VALUE, words.ENERGY, words.POWER, words.REGISTER, words.TARIFF)
     is_named = column.title in words.IDENTITY
-    is_measured = any(column.title in kind for kind in measures[: 2 if is_named else None])
-    if is_measured or unit_in(column.heading) or not all(map(str.isdecimal, column.sample)):
+    is_measured = column.title in words.VALUE or column.title in words.ENERGY
+    if unit_in(column.heading) or not all(map(str.isdecimal, column.sample)):
         return False
-    if is_named and len(column.sample) < 10:
+    if is_named and not is_measured and len(column.sample) < 10:
         return True
     labels = column.labels()
     if not labels or 4 * len(labels[0]) > len(labels[1]):
         return False
     # Under any title, an id is a long number that keeps recurring, or one that parts equal times.
     is_long = len(labels[0]) < 10 and min(map(len, column.sample)) >= 8
+    is_long &= not (is_measured or column.title in words.REGISTER or column.title in words.TARIFF)
+    if is_measured and not is_named:
+        return False
     times, count = timing.stamps.wall_s, len(labels[1])
     return is_long or (_clashes(times, labels[1]) < count / 50 and _clashes(times, 0) > count / 4)
 

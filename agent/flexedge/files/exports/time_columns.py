@@ -30,6 +30,7 @@ from flexedge.files.tables.dates import (
 from flexedge.files.tables.localtime import meanings
 from flexedge.timeline.grid import DAY_S, HOUR_S
 
+PER_DAY = np.array([24, 48, 96, 144, 288])
 _OFFSET = re.compile(r"(?:utc|gmt) ?(?:([-+])(\d\d?)(?::?([0-5]\d))?)?(?![a-z])")
 _LENGTH = re.compile(r"(?:pt)?(\d{1,4}) ?(m|min|mins|minutes?|minuten|h|hours?|s|sec|seconds)")
 
@@ -250,20 +251,23 @@ def _numbered(
         elif numbers.max() > 300:
             stamps = replace(stamps, clock_s=numbers // 100 * HOUR_S + numbers % 100 * 60)
         else:
-            per_day = next(n for n in (24, 48, 96, 144, 288) if numbers.max() <= n * 25 // 24)
-            stamps = _periods(stamps, numbers - min(numbers.min(), 1), DAY_S // per_day, zone)
+            stamps, lengths_s = _periods(stamps, numbers - min(numbers.min(), 1), zone)
             title = f"{date.title} + start of period"
-            lengths_s = np.full(len(numbers), DAY_S / per_day)
         columns.remove(column)
         return _ParsedTimes(title, stamps), lengths_s
     return None
 
 
-def _periods(date: Stamps, counts: Floats, length_s: int, zone: tzinfo) -> Stamps:
-    """Times from period numbers. On 23- and 25-hour days they may count elapsed or clock time."""
+def _periods(date: Stamps, counts: Floats, zone: tzinfo) -> tuple[Stamps, Floats]:
+    """Times and lengths of periods. On 23- and 25-hour days they count elapsed or clock time."""
     days, day_of = np.unique(np.nan_to_num(date.day).astype(float) * DAY_S, return_inverse=True)
     last = np.zeros(len(days))
     np.maximum.at(last, day_of, counts + 1)
     midnight_offset_s = days - meanings(days, zone)[0]
+    fewest = PER_DAY[np.searchsorted(PER_DAY * 25 // 24, last)]
+    # Two full days in a row show their interval. A day that is cut short has that of those before.
+    full = np.flatnonzero((last == fewest)[:-1] & (np.diff(last) == 0))
+    before = np.maximum(full.searchsorted(np.arange(len(days)), "right") - 1, 0)
+    length_s = DAY_S / np.maximum(fewest, fewest[full[before]] if len(full) else fewest.max())
     offset_s = np.where(last * length_s != DAY_S, midnight_offset_s, np.nan)[day_of]
-    return replace(date, clock_s=counts * length_s, offset_s=offset_s)
+    return replace(date, clock_s=counts * length_s[day_of], offset_s=offset_s), length_s[day_of]

@@ -9,12 +9,12 @@ import numpy as np
 
 from flexedge.files.exports.blocks import Block
 from flexedge.files.exports.columns import Column
+from flexedge.files.exports.time_columns import PER_DAY
 from flexedge.files.tables.dates import has_clock, split_range
 
 _WHEN = re.compile(r"\d(?:.*\d)?(?: ?[ap]\.?m\b\.?)?", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"(?<![\d:+-])(?!00?:00|12:00[:.0 ]*[aA])\d\d?:\d\d")
 _FEWEST = 12
-_PER_DAY = (24, 48, 96, 144, 288)
 
 
 def to_long_form(block: Block) -> Block:
@@ -62,7 +62,7 @@ def _slots(block: Block) -> tuple[str, dict[Column, str]]:
     if not any(column.title for column in block.columns):
         numeric = [c for c in block.columns[block.anchor + 1 :] if c.is_numeric]
         numbered = {column: str(number) for number, column in enumerate(numeric, 1)}
-        return "", numbered if len(numeric) in _PER_DAY else {}
+        return "", numbered if len(numeric) in PER_DAY else {}
     families: dict[str, dict[Column, str]] = defaultdict(dict)
     for column in block.columns:
         if match := _WHEN.search(column.title):
@@ -71,7 +71,7 @@ def _slots(block: Block) -> tuple[str, dict[Column, str]]:
         names = list(slots.values())
         if len(names) >= _FEWEST and all(has_clock(split_range(name)[0]) for name in names):
             return stem, slots
-        is_day = any(count <= len(names) <= count * 25 // 24 for count in _PER_DAY)
+        is_day = any(count <= len(names) <= count * 25 // 24 for count in PER_DAY)
         has_times = any(column.mostly(has_clock) for column in block.columns if column not in slots)
         if is_day and all(map(str.isdecimal, names)) and not has_times:
             return stem, slots

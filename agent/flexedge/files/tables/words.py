@@ -154,7 +154,12 @@ STATUS = Words(
     "error errors err fault fehler"
 )
 #: What a status says of a value. An estimate, an alarm or an override leaves it usable.
-GOOD = Words("ok good reliable valid gultig geldig valide valid[oa] available online connected")
+GOOD = Words(
+    "ok good reliable valid gultig geldig valide valid[oa] available online connected normal "
+    "actual measured real reel* gemessen gemeten"
+)
+#: The state of a machine, which says nothing of a reading.
+RUNNING = Words("on off running stopped ein aus aan uit marche arret")
 BAD = Words(
     "down stale fault faulty disabled null offline unreliable bad invalid* error errors err fail* "
     "missing unavailable disconnected timeout lost out_of_service ungultig fehler* fehlend* fehlt "
@@ -164,7 +169,7 @@ BAD = Words(
 )
 NOT = Words("no not non false nicht kein keine nein niet geen nee pas sans sin nao ikke")
 NO_DATA = Words(
-    "(?:no|keine?|geen|pas_de|sin|sem|nessun)_(?:data|value|reading|response|comm*|daten|werte?|"
+    "(?:no|keine?|geen|pas_de|sin|sem|nessun)_(?:data|value|reading|sensor|response|comm*|daten|werte?|"
     "gegevens|waarde|donnees?|valeur|dat[oi]s?|dados) nodata"
 )
 TEMPERATURE = Words("*temp* deg* grad* oat dew* bulb set_?point outside outdoor indoor air")

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
+from itertools import islice
 from typing import Any, BinaryIO
 
 import openpyxl
@@ -35,7 +36,7 @@ def read_workbook(
         # Programs other than Excel often declare a wrong size.
         sheet.reset_dimensions()
         try:
-            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            for number, row in enumerate(_quietly(sheet.iter_rows(values_only=True)), 1):
                 gaps = row.count(None)
                 values, gaps_left = values - (len(row) - gaps), gaps_left - gaps - 5
                 if number > _MAX_ROWS or values < 0:
@@ -52,6 +53,16 @@ def read_workbook(
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
             yield sheet.title, rows(sheet)
+
+
+def _quietly(rows: Iterator[tuple[object, ...]]) -> Iterator[tuple[object, ...]]:
+    """openpyxl warns of each date that is out of range, and gives an error cell for it."""
+    while True:
+        with warnings.catch_warnings(action="ignore"):
+            batch = list(islice(rows, 16))
+        if not batch:
+            return
+        yield from batch
 
 
 def _damaged(name: str) -> InputError:
