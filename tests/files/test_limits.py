@@ -23,6 +23,10 @@ def changed(part, mark, added):
     return zipped(members | {"ballast": random.Random(0).randbytes(100_000)})
 
 
+def with_strings(xml):
+    return zipped(unzipped(rows("")) | {"xl/sharedStrings.xml": f"<sst>{xml}</sst>"})
+
+
 def rows(xml):
     return changed(SHEET, "</sheetData>", xml)
 
@@ -30,7 +34,9 @@ def rows(xml):
 @pytest.mark.parametrize(
     ("make", "said"),
     [
-        (lambda: rows(f"<row>{'<c/>' * 100_000}</row>"), "70,000 cells and values in a row"),
+        (lambda: rows(f"<row>{'<c/>' * 100_000}</row>"), "70,000 tags in a row"),
+        (lambda: with_strings(f"<si>{'<r/>' * 100_000}</si>"), "70,000 tags in a row or a text"),
+        (lambda: with_strings("<si/>" * 210_000), "text that no cell uses"),
         (lambda: rows("<row/>" * 300_000), "2,000,000 empty cells"),
         (lambda: rows('<row><c r="XFD1"/></row>' * 2000), "20,000,000 skipped cells"),
         (lambda: rows(f"<row><c><v>{'1' * 3_000_000}</v></c></row>"), "bytes in a row"),

@@ -14,7 +14,7 @@ MAX_ROW_TAGS = 70_000
 MAX_EMPTY_CELLS = 2_000_000
 #: Of styles, names and whatever else is neither a cell nor a shared string.
 MAX_OTHER_TAGS = 200_000
-MAX_STRING_TAGS = 2_500_000
+MAX_STRING_TAGS = 2_200_000
 #: Of the parts that are held in memory whole, and of a single row or tag.
 MAX_HELD_BYTES = 64 * MIB
 MAX_ROW_BYTES = 2 * MIB
@@ -40,6 +40,8 @@ def count_values(archive: ZipFile, name: str) -> int:
             while data := part.read(MIB // 16):
                 parser.Parse(data)
                 census.fed(len(data))
+    if census.strings > MAX_OTHER_TAGS + 4 * census.values:
+        raise over_limit(name, f"{MAX_OTHER_TAGS:,} tags of text that no cell uses")
     return census.values
 
 
@@ -47,7 +49,7 @@ class _Census:
     def __init__(self, name: str) -> None:
         self.values = self.depth = self.row_depth = self.run_bytes = 0
         self._name, self._root = name, ""
-        self._sheets = self._row_tags = self._empty = self._strings = self._others = 0
+        self._sheets = self._row_tags = self._empty = self.strings = self._others = 0
         self._held_bytes = 0
 
     def start(self, name: str, _: object) -> None:
@@ -67,7 +69,9 @@ class _Census:
         elif self._root == "worksheet" and tag == "row":
             self.row_depth, self._row_tags, self._empty = self.depth, 0, self._empty + 8
         elif self._root == "sst":
-            self._strings += 1
+            # Each shared string is built whole, as a row is.
+            self.strings += 1
+            self._row_tags = self._row_tags + 1 if self.depth > 2 else 0
         elif self._root != "calcChain" and not self._root.startswith(("pivotCache", "chartSpace")):
             self._others += 1
             self._sheets += tag == "sheet"
@@ -87,10 +91,10 @@ class _Census:
         self.run_bytes += size
         self._held_bytes += size * (not self.row_depth and self._root != "calcChain")
         for count, limit, what in (
-            (self._row_tags, MAX_ROW_TAGS, "cells and values in a row"),
+            (self._row_tags, MAX_ROW_TAGS, "tags in a row or a text"),
             (self._empty, MAX_EMPTY_CELLS, "empty cells"),
             (self._sheets, MAX_SHEETS, "sheets"),
-            (self._strings, MAX_STRING_TAGS, "tags of shared text"),
+            (self.strings, MAX_STRING_TAGS, "tags of shared text"),
             (self._others, MAX_OTHER_TAGS, "styles and other entries"),
             (self.run_bytes, MAX_ROW_BYTES, "bytes in a row or a tag"),
             (self._held_bytes, MAX_HELD_BYTES, "bytes outside its rows"),
