@@ -10,6 +10,7 @@ from pytest import approx
 from flexedge.errors import InputError
 from flexedge.files.events import read_events
 from flexedge.files.steps import FileOptions
+from support import layouts
 from support.exports import AUTUMN, Meter, green_button, lines, load_of, refusal, steps_of
 
 METER = Meter(minutes=60)
@@ -251,3 +252,9 @@ def test_the_best_worded_column_is_refused_if_the_others_contradict_it(tmp_path,
 )
 def test_what_only_looks_like_a_part_or_a_status_changes_nothing(tmp_path, header, row):
     assert load_of(tmp_path, table(f"Start,{header}", lambda a, k, _: row(a, k))) == approx(KW)
+
+
+def test_a_short_table_takes_its_decimal_mark_from_the_one_beside_it(tmp_path):
+    meter = Meter(days=2, minutes=60)
+    text = layouts.day_totals_left_of_a_longer_table(meter).replace(",", "\t")
+    assert load_of(tmp_path, text) == approx(meter.hourly_kw())

@@ -55,7 +55,7 @@ class Block:
     #: The error for the first unreadable row. Raised only if this block turns out to be a table.
     flaw: str = ""
     was_wide: bool = False
-    #: The decimal mark, if the user has named it.
+    #: The decimal mark, if the user has named it or a table beside this one shows it.
     mark: str | None = None
 
     def fault(self, row: int, message: str) -> InputError:

@@ -70,7 +70,7 @@ def _sources(blocks: list[Block], name: str, zone: tzinfo, options: FileOptions)
     sources: list[Source] = []
     errors = []
     for block in blocks:
-        block.mark = {"point": ".", "comma": ",", None: None}[options.decimal]
+        block.mark = {"point": ".", "comma": ",", None: block.mark}[options.decimal]
         sheet = block.name.removeprefix(f"{name}, ") if is_spread else ""
         try:
             sources += find_sources(block, zone, options, sheet)

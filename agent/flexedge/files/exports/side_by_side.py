@@ -10,6 +10,7 @@ from flexedge.files.exports.blocks import MAX_BLOCKS, Block
 from flexedge.files.exports.columns import Column
 from flexedge.files.tables import words
 from flexedge.files.tables.dates import has_clock, has_date
+from flexedge.files.tables.numbers import mark_shown
 
 
 def split_tables(block: Block) -> list[Block]:
@@ -22,6 +23,8 @@ def split_tables(block: Block) -> list[Block]:
         return [block]
     if len(anchors) > MAX_BLOCKS:
         raise InputError(f"{block.name}: over {MAX_BLOCKS} tables. Export just one.")
+    # A short table may not show the decimal mark by itself.
+    block = replace(block, mark=mark_shown(cell for column in columns for cell in column.sample))
     # Columns left of the first table's dates repeat in the others, or else are common to all.
     lead = [column.title for column in columns[: block.anchor]]
     repeats = all([c.title for c in columns[a - len(lead) : a]] == lead for a in anchors)

@@ -62,7 +62,7 @@ def decimal_mark(column: Iterable[str], table: Iterable[str], delimiter: str) ->
     """
     own = _digits(column)
     doubtful = [digits for digits in own if _EITHER_WAY.fullmatch(digits)]
-    if shown := _most_shown(own) or _most_shown(_digits(table)):
+    if shown := _most_shown(own) or mark_shown(table):
         return shown
     if not doubtful:
         return "." if delimiter in (",", "") else None
@@ -77,6 +77,11 @@ def decimal_mark(column: Iterable[str], table: Iterable[str], delimiter: str) ->
     if has_grown and delimiter != ",":
         return _OTHER_MARK[written]
     return written if is_decimal else None
+
+
+def mark_shown(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the cells that leave no doubt about it."""
+    return _most_shown(_digits(cells))
 
 
 def _digits(cells: Iterable[str]) -> list[str]:
