@@ -157,6 +157,12 @@ def test_a_bare_letter_gives_the_scale_and_the_load_is_kept(tmp_path, title):
     assert steps[min(KW)] == approx({"total_kw": KW[min(KW)], "outdoor_temp_c": -5})
 
 
+def test_a_unit_after_a_signal_s_name_is_converted(tmp_path):
+    text = table("time,hvac_kw [W],outdoor_temp_c (F)", lambda *_: "2500,41")
+    first, *_ = steps_of(tmp_path, text).values()
+    assert first == approx({"hvac_kw": 2.5, "outdoor_temp_c": 5})
+
+
 def test_a_temperature_that_may_be_fahrenheit_is_refused_until_its_scale_is_given(tmp_path):
     text = table("Start,Temp,Pressure", lambda *_: "41,1013")
     told = {"columns": ("outdoor_temp_c=Temp",), "zone": "America/Denver"}

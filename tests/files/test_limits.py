@@ -86,5 +86,5 @@ def test_an_events_file_past_its_limit_is_refused(tmp_path):
 def test_a_model_past_its_limit_is_refused(tmp_path):
     (path := tmp_path / "m.onnx").touch()
     os.truncate(path, MAX_MODEL_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 32 MiB"):
+    with pytest.raises(InputError, match="limit of 128 MiB"):
         load_model(path)

@@ -11,7 +11,7 @@ from flexedge.files.text import MIB
 from flexedge.site.baseline import model as baseline_model
 from flexedge.site.baseline.model import Model, UnusableModelError
 
-MAX_MODEL_BYTES = 32 * MIB
+MAX_MODEL_BYTES = 128 * MIB
 STARTER = Path(baseline_model.__file__).with_name("starter.onnx")
 
 

@@ -92,7 +92,8 @@ class SeriesReader:
         if signal in POWER_SIGNALS and self.options.unit:
             return self.options.unit
         if source.signal:
-            stated = written or unit_in(source.column.more) or source.column_unit
+            stated = written or source.title_unit or unit_in(source.column.more)
+            stated = stated or source.column_unit
             stated = stated or unit_in(source.signal) or "degC" * ("degC" in units_of(signal))
         else:
             stated = written or source.unit

@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints
+from flexedge.config.units import unit_named
 from flexedge.errors import InputError
 from flexedge.files.exports.blocks import Block
 from flexedge.files.exports.columns import MAX_LABELS, Column
@@ -26,6 +27,7 @@ from flexedge.signals import SIGNALS
 
 MAX_SERIES = 5000
 _OPENING_ROWS = 2000
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]{1,12})[)\]]\s*$")
 
 
 @dataclass(eq=False)
@@ -63,8 +65,15 @@ class Source:
     @property
     def signal(self) -> str | None:
         """The signal that it is named after."""
-        names = (key(self.column.title), key(self.column.heading))
+        bare = _BRACKETED.sub("", self.column.title) if self.title_unit else ""
+        names = (key(self.column.title), key(self.column.heading), key(bare))
         return next((name for name in names if name in SIGNALS), None)
+
+    @cached_property
+    def title_unit(self) -> str:
+        """The unit in brackets at the end of its title, as in "outdoor_temp_c (F)"."""
+        said = _BRACKETED.search(self.column.title)
+        return unit_named(said[1]) or "" if said else ""
 
     @cached_property
     def own_unit(self) -> str:
