@@ -2,7 +2,6 @@
 
 import logging
 
-from flexedge.site.baseline.context import worked_holidays
 from flexedge.site.screening.screen import Suspicion, screen
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
@@ -27,7 +26,6 @@ class MeterWatch:
         self.present = [
             s for s in suspicions if s.end >= history.last_end(s.signal, as_measured=True)
         ]
-        self._history.calendar.worked = worked_holidays(history, history.grid.hourly.floor(now))
         news = {(one.signal, one.fault): one for one in suspicions if one.end > now - 2 * HOUR_S}
         for key in news.keys() - self._logged:
             one = news[key]

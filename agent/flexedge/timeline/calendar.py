@@ -1,5 +1,6 @@
 """Local time and days off: the only place where the core uses anything but UTC."""
 
+import copy
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -43,8 +44,7 @@ class Calendar:
         self._closures = frozenset(closures)
         #: The most days that its closures keep the site shut in a row, with weekends between them.
         self.longest_closure_days = _longest_run(self._closures)
-        #: The holidays and closures on which the site turns out to work, as local days.
-        self.worked: Ints = np.empty(0, int)
+        self._worked: Ints = np.empty(0, int)
         self._holidays = None
         self._weekend = {5, 6}
         if country:
@@ -92,10 +92,11 @@ class Calendar:
         """Whether each local day is a holiday or closure that would otherwise be worked."""
         return self._table(days)[:, 2].astype(bool)
 
-    def official(self, days: Ints) -> tuple[Ints, Bools, Bools]:
-        """`kinds`, `working` and `closed`, whatever the site does on its holidays."""
-        table = self._official_table(days)
-        return table[:, 0], table[:, 1].astype(bool), table[:, 2].astype(bool)
+    def working_on(self, days: Ints) -> "Calendar":
+        """A copy in which these holidays and closures are ordinary working days."""
+        other = copy.copy(self)
+        other._worked = days
+        return other
 
     def holiday(self, day: int) -> tuple[str, str] | None:
         """The country and name of the public holiday on a local day, unless the site is shut."""
@@ -112,17 +113,12 @@ class Calendar:
         return start - (local - time) if period_s <= HOUR_S else start
 
     def _table(self, days: Ints) -> Ints:
-        table = self._official_table(days)
-        if len(self.worked):
-            is_worked = (days[:, None] == self.worked).any(axis=1)
-            table[is_worked] = 0, True, False
-            table[is_worked, 0] = (days[is_worked] + _EPOCH.weekday() + self._turn) % 7
-        return table
-
-    def _official_table(self, days: Ints) -> Ints:
         distinct, places = np.unique(days, return_inverse=True)
         rows = [self._describe(day) for day in distinct.tolist()]
-        return np.array(rows, dtype=int).reshape(-1, 3)[places]
+        table = np.array(rows, dtype=int).reshape(-1, 3)
+        for day in self._worked.tolist():
+            table[distinct == day] = (day + _EPOCH.weekday() + self._turn) % 7, True, False
+        return table[places]
 
     def _describe_day(self, day: int) -> tuple[int, bool, bool]:
         today = date_of(day)

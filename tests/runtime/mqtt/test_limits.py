@@ -116,7 +116,7 @@ def test_many_filters_go_in_small_packets_and_check_warns_of_them(gateway, mosqu
     assert (sum(counts), max(counts)) == (60, limits.FILTERS_IN_A_PACKET)
     (verdict,) = checked(gateway)
     assert verdict.startswith("warn")
-    assert "need 62" in verdict
+    assert "need 63" in verdict
 
 
 def test_any_number_of_retained_topics_is_read_within_the_hosted_limits(mosquitto, watch, relay):

@@ -33,9 +33,9 @@ SITES = {
         changed(indoor_temp_c=lambda s: 24.0 if s.start % (3 * HOUR) == HOUR else np.nan),
         {},
     ),
-    "a main meter that exports": (
+    "a main meter that exports, at night too": (
         only(changed(total_kw=lambda s: s.values["hvac_kw"] - 60), "total_kw", "indoor_temp_c"),
-        {},
+        {"site": {"screen_steps": False}},
     ),
     "no rebound, two days ahead": (
         STEPS,

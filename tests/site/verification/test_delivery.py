@@ -15,7 +15,7 @@ def result_of(steps, called, step_min=60):
     history = history_of(steps, site)
     history.set_disturbances([Disturbance(called.start_s, called.end_s, called.end_s + 2 * HOUR)])
     thermal = fit_thermal(history, called.start_s, site.site)
-    verification = Verification(called, history, thermal, 2 * HOUR)
+    verification = Verification.of(called, history, thermal, 2 * HOUR)
     return verification.result(site, None, history.end), verification.outcome
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flexedge.signals import Step
-from flexedge.site.meters import MeterWatch
+from flexedge.site.baseline.context import with_worked_holidays
 from flexedge.site.verification.market import high_x_of_y, mean_of_10
 from flexedge.timeline.history import Disturbance, History
 from support.sites import DAY, HOUR, MONDAY, config
@@ -54,5 +54,5 @@ def test_a_holiday_is_compared_with_the_days_that_the_forecast_takes_it_for(holi
         day, is_open = (time - MONDAY) // DAY, 7 <= time % DAY / HOUR < 19
         open_kw = holiday_kw if day in (9, 15, 21) else 100 if day % 7 < 5 else 10
         past.put(Step(time, {"total_kw": open_kw if is_open else 10}))
-    MeterWatch(past, screens=True).judge(past.end)
+    past = with_worked_holidays(past)
     assert high_x_of_y(past, "total_kw", WINDOW).baseline_kw == pytest.approx([like_kw] * 2)

@@ -19,7 +19,7 @@ from flexedge.ui.page.svg import Chart, round_ticks
 from flexedge.ui.snapshot import EventRow, Promised
 from flexedge.ui.words import figure
 from support.pages import HOSTILE, NOON, Watched, read, site_at_noon, watched_site
-from support.sites import DAY, HOUR, config, new_agent
+from support.sites import DAY, HOUR, MONDAY, config, new_agent, office
 
 METER = {"signal": "hvac_kw", "topic": "meter/+", "unit": "kW"}
 
@@ -145,7 +145,8 @@ def test_watching_changes_neither_an_old_snapshot_nor_what_the_site_publishes():
     site = site_at_noon()
     old, shown = site.snapshot, page.render(site.snapshot, {})
     unwatched = new_agent(config())
-    unwatched.site.history = site.core.site.history
+    for step in office(10)[: (NOON - MONDAY) // HOUR]:
+        unwatched.site.history.put(step)
     assert unwatched.advance(NOON) == site.said
     site.said.clear()
     assert unwatched.advance(NOON + HOUR) == site.advance(NOON + HOUR).said

@@ -32,7 +32,7 @@ def context_of(history: History, signal: str, others: list[str], origin: int) ->
         return hourly
     days = hourly.first_day + np.arange(len(hourly.kinds))
     days = np.where(days < cut_day, days - cut_days, days)
-    kinds, working, closed = calendar.official(days)
+    kinds, working, closed = calendar.kinds(days), calendar.working(days), calendar.closed(days)
     lesser = lesser_holidays(calendar, days, closed)
     return replace(hourly, kinds=kinds, working=working, closed=closed, lesser=lesser)
 
@@ -56,12 +56,19 @@ def hvac_before_its_meter(history: History, hvac_kw: Floats, origin: int) -> Flo
     return np.where(is_before, np.maximum(guess_kw, 0), hvac_kw)
 
 
-def worked_holidays(history: History, now: int) -> Ints:
-    """The holidays and closures that the forecast takes for working days."""
+def with_worked_holidays(history: History) -> History:
+    """A view whose working days include the holidays that the forecast takes for such."""
+    view = history.until(history.end)
+    view.calendar = history.calendar.working_on(_worked_holidays(history))
+    return view
+
+
+def _worked_holidays(history: History) -> Ints:
+    now = history.grid.hourly.floor(history.end)
     calendar, signal = history.calendar, history.load_signal()
     today = calendar.local_s(now) // DAY_S
     days = np.arange(today - history.span_s // DAY_S, today + 4)
-    _, working, closed = calendar.official(days)
+    working, closed = calendar.working(days), calendar.closed(days)
     if signal is None or not closed.any():
         return days[:0]
     times = history.grid.hourly.starts(now - history.span_s, now)

@@ -51,7 +51,7 @@ class HourlyHistory:
     ) -> "HourlyHistory":
         local_hours = calendar.local(start + HOUR_S * np.arange(len(load) + HORIZON_H)) // HOUR_S
         days = np.arange(local_hours[0] // 24 - TODAY, local_hours[-1] // 24 + 5)
-        kinds, working, closed = calendar.official(days)
+        kinds, working, closed = calendar.kinds(days), calendar.working(days), calendar.closed(days)
         lesser = lesser_holidays(calendar, days, closed)
         return cls(load, signals, local_hours, int(days[0]), kinds, working, closed, lesser)
 

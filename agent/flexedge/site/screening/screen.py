@@ -46,7 +46,7 @@ def screen(history: History, now: int) -> list[Suspicion]:
     odd: dict[str, Bools] = {}
     suspicions: list[Suspicion] = []
     days = calendar.days(times[:, times.shape[1] // 2])
-    conditions = past.disturbed(times), *calendar.official(days)[1:]
+    conditions = past.disturbed(times), calendar.working(days), calendar.closed(days)
     outdoor_c = known_mean(past.as_measured("outdoor_temp_c", times), axis=1)
     for signal in (signal for signal in LOAD_SIGNALS if history.has_column(signal)):
         judge = LoadScreen(past.as_measured(signal, times), signal == "hvac_kw", *conditions)

@@ -78,7 +78,7 @@ class WeatherService:
         starts = grid.starts(first, min(end, grid.floor(self._answered + _FRESH_S)))
         steps: dict[int, dict[str, float]] = {}
         for signal, values in step_values(self._series, starts, grid.step_s).items():
-            wanted = np.isnan(history.at(signal, starts)) & ~np.isnan(values)
+            wanted = np.isnan(history.as_measured(signal, starts)) & ~np.isnan(values)
             for start, value in zip(starts[wanted].tolist(), values[wanted].tolist(), strict=True):
                 steps.setdefault(start, {})[signal] = value
         return [Step(start, steps[start]) for start in sorted(steps)]

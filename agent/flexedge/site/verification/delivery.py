@@ -8,6 +8,7 @@ from flexedge.messages.common import level_key, number
 from flexedge.messages.event import Event
 from flexedge.messages.result import MarketBaseline, Promise, Rebound, Result
 from flexedge.signals import LOAD_SIGNALS
+from flexedge.site.baseline.context import with_worked_holidays
 from flexedge.site.events.outcome import Outcome
 from flexedge.site.thermal.model import USUAL_HVAC_SHARE, Thermal
 from flexedge.site.verification.counterfactual import counterfactual
@@ -29,6 +30,7 @@ class Verification:
     @classmethod
     def of(cls, event: Event, history: History, thermal: Thermal, rebound_s: int) -> "Verification":
         """By the meter that is forecast, unless the other saw the event or like days better."""
+        history = with_worked_holidays(history)
         forecast = history.load_signal() or "total_kw"
         best = cls(event, history, thermal, rebound_s, forecast)
         for signal in (s for s in LOAD_SIGNALS if s != forecast and history.has_column(s)):
