@@ -229,7 +229,8 @@ class Site:
         }
         # Zones that did not move show how reliable the building is, and not what it can move.
         teaches = not flags["zones_not_moved"]
-        if teaches and baseline_kw is not None and (before := self._context_before(event, thermal)):
+        is_as_offered = baseline_kw is not None and not verification.is_worked_holiday
+        if teaches and is_as_offered and (before := self._context_before(event, thermal)):
             own_kw = baseline_kw if verification.signal == before.forecast.signal else None
             learn_from_event(
                 self._response, Prior.of(thermal, self._peers), before, outcome, own_kw

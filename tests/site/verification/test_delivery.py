@@ -82,3 +82,17 @@ def test_on_a_sites_first_day_the_result_is_wide_and_says_why():
     assert result.min_kw["0.9"] < 0 < 10 < result.max_kw["0.9"]
     assert result.flags == ["few_like_days"]
     assert outcome.total_baseline_kw is None
+
+
+def test_an_event_on_a_holiday_that_the_site_works_is_measured_as_on_a_working_day():
+    called = event(MONDAY + 24 * DAY + 13 * HOUR)
+
+    def verified(closures):
+        site = config(forecast={"closures": closures})
+        history = history_of(office(25, events=[called]), site)
+        history.set_disturbances([Disturbance(called.start_s, called.end_s, called.end_s)])
+        return Verification.of(called, history, fit_thermal(history, history.end, site.site), 0)
+
+    usual, holiday = verified([]), verified(["2026-06-10", "2026-06-16", "2026-06-25"])
+    assert (usual.is_worked_holiday, holiday.is_worked_holiday) == (False, True)
+    assert holiday.outcome.delivered_kw == pytest.approx(usual.outcome.delivered_kw)

@@ -30,7 +30,6 @@ class Verification:
     @classmethod
     def of(cls, event: Event, history: History, thermal: Thermal, rebound_s: int) -> "Verification":
         """By the meter that is forecast, unless the other saw the event or like days better."""
-        history = with_worked_holidays(history)
         forecast = history.load_signal() or "total_kw"
         best = cls(event, history, thermal, rebound_s, forecast)
         for signal in (s for s in LOAD_SIGNALS if s != forecast and history.has_column(s)):
@@ -43,7 +42,13 @@ class Verification:
         self, event: Event, history: History, thermal: Thermal, rebound_s: int, signal: str
     ) -> None:
         grid = history.grid
-        self._event, self._history = event, history
+        self._event, self._history = event, with_worked_holidays(history)
+        day = history.calendar.days(np.array([event.start_s]))
+        is_working_day = bool(history.calendar.working(day)[0])
+        #: Whether the building worked on a day that its offer took for a day off.
+        self.is_worked_holiday = self._history.calendar.working(day)[0] and not is_working_day
+        # A working day has like days enough without those that may have been half a holiday.
+        history = history if is_working_day else self._history
         self._sheds = event.sheds(thermal.cooling)
         self._sign = -1 if self._sheds else 1
         self.signal = signal
