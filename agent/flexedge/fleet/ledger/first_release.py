@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from flexedge.fleet.dispatch.plan import Allocation, DispatchPlan, DispatchRequest
-from flexedge.fleet.dispatch.planner import DispatchPlanner
+from flexedge.fleet.dispatch.planner import DispatchPlanner, allocation_of
 from flexedge.fleet.ledger.entries import (
     Assignment,
     FleetEvent,
@@ -113,17 +113,9 @@ def take_over_relayed(ledger: Ledger, state: State, planner: DispatchPlanner, no
                 {k: [kw] for k, kw in side.items()} for side in (promise.min_kw, promise.max_kw)
             )
             table = quantile_table([promise.median_kw], *bounds)[0][0] / len(call["changes"])
-        basis, (least, most) = promise.basis if promise else "physics", interval(table, 0.9)
+        basis = promise.basis if promise else "physics"
         allocations = [
-            Allocation(
-                site=site,
-                setpoint_change_c=change_c,
-                basis=basis,
-                offered_kw=tuple(table.tolist()),
-                min_kw=round(float(least), 3),
-                median_kw=round(float(table[MEDIAN]), 3),
-                max_kw=round(float(most), 3),
-            )
+            allocation_of(site, change_c, basis, table, 0.9)
             for site, change_c in call["changes"].items()
         ]
         request = DispatchRequest(

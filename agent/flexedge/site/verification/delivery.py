@@ -31,18 +31,25 @@ class Verification:
     def of(cls, event: Event, history: History, thermal: Thermal, rebound_s: int) -> "Verification":
         """By the meter that is forecast, unless the other saw the event or like days better."""
         forecast = history.load_signal() or "total_kw"
-        best = cls(event, history, thermal, rebound_s, forecast)
+        as_worked = with_worked_holidays(history)
+        best = cls(event, history, as_worked, thermal, rebound_s, forecast)
         for signal in (s for s in LOAD_SIGNALS if s != forecast and history.has_column(s)):
             if best._merit < (1, _FEW_DAYS):
-                other = cls(event, history, thermal, rebound_s, signal)
+                other = cls(event, history, as_worked, thermal, rebound_s, signal)
                 best = other if other._is_usable and other._merit > best._merit else best
         return best
 
     def __init__(
-        self, event: Event, history: History, thermal: Thermal, rebound_s: int, signal: str
+        self,
+        event: Event,
+        history: History,
+        as_worked: History,
+        thermal: Thermal,
+        rebound_s: int,
+        signal: str,
     ) -> None:
         grid = history.grid
-        self._event, self._history = event, with_worked_holidays(history)
+        self._event, self._history = event, as_worked
         day = history.calendar.days(np.array([event.start_s]))
         is_working_day = bool(history.calendar.working(day)[0])
         #: Whether the building worked on a day that its offer took for a day off.
