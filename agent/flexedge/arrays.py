@@ -39,3 +39,10 @@ def known_median(values: Floats) -> Floats:
     """Along the first axis, the known value in the middle; of two, the lower."""
     middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
     return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0])
+
+
+def runs_of(mask: Bools) -> tuple[Ints, Ints]:
+    """The first index of each run of true values, and the index after its last."""
+    padded = np.concatenate(([False], mask, [False]))
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    return edges[::2], edges[1::2]

@@ -1,5 +1,6 @@
 """The keys that payloads share, and how numbers are written in them."""
 
+import math
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, TypedDict
@@ -58,7 +59,9 @@ def numbers(values: Floats, decimals: int = 3) -> Numbers:
 
 
 def number(value: float | None, decimals: int = 3) -> float | None:
-    return None if value is None else numbers(np.array([value]), decimals)[0]
+    if value is None or not math.isfinite(value):
+        return None
+    return round(float(value) * 10**decimals) / 10**decimals
 
 
 def bounds_by_level(table: Floats, levels: Iterable[float]) -> tuple[ByLevel, ByLevel]:

@@ -14,6 +14,7 @@ from flexedge.timeline.grid import DAY_S, HOUR_S
 #: A day's kind is its weekday, rotated so that the country's weekend ends on this number.
 REST_DAY = 6
 _MAKE_UP_KIND = 2
+_BLOCK = 16
 _EPOCH = date(1970, 1, 1)
 
 
@@ -26,6 +27,18 @@ def date_of(day: int) -> date:
 def _offset_s(zone: ZoneInfo, time: int) -> int:
     offset = datetime.fromtimestamp(time, zone).utcoffset()
     return int(offset.total_seconds()) if offset else 0
+
+
+@lru_cache(maxsize=16)
+def _offsets_by_day(zone: ZoneInfo, first: int, end: int) -> tuple[Ints, Bools]:
+    """The offset at the start of each UTC day, and whether it changes during that day."""
+    edges = np.array([_offset_s(zone, day * DAY_S) for day in range(first, end + 1)])
+    return edges[:-1], edges[:-1] != edges[1:]
+
+
+def _block_around(days: Ints) -> tuple[int, int]:
+    """A span that holds these days. It stays the same for weeks, so its tables can be cached."""
+    return int(days.min()) // _BLOCK * _BLOCK, (int(days.max()) // _BLOCK + 1) * _BLOCK
 
 
 def _longest_run(closures: Iterable[date]) -> int:
@@ -56,6 +69,7 @@ class Calendar:
             self._weekend = set(self._holidays.weekend)
         self._turn = REST_DAY - max(self._weekend)
         self._describe = lru_cache(maxsize=1024)(self._describe_day)
+        self._rows = lru_cache(maxsize=16)(self._describe_days)
 
     def local_s(self, time: float) -> int:
         """Seconds since 1970 as the local wall clock counts them."""
@@ -66,11 +80,12 @@ class Calendar:
         if not times.size:
             return times
         days = times // DAY_S
-        first, last = int(days.min()), int(days.max())
-        edges = np.array([_offset_s(self.zone, day * DAY_S) for day in range(first, last + 2)])
-        local: Ints = times + edges[days - first]
-        changing = edges[days - first] != edges[days - first + 1]
-        local[changing] = [self.local_s(time) for time in times[changing].tolist()]
+        first, end = _block_around(days)
+        offsets, changes = _offsets_by_day(self.zone, first, end)
+        local: Ints = times + offsets[days - first]
+        if changes.any():
+            changing = changes[days - first]
+            local[changing] = [self.local_s(time) for time in times[changing].tolist()]
         return local
 
     def days(self, times: Ints) -> Ints:
@@ -80,6 +95,11 @@ class Calendar:
     def hours(self, times: Ints) -> Ints:
         """Local hours of the day, 0 to 23."""
         return self.local(times) % DAY_S // HOUR_S
+
+    def slots(self, times: Ints) -> Ints:
+        """The local hour on a day off, and 24 more on a working day."""
+        days, hours = np.divmod(self.local(times) // HOUR_S, 24)
+        return np.asarray(hours + 24 * self.working(days))
 
     def kinds(self, days: Ints) -> Ints:
         """The weekday of each local day, with holidays and closures as REST_DAY."""
@@ -113,12 +133,16 @@ class Calendar:
         return start - (local - time) if period_s <= HOUR_S else start
 
     def _table(self, days: Ints) -> Ints:
-        distinct, places = np.unique(days, return_inverse=True)
-        rows = [self._describe(day) for day in distinct.tolist()]
-        table = np.array(rows, dtype=int).reshape(-1, 3)
+        if not days.size:
+            return np.empty((0, 3), int)
+        first, end = _block_around(days)
+        table = self._rows(first, end)[days - first]
         for day in self._worked.tolist():
-            table[distinct == day] = (day + _EPOCH.weekday() + self._turn) % 7, True, False
-        return table[places]
+            table[days == day] = (day + _EPOCH.weekday() + self._turn) % 7, True, False
+        return table
+
+    def _describe_days(self, first: int, end: int) -> Ints:
+        return np.array([self._describe(day) for day in range(first, end)], dtype=int)
 
     def _describe_day(self, day: int) -> tuple[int, bool, bool]:
         today = date_of(day)

@@ -105,10 +105,12 @@ class History:
 
     def hourly(self, signal: str, start: int, end: int) -> Floats:
         """Hourly means between two hour boundaries, without events and rebounds."""
-        return known_mean(self.normal(signal, start, end).reshape(-1, self.grid.per_hour), axis=1)
+        return self.hourly_at(signal, self.grid.hourly.starts(start, end))
 
     def hourly_at(self, signal: str, hours: Ints) -> Floats:
         """As `hourly`, for the hours that start at these times."""
+        if self.grid.per_hour == 1:
+            return self.normal_at(signal, hours)
         steps = hours[:, None] + self.grid.step_s * np.arange(self.grid.per_hour)
         return known_mean(self.normal_at(signal, steps), axis=1)
 
@@ -122,6 +124,8 @@ class History:
     def latest(self, signal: str, now: int, within_s: int) -> float | None:
         """The newest known value among the steps that ended in the last `within_s`."""
         end = self.grid.floor(now)
+        if (newest := self._one(signal, end - self.grid.step_s)) is not None:
+            return newest
         values = self.series(signal, self.grid.floor(end - max(within_s, 1)), end)
         known = values[~np.isnan(values)]
         return float(known[-1]) if len(known) else None
@@ -130,20 +134,20 @@ class History:
         """Whether the signal is known at all in the `within_s` before the newest step ended."""
         if signal not in self._columns:
             return False
-        spans_s = (min(within_s, self.grid.step_s), within_s)  # Try the newest step first.
-        return any(self.latest(signal, self.end, span_s) is not None for span_s in spans_s)
+        return self.latest(signal, self.end, within_s) is not None
 
     def has_column(self, signal: str) -> bool:
         return signal in self._columns
 
     def last_end(self, signal: str, as_measured: bool = False) -> int:
         """The end of the signal's newest known step, or 0."""
-        read = self.as_measured if as_measured else self.at
-        for span_s in (self.grid.step_s, self.span_s) if signal in self._columns else ():
-            times = self.grid.starts(self.end - span_s, self.end)
-            if len(known := times[~np.isnan(read(signal, times))]):
-                return int(known[-1]) + self.grid.step_s
-        return 0
+        if signal not in self._columns:
+            return 0
+        if self._one(signal, self.end - self.grid.step_s) is not None:
+            return self.end
+        times = self.grid.starts(self.end - self.span_s, self.end)
+        known = times[~np.isnan((self.as_measured if as_measured else self.at)(signal, times))]
+        return int(known[-1]) + self.grid.step_s if len(known) else 0
 
     def load_signal(self) -> str | None:
         """The signal to forecast: HVAC, unless the building's meter has outlived it by a day."""
@@ -172,6 +176,16 @@ class History:
         # Correct for any clock change in between, to keep the same local time of day.
         drift = local - back_s - self.calendar.local(times - back_s)
         return np.asarray(times - back_s + drift // self.grid.step_s * self.grid.step_s)
+
+    def _one(self, signal: str, time: int) -> float | None:
+        """As `at` for one step, at a tenth of the cost."""
+        if signal not in self._columns or not self._start <= time < self.end:
+            return None
+        slot = time // self.grid.step_s % self._size
+        if signal in self._doubts and self._doubts[signal][slot] >= _FALSE:
+            return None
+        value = float(self._columns[signal][slot])
+        return None if math.isnan(value) else value
 
     def _below(self, doubt: int, signal: str, times: Ints) -> Floats:
         values = self.as_measured(signal, times)

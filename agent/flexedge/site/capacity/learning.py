@@ -72,8 +72,7 @@ def carry_over(response: ResponseModel, prior: Prior, history: History, thermal:
         if not response.knows_more(old, new):
             continue
         hours = history.grid.hourly.starts(history.end - history.span_s, history.end)
-        calendar = history.calendar
-        slots = calendar.hours(hours) + 24 * calendar.working(calendar.days(hours))
+        slots = history.calendar.slots(hours)
         old_kw, new_kw = (
             _usual_kw(history.hourly_at(s, hours), slots) for s in (other, new.signal)
         )

@@ -36,9 +36,8 @@ def sensitivity(history: History, signal: str, end: int) -> Sensitivity:
     load, outdoor_c, price = (
         sampled_means(history, name, hours) for name in (signal, "outdoor_temp_c", "price")
     )
-    local = history.calendar.local(hours)
-    slots = local % DAY_S // HOUR_S + 24 * history.calendar.working(local // DAY_S)
-    load[_on_odd_days(load, slots, local // DAY_S)] = np.nan
+    slots = history.calendar.slots(hours)
+    load[_on_odd_days(load, slots, history.calendar.days(hours))] = np.nan
     temperature = _slope(load, outdoor_c, [], slots, _LEAST_SPREAD_C)
 
     by_price = None

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flexedge.arrays import Bools, Floats, Ints, known_median
+from flexedge.arrays import Bools, Floats, Ints, known_median, runs_of
 
 _FEWEST_DAYS = 5
 #: Something counts as rare if it happens on at most this share of the days.
@@ -37,13 +37,6 @@ CAUSES = {
     MeterFault.LUMP: "it has a lump that cannot be true, as when a logger catches up after zeros",
     MeterFault.UNSIGNED: "it jumps to the top of its range, as a signed value sent unsigned does",
 }
-
-
-def runs_of(mask: Bools) -> tuple[Ints, Ints]:
-    """The first index of each run of true values, and the index after its last."""
-    padded = np.concatenate(([False], mask, [False]))
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
-    return edges[::2], edges[1::2]
 
 
 class LoadScreen:

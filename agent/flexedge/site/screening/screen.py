@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flexedge.arrays import Bools, Ints, known_mean
+from flexedge.arrays import Bools, Ints, known_mean, runs_of
 from flexedge.config import SiteConfig
 from flexedge.signals import LOAD_SIGNALS, Step
-from flexedge.site.screening.loads import CAUSES, LoadScreen, MeterFault, runs_of
+from flexedge.site.screening.loads import CAUSES, LoadScreen, MeterFault
 from flexedge.site.screening.temperatures import SCREENED, placeholders
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import Disturbance, History

@@ -91,9 +91,7 @@ def fit_thermal(
     if np.isnan(load).all():
         return None
     times = history.grid.hourly.starts(end - _SPAN_S, end)
-    slots = history.calendar.hours(times) + 24 * history.calendar.working(
-        history.calendar.days(times)
-    )
+    slots = history.calendar.slots(times)
     members = slots == np.arange(48)[:, None]
 
     def by_slot(values: Floats) -> Floats:
