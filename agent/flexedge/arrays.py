@@ -18,8 +18,11 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
 
 def known_mean(values: Floats, axis: int | None = None) -> Floats:
     """The mean of the known values, unknown where there are none."""
-    known = ~np.isnan(values)
-    return ratio(np.where(known, values, 0.0).sum(axis), known.sum(axis))
+    unknown = np.isnan(values)
+    if values.size and not unknown.any():  # The usual case, at half the cost.
+        count = values.size if axis is None else values.shape[axis]
+        return np.asarray(np.add.reduce(values, axis, float) / count)
+    return ratio(np.where(unknown, 0.0, values).sum(axis), (~unknown).sum(axis))
 
 
 def filled(values: ArrayLike, fallback: ArrayLike = 0.0) -> Floats:

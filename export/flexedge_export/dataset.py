@@ -12,7 +12,7 @@ from flexedge.config import SiteConfig
 from flexedge.errors import InputError
 from flexedge.messages.event import Event
 from flexedge.signals import LOAD_SIGNALS, SIGNALS, Step
-from flexedge.site.baseline.features import HourlyHistory
+from flexedge.site.baseline.days import HourlyHistory
 from flexedge.site.screening.screen import Suspicion, screen_record
 from flexedge.site.screening.temperatures import SCREENED, placeholders
 from flexedge.timeline.grid import DAY_S
@@ -96,9 +96,3 @@ class Recording:
         means = {s: known_mean(self.normal(s).reshape(-1, per_hour), axis=1) for s in self.columns}
         load = means.pop(self.load_signal)
         return HourlyHistory.of(int(self.times[0]), load, means, self.config.calendar())
-
-
-def hourly_of(steps: Sequence[Step], config: SiteConfig) -> tuple[int, HourlyHistory]:
-    """The first hour's start, and the series."""
-    recording = Recording.of(steps, config)
-    return int(recording.times[0]), recording.hourly()

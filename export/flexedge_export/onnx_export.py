@@ -11,9 +11,10 @@ import torch
 from torch import nn
 
 from flexedge.files.model import model_from_bytes
+from flexedge.site.baseline.days import HORIZON_H
 from flexedge.site.baseline.features import Features
-from flexedge.site.baseline.model import METADATA_KEY, Model, ModelCard
-from flexedge_export.networks.inputs import input_names
+from flexedge.site.baseline.model import HOURS_AXIS, METADATA_KEY, Model, ModelCard
+from flexedge_export.networks.inputs import BY_HOUR, as_batch, input_names, run_network
 from flexedge_export.sites import write_whole
 
 #: The largest difference allowed between torch and onnxruntime, in units of `Features.scale_kw`.
@@ -48,18 +49,18 @@ def checked_onnx(
     return content, gap
 
 
-def _as_batch(network: nn.Module, features: Features) -> tuple[torch.Tensor, ...]:
-    return tuple(torch.from_numpy(getattr(features, name))[None] for name in input_names(network))
-
-
 def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    names, hours = input_names(network), torch.export.Dim(HOURS_AXIS, min=2, max=HORIZON_H)
+    # A network that reads analogs treats each hour by itself, so it can be spared the far ones.
+    shapes = [{1: hours} if name in BY_HOUR and "analogs" in names else None for name in names]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         program = torch.onnx.export(
             network,
-            _as_batch(network, sample),
-            input_names=input_names(network),
+            tuple(as_batch(sample)[name] for name in names),
+            input_names=names,
+            dynamic_shapes=shapes,
             output_names=["quantiles"],
             dynamo=True,
             verbose=False,
@@ -77,6 +78,6 @@ def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
 
 def _gap(network: nn.Module, served: Model, features: Features) -> float:
     with torch.no_grad():
-        expected = np.sort(network(*_as_batch(network, features))[0].numpy(), axis=1)
+        expected = np.sort(run_network(network, as_batch(features))[0].numpy(), axis=1)
     got = (served.predict(features) - features.reference_kw[:, None]) / features.scale_kw
     return float(np.abs(got - expected).max())

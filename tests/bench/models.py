@@ -12,17 +12,14 @@ from functools import partial
 from pathlib import Path
 
 import click
+from forecast import recording_of
 
-from flexedge.config import SiteConfig
 from flexedge.files.model import STARTER, load_model
-from flexedge.files.steps import read_steps
 from flexedge.site.agent import Agent
 from flexedge.site.baseline.features import example_features
-from flexedge.timeline.stamps import parse_iso
 from flexedge_export.backtest.replays import Schedule, replay_agent, replay_baselines
 from flexedge_export.backtest.scoring import score
 from flexedge_export.backtest.tables import levels_table, site_caption, site_table
-from flexedge_export.dataset import Recording
 from flexedge_export.networks.tcn import Tcn
 from flexedge_export.training.job import train
 from flexedge_export.training.recipes import RECIPES
@@ -30,13 +27,6 @@ from flexedge_export.training.scratch import fit_alone
 
 ONE_TCN = replace(RECIPES["tcn"], name="one-tcn", fit=partial(fit_alone, Tcn))
 UNCALIBRATED = "tcn, uncalibrated"
-
-
-def recording_of(folder, building):
-    site = {key: building[key] for key in ("timezone", "country", "step_min")}
-    config = SiteConfig.model_validate({"site": site | {"id": building["name"]}})
-    start, end = (parse_iso(building[key], config.zone) for key in ("test_from", "test_to"))
-    return Recording.of(read_steps(folder / building["file"], config), config).until(end), start
 
 
 def trained(recipe, past, path):

@@ -129,3 +129,16 @@ def test_a_new_hvac_meter_is_forecast_from_the_building_s_past(sound):
     noon_kw = made["median_kw"][12]
     assert made["signal"] == "hvac_kw"
     assert 0.4 < noon_kw / sound["baseline"][0]["median_kw"][12] < 1.5
+
+
+@pytest.mark.parametrize("hour", range(10, 15))
+@pytest.mark.parametrize("change", [lambda kw: -kw, lambda kw: 0.0])
+def test_a_fault_is_in_the_next_hours_status_although_nothing_else_is_published(hour, change):
+    steps = altered(only(STEPS, "total_kw"), "total_kw", 8 + hour / 24, 99, change)
+    agent, broke = new_agent(DAILY), 8 * 24 + hour
+    agent.resume(steps[:broke])
+    assert "suspect_meter" not in agent.advance(MONDAY + broke * HOUR)[-1].payload.flags
+    for count in (broke + 1, broke + 2):
+        agent.site.history.put(steps[count - 1])
+        status = agent.advance(MONDAY + count * HOUR)[-1].payload
+    assert "suspect_meter" in status.flags

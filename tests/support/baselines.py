@@ -29,12 +29,14 @@ class Bench:
             self.history.put(step)
         return self
 
-    def live(self, steps):
+    def live(self, steps, publishes=lambda now: True):
         for step in steps:
             self.history.put(step)
             now = self.history.end
             if now == self.history.grid.hourly.floor(now):
-                self.forecasts[now] = self.forecaster.learn(self.history, now)
+                self.forecaster.learn(self.history, now)
+                if publishes(now):
+                    self.forecasts[now] = self.predict()
         return self
 
     def predict(self):

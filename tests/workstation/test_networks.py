@@ -6,8 +6,9 @@ from flexedge.site.baseline.features import example_features
 from flexedge.site.baseline.model import ModelCard
 from flexedge.stats.quantiles import QUANTILES
 from flexedge_export.networks.informer import WINDOW_H, Informer, prob_sparse_attention
+from flexedge_export.networks.inputs import as_batch, run_network
 from flexedge_export.networks.tcn import Tcn
-from flexedge_export.networks.tuned import YEAR_H, SeasonalFeatures, TunedStarter
+from flexedge_export.networks.tuned import TunedStarter
 from flexedge_export.onnx_export import ExportMismatchError, checked_onnx, export_model
 from flexedge_export.starter.weights import load_starter
 
@@ -51,42 +52,17 @@ def test_the_tcn_looks_only_backward():
     assert moved.tolist() == [False] * 12 + [True] * 12
 
 
-@pytest.mark.parametrize(
-    ("hour", "recalled"),
-    [
-        (5, YEAR_H + 5),
-        (2000, None),
-        (YEAR_H + 5, 5),
-        (YEAR_H + 1500, 1500),
-        (2 * YEAR_H + 5, YEAR_H + 5),
-        (2 * YEAR_H + 1000, 1000),
-        (5 * YEAR_H + 1500, 1500),
-        (-3 * YEAR_H, None),
-    ],
-)
-def test_the_almanac_recalls_the_same_hour_of_another_year_and_never_its_own(hour, recalled):
-    almanac = SeasonalFeatures(400_000, torch.arange(1.0, YEAR_H + 1001)[:, None])
-
-    found, unit = almanac(400_000 + torch.tensor([hour, YEAR_H]))[:, -1]
-
-    assert found / unit == (0 if recalled is None else recalled + 1)
-
-
 def test_before_it_learns_the_tuned_model_is_the_starter_also_as_onnx():
     features = example_features(["occupancy"])
-    past, future, hours = (
-        torch.from_numpy(part)[None]
-        for part in (features.past, features.future, features.local_hours)
-    )
-    starter = load_starter()
+    batch, starter = as_batch(features), load_starter()
     starter.members = starter.members[:1]
-    expected = starter(past, future)
+    expected = run_network(starter, batch)
 
-    tuned = TunedStarter(starter, 1, SeasonalFeatures(-YEAR_H, torch.randn(YEAR_H + 1000, 2)))
+    tuned = TunedStarter(starter, features.future.shape[1], signals=1)
 
-    assert torch.allclose(tuned(past, future, hours), expected, atol=1e-4)
+    assert torch.allclose(run_network(tuned, batch), expected, atol=1e-4)
     with torch.no_grad():
-        tuned.ensemble.members[0].entry.weight[:, -6:] = 0.01 * torch.randn(1, 6)
+        tuned.starter.members[0].entry.weight[:, -2:] = 0.01 * torch.randn(1, 2)
     card = ModelCard(name="tuned", signals=["occupancy"])
     assert checked_onnx(tuned, card, [features])[1] < 1e-4
 

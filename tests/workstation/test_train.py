@@ -40,6 +40,11 @@ def test_each_model_is_served_by_the_daemons_core(tmp_path, name):
     assert "occupancy" in card.signals and "wind_ms" not in card.signals
     assert card.trained_on == (utc(MONDAY), utc(UNTIL))
     assert len(model.residuals) == len(LEAD_BUCKETS_H) and all(map(len, model.residuals))
+    last_hours = UNTIL // 3600 + np.arange(-1, 1)
+    last_kw = [STEPS[16 * 24 - 1].values["hvac_kw"], np.nan]
+    assert model.last_year.at("hvac_kw", last_hours) == pytest.approx(
+        last_kw, abs=1e-3, nan_ok=True
+    )
     assert bool(card.credit) == (name == "tuned")
     site = config(forecast={"model": tmp_path / "a.onnx"}, publish={"every_min": 1440})
     baseline = replayed(site, steps[9 * 24 : 17 * 24], show_from=UNTIL)["baseline"][0]

@@ -15,7 +15,7 @@ from flexedge_export.training.recipe import Fitted, Recipe
 from flexedge_export.training.recipes import RECIPES
 from flexedge_export.training.scratch import MEMBERS, fit_on_slices
 from flexedge_export.training.search import candidates, search
-from flexedge_export.training.selection import THRESHOLD, mic
+from flexedge_export.training.selection import THRESHOLD, Dependence, mic, mutual_information
 from flexedge_export.training.tuning import fit_tuned
 from support.sites import DAY, HOUR, MONDAY, config, event, office, only
 
@@ -93,7 +93,7 @@ def test_tuning_keeps_only_what_validation_bears_out(data, shift_in_validation, 
     held = aiming_at(validation, validation.target + shift_in_validation)
     shifted = replace(data, training=aiming_at(training, training.target + 3), validation=held)
 
-    tuned = fit_tuned(shifted, Hyperparameters(1e-3, epochs=1, batch=256), None).network
+    tuned = fit_tuned(shifted, Hyperparameters(1e-3, epochs=1, batch=16), None).network
 
     ours, theirs = (errors_of(predict(network, held), held) for network in (tuned, starter))
     assert ours.pinball < 0.99 * theirs.pinball if improves else ours == pytest.approx(theirs, 1e-4)
@@ -128,8 +128,27 @@ def test_mic_finds_what_correlation_misses():
 
 
 @pytest.mark.parametrize("count", [50, 336, 1000, 5000])
-def test_mic_of_unrelated_or_constant_series_stays_below_the_threshold(count):
+def test_unrelated_or_constant_series_pass_neither_test(count):
     x, y = np.random.default_rng(count).random((2, count))
 
-    assert mic(x, y) < THRESHOLD
-    assert mic(np.ones(count), y) == pytest.approx(0, abs=1e-9)
+    for test in (mic, mutual_information):
+        assert test(x, y) < THRESHOLD
+        assert test(np.ones(count), y) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("correlation", [0.3, 0.5, 0.8])
+def test_mutual_information_of_normal_series_is_the_known_one(correlation):
+    x, noise = np.random.default_rng(0).normal(size=(2, 8000))
+    y = correlation * x + (1 - correlation**2) ** 0.5 * noise
+
+    assert mutual_information(x, y) == pytest.approx(-np.log(1 - correlation**2) / 2, abs=0.03)
+
+
+def test_a_signal_that_passes_only_the_second_test_is_kept():
+    x, noise = np.random.default_rng(0).normal(size=(2, 8000))
+    y = noise * (0.45 + np.abs(x))
+
+    found = Dependence(mic(x, y), mutual_information(x, y))
+
+    assert found.mic < THRESHOLD < found.information
+    assert found.passes and not Dependence(0.09, 0.09).passes

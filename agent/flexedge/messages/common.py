@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, TypedDict
 
-import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from flexedge.arrays import Floats
@@ -52,16 +51,16 @@ def level_key(level: float) -> str:
 
 def numbers(values: Floats, decimals: int = 3) -> Numbers:
     """Rounded for the wire, with None for what is not known."""
-    rounded: Numbers = (values.astype(float).round(decimals) + 0.0).tolist()
-    for place in (~np.isfinite(values)).nonzero()[0]:
-        rounded[place] = None
-    return rounded
+    rounded: list[float] = (values.astype(float).round(decimals) + 0.0).tolist()
+    if not math.isfinite(sum(rounded)):
+        return [value if math.isfinite(value) else None for value in rounded]
+    return [*rounded]
 
 
 def number(value: float | None, decimals: int = 3) -> float | None:
     if value is None or not math.isfinite(value):
         return None
-    return round(float(value) * 10**decimals) / 10**decimals
+    return round(float(value) * 10.0**decimals) / 10.0**decimals
 
 
 def bounds_by_level(table: Floats, levels: Iterable[float]) -> tuple[ByLevel, ByLevel]:

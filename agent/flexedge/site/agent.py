@@ -216,8 +216,8 @@ class Agent:
             zones=zones,
             suspect_meters={one.signal: one.cause for one in self.site.meters.present},
             opted_out_until=utc(until) if until > now else None,
-            **dict(self.telemetry.health(now)),
-            **dict(self.site.forecaster.health()),
+            **vars(self.telemetry.health(now)),
+            **vars(self.site.forecaster.health()),
         )
         return Outgoing(topic_of(self.id, "status"), status)
 

@@ -17,7 +17,7 @@ from flexedge.messages.opt_out import OptOut
 from flexedge.messages.topics import Outgoing, topic_of
 from flexedge.signals import LOAD_SIGNALS
 from flexedge.site.baseline.forecast import Forecast, RankTracker
-from flexedge.site.baseline.forecaster import Forecaster
+from flexedge.site.baseline.forecaster import CATCH_UP_S, Forecaster
 from flexedge.site.baseline.model import Model
 from flexedge.site.battery.model import Battery
 from flexedge.site.capacity.learning import carry_over, learn_from_event
@@ -39,12 +39,9 @@ from flexedge.state import State, Stateful
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 
-# After an import or an outage, the baseline learns from every fifth hour of the last four weeks:
-# quick enough for a gateway, and five has no factor in common with 24, so all hours are seen.
-_CATCH_UP_S = 28 * DAY_S
-_CATCH_UP_STRIDE_H = 5
 #: This many more known past hours than at the last learning pass mean that history was imported.
 _IMPORTED_H = 72
+_YOUNG_H = 48
 #: Verification is slow, so a backlog of past events is spread over several steps.
 _MOST_RESULTS_A_STEP = 6
 #: How long a result waits for readings that a device may still send.
@@ -116,11 +113,15 @@ class Site:
         if self._learned_hour and start - self._learned_hour > _PATIENCE_S:
             self._resumed = start
         period = history.calendar.period_start(start, self.config.period_s)
-        is_hour = history.grid.hourly.floor(start) > self._learned_hour
-        # Judging takes time, so it is done only before the steps are put to use.
-        if is_hour or period != self._published_period or self._ended_events(start):
+        hour = history.grid.hourly.floor(start)
+        # Judging takes time, so it is done only before the steps are put to use, or look wrong.
+        if (
+            period != self._published_period
+            or self._ended_events(start)
+            or (hour > self._learned_hour and self._needs_judging(history, hour))
+        ):
             self.meters.judge(start)
-        forecast = self._learn(history, start)
+        self._learn(history, start)
         thermal = self._thermal
         if thermal is None:
             return []
@@ -128,7 +129,7 @@ class Site:
         self._has_advanced = True
         messages = [self._settle(e, history, thermal, now) for e in due[:_MOST_RESULTS_A_STEP]]
         if publish and period != self._published_period:
-            forecast = forecast or self.forecaster.predict(history, start)
+            forecast = self.forecaster.predict(history, start)
             if forecast is None:
                 return messages
             messages += self._series(self._context(history, forecast, thermal, now))
@@ -163,21 +164,23 @@ class Site:
     def _can_offer(self, now: int) -> bool:
         return self.meters.can_measure(now) and self.zones.can_act(self.mode, now)
 
-    def _learn(self, history: History, start: int) -> Forecast | None:
-        """The baseline learns once an hour, and the thermal model and the battery once a day."""
-        hour = history.grid.hourly.floor(start)
-        forecast, signal = None, history.load_signal()
+    def _needs_judging(self, history: History, hour: int) -> bool:
+        is_new_day = history.calendar.local_s(hour) // DAY_S != self._fitted_day
+        return is_new_day or self.forecaster.is_due(hour) or not self.meters.looks_plain(hour)
+
+    def _learn(self, history: History, start: int) -> None:
+        """The baseline learns every few hours, and the thermal model and the battery once a day."""
+        hour, signal = history.grid.hourly.floor(start), history.load_signal()
         if signal and self.forecaster.signal not in (None, signal):
             self._learn_anew()
-        if hour > self._learned_hour:
-            first = max(self._learned_hour + HOUR_S, hour - _CATCH_UP_S)
-            for missed in range(first, hour, _CATCH_UP_STRIDE_H * HOUR_S):
-                self.forecaster.learn(history, missed)
-            forecast = self.forecaster.learn(history, hour)
-            self._learned_hour, self._known_hours = hour, self._count_known_hours(hour)
+        if hour > self._learned_hour or self.forecaster.signal is None:
+            if self.forecaster.is_due(hour) or self._known_hours < _YOUNG_H:
+                self._known_hours = self._count_known_hours(hour)
+            self.forecaster.learn(history, hour)
+            self._learned_hour = hour
         day = history.calendar.local_s(start) // DAY_S
         # In a site's first two days, refit hourly: each new hour is a large part of the data.
-        young = self._known_hours < 48 and start == hour
+        young = self._known_hours < _YOUNG_H and start == hour
         if day != self._fitted_day or self._thermal is None or young:
             self._thermal = self._fit_thermal(history, start)
             if self._thermal:
@@ -186,7 +189,6 @@ class Site:
                     self._response, Prior.of(self._thermal, self._peers), history, self._thermal
                 )
             self._fitted_day = day
-        return forecast if start == hour else None
 
     def _fit_thermal(self, history: History, now: int) -> Thermal | None:
         return fit_thermal(history, now, self.config.site, self.config.setpoint_kinds)
@@ -196,7 +198,7 @@ class Site:
         return event.id in self.events.promises and not self.events.has_started(event)
 
     def _count_known_hours(self, hour: int) -> int:
-        hours = self.history.grid.hourly.starts(hour - _CATCH_UP_S, hour)
+        hours = self.history.grid.hourly.starts(hour - CATCH_UP_S, hour)
         return int(np.isfinite(self.history.at(self.history.load_signal() or "", hours)).sum())
 
     def _ended_events(self, now: int) -> list[Event]:
@@ -313,6 +315,7 @@ class Site:
         return {
             "site": self,
             "forecaster": self.forecaster,
+            "last_year": self.forecaster.last_year,
             "weather": self.weather,
             "events": self.events,
             "response": self._response,

@@ -1,8 +1,9 @@
 """Running means with exponential forgetting, whose state can be saved."""
 
-from collections.abc import Iterable
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from river import stats
 
 from flexedge.arrays import Floats
@@ -51,11 +52,11 @@ class RunningMeans:
     def get(self) -> Floats:
         return np.array([mean.get() for mean in self._means])
 
-    def update(self, values: Iterable[float]) -> None:
+    def update(self, values: ArrayLike) -> None:
         """Take one value for each mean. A row with NaN or infinity is dropped: it would persist."""
-        row = np.fromiter(values, float)
-        if np.isfinite(row).all():
-            for mean, value in zip(self._means, row.tolist(), strict=True):
+        row = np.asarray(values, float).tolist()
+        if math.isfinite(sum(row)):
+            for mean, value in zip(self._means, row, strict=True):
                 mean.update(value)
 
     def state(self) -> State:

@@ -83,8 +83,9 @@ class History:
         """What came for the steps that start at `times`, of any shape."""
         if signal not in self._columns:
             return np.full(times.shape, np.nan)
-        values = self._columns[signal][self._slots(times)].astype(float)
-        return np.where(self._holds(times), values, np.nan)
+        values = self._columns[signal].take(self._slots(times)).astype(float)
+        values[(times < self._start) | (times >= self.end)] = np.nan
+        return values
 
     def at(self, signal: str, times: Ints) -> Floats:
         """As `as_measured`, but unknown wherever that cannot be true."""
@@ -194,7 +195,8 @@ class History:
         return values
 
     def _slots(self, times: Ints) -> Ints:
-        return times // self.grid.step_s % self._size
+        steps = times // self.grid.step_s
+        return steps - steps // self._size * self._size  # numpy's `%` is several times slower.
 
     def _holds(self, times: Ints) -> Bools:
         return (times >= self._start) & (times < self.end)

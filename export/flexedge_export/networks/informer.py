@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from flexedge.site.baseline.features import HORIZON_H
+from flexedge.site.baseline.days import HORIZON_H
 from flexedge_export.networks.head import QuantileHead
 
 WINDOW_H = 96

@@ -3,14 +3,24 @@
 import inspect
 from collections.abc import Mapping
 
+import torch
 from torch import Tensor, nn
+
+from flexedge.site.baseline.features import Features
+
+#: The inputs that have a row for each hour ahead.
+BY_HOUR = ("future", "local_hours", "last_year", "analogs")
 
 
 def input_names(network: nn.Module) -> list[str]:
-    """Some of `past`, `future` and `local_hours`."""
+    """Some of the arrays of `Features`."""
     return list(inspect.signature(network.forward).parameters)
 
 
 def run_network(network: nn.Module, inputs: Mapping[str, Tensor]) -> Tensor:
     quantiles: Tensor = network(*(inputs[name] for name in input_names(network)))
     return quantiles
+
+
+def as_batch(features: Features) -> dict[str, Tensor]:
+    return {name: torch.as_tensor(values)[None] for name, values in vars(features).items()}

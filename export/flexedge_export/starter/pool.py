@@ -1,113 +1,143 @@
-"""Training rows drawn from many buildings, with the faults of real sites mixed in."""
+"""Forecasts to learn from, drawn from many buildings, with the faults of real sites mixed in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints, known_mean
-from flexedge.site.baseline.features import CONTEXT_H, HORIZON_H, HourlyHistory, build_features
-from flexedge.site.baseline.weather_features import DRIVERS
+from flexedge.arrays import Floats, known_mean
+from flexedge.site.baseline.days import CONTEXT_H, HORIZON_H, MEMORY_H, HourlyHistory
+from flexedge.site.baseline.features import build_features
+from flexedge_export.starter.sources import Building
+from flexedge_export.starter.synthetic import synthetic_building
+from flexedge_export.training.weather import weather_forecasts
 
-_ROWS_PER_ORIGIN = 14
+#: The network's inputs, the load in the model's units as `target`, and `lead_h`.
+Drawn = dict[str, Floats]
+
+_ROWS_PER_ORIGIN = 12
 _FIRST_ORIGIN = 14 * 24
+_SYNTHETIC_SHARE = 0.2
+_ORIGINS_PER_SYNTHETIC = 25
 # Holidays are oversampled: they are rare, but cause a large share of the squared error.
-_HOLIDAY_SHARE = 0.08
+_HOLIDAY_SHARE = 0.06
 # Most sites forecast one day ahead.
-_LEAD_ODDS = np.where(np.arange(HORIZON_H) < 25, 3.0, 1.0)
+_LEAD_ODDS = np.where(np.arange(HORIZON_H) < 25, 4.0, 1.0)
 
 
-@dataclass(frozen=True)
-class Rows:
-    """One row per forecast hour: its features, and the actual load in the model's units."""
-
-    future: Floats
-    target: Floats
-    lead_h: Ints
-
-    @classmethod
-    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        return cls(
-            np.concatenate([part.future for part in parts]),
-            np.concatenate([part.target for part in parts]),
-            np.concatenate([part.lead_h for part in parts]),
-        )
+def draw(real: Sequence[Building], origins: int, rng: np.random.Generator) -> Drawn:
+    """About `origins` forecasts, along the first axis, each at a random hour of some building."""
+    made = [
+        one
+        for hourly, neighbour in _buildings(real, origins, rng)
+        if (one := _forecast(hourly, neighbour, rng))
+    ]
+    return {name: np.stack([one[name] for one in made]) for name in made[0]}
 
 
-def blends(
-    buildings: Sequence[HourlyHistory], count: int, rng: np.random.Generator
-) -> list[HourlyHistory]:
-    """Weighted sums of random pairs of buildings, which must share their hours and weather."""
-    blended = []
-    for _ in range(count):
-        one, other = (buildings[place] for place in rng.integers(len(buildings), size=2))
-        share = rng.uniform(0.2, 1) * known_mean(one.load) / known_mean(other.load)
-        blended.append(replace(one, load=one.load + share * other.load))
-    return blended
+def odds_of(real: Sequence[Building]) -> Floats:
+    """A site counts by the root of its hours, as its buildings share weather and habits.
+
+    Within a site, an HVAC meter counts twice.
+    """
+    hours = np.array([np.isfinite(b.hourly.load).sum() * (1 + b.is_hvac) for b in real], float)
+    by_site = Counter[str]()
+    for building, count in zip(real, hours.tolist(), strict=True):
+        by_site[building.site] += count
+    odds = hours / np.sqrt([by_site[building.site] for building in real])
+    return np.asarray(odds / odds.sum())
+
+
+def _buildings(
+    real: Sequence[Building], count: int, rng: np.random.Generator
+) -> Iterator[tuple[HourlyHistory, HourlyHistory]]:
+    """Each with another of its site."""
+    real_count = int((1 - _SYNTHETIC_SHARE) * count) if real else 0
+    sites = {one.site: [b.hourly for b in real if b.site == one.site] for one in real}
+    for place in rng.choice(len(real), real_count, p=odds_of(real)) if real else ():
+        neighbours = sites[real[place].site]
+        yield real[place].hourly, neighbours[rng.integers(len(neighbours))]
+    for place in range(count - real_count):
+        if place % _ORIGINS_PER_SYNTHETIC == 0:
+            synthetic = synthetic_building(rng)
+        yield synthetic, synthetic
+
+
+def _forecast(
+    hourly: HourlyHistory, neighbour: HourlyHistory, rng: np.random.Generator
+) -> Drawn | None:
+    last = len(hourly.load) - HORIZON_H - 2
+    if last <= _FIRST_ORIGIN:
+        return None
+    hour = int(rng.integers(_FIRST_ORIGIN, last))
+    if rng.random() < _HOLIDAY_SHARE:
+        closed = np.flatnonzero(hourly.closed[hourly.local_hours // 24 - hourly.first_day])
+        near = int(rng.choice(closed) + rng.integers(-30, 18)) if len(closed) else hour
+        hour = near if _FIRST_ORIGIN <= near < last else hour
+    whole = _varied(hourly, neighbour, slice(max(2, hour - MEMORY_H), hour + HORIZON_H), rng)
+    origin = len(whole.load) - HORIZON_H
+    truth = whole.load[origin:]
+    if np.isnan(truth).mean() > 0.5:
+        return None
+    seen = _with_faults(whole, origin, rng)
+    forecasts = weather_forecasts(seen, origin, rng) if rng.random() < 0.35 else {}
+    if (features := build_features(seen, origin, (), forecasts)) is None:
+        return None
+    target = np.clip((truth - features.reference_kw) / features.scale_kw, -30, 30)
+    leads = (rng.exponential(size=HORIZON_H) / _LEAD_ODDS).argsort()[:_ROWS_PER_ORIGIN]
+    drawn = {name: getattr(features, name)[leads] for name in ("future", "last_year", "analogs")}
+    drawn |= {"run_ups": features.run_ups, "target": target[leads], "lead_h": leads}
+    return {name: values.astype(np.float16) for name, values in drawn.items()}
+
+
+def _varied(
+    hourly: HourlyHistory, neighbour: HourlyHistory, hours: slice, rng: np.random.Generator
+) -> HourlyHistory:
+    """These hours of a building that might be: of other hours, in two parts, or with no base."""
+    shift_h = int(rng.integers(-2, 3)) * (rng.random() < 0.4)
+    moved = slice(hours.start + shift_h, hours.stop + shift_h)
+
+    loads = np.array([hourly.load[moved], hourly.last_year[moved]])
+    is_aligned = (neighbour.first_day, len(neighbour.load)) == (hourly.first_day, len(hourly.load))
+    if is_aligned and rng.random() < 0.3:
+        other = np.array([neighbour.load[moved], neighbour.last_year[moved]])
+        own_kw, other_kw = (abs(known_mean(one[0, :-HORIZON_H])) for one in (loads, other))
+        share = own_kw / (other_kw + 1e-6) * rng.uniform(0.2, 1)
+        loads = loads + share * other if np.isfinite(share) else loads
+    if rng.random() < 0.15 and np.isfinite(past_kw := loads[0, :-HORIZON_H]).any():
+        base_kw = np.nanquantile(past_kw, 0.0 if rng.random() < 0.6 else 0.3)
+        loads = np.maximum(loads - base_kw * rng.uniform(0.7, 1), 0)
+    return replace(
+        hourly,
+        load=loads[0],
+        last_year=loads[1] * (1 if rng.random() < 0.7 else np.nan),
+        signals={name: series[moved] for name, series in hourly.signals.items()},
+        local_hours=hourly.local_hours[hours],
+    )
 
 
 def _with_faults(hourly: HourlyHistory, origin: int, rng: np.random.Generator) -> HourlyHistory:
-    """The building with random faults: a short history, gaps, event hours, or no weather."""
-    load = hourly.load.copy()
-    if rng.random() < 0.15:
+    """The building with random faults: a short history, gaps, event hours, or fewer sensors."""
+    load, last_year = hourly.load.copy(), hourly.last_year
+    if rng.random() < 0.12:
         load[: max(0, origin - int(np.exp(rng.uniform(0, np.log(CONTEXT_H)))))] = np.nan
-    if rng.random() < 0.15:
+        last_year = last_year * np.nan
+    elif rng.random() < 0.1:
+        load[: max(0, origin - int(rng.integers(14 * 24, MEMORY_H)))] = np.nan
+    if rng.random() < 0.12:
         for _ in range(rng.integers(1, 6)):
             end = max(0, origin - int(rng.exponential(120)) * (rng.random() < 0.85))
             load[max(0, end - int(np.exp(rng.uniform(0, 5)))) : end] = np.nan
     if rng.random() < 0.15:
         midnight = origin - hourly.local_hours[origin] % 24
-        for day in np.flatnonzero(rng.random(36) < rng.uniform(0.1, 0.6)):
+        for day in np.flatnonzero(rng.random(MEMORY_H // 24) < rng.uniform(0.1, 0.6)):
             begin = max(0, midnight - 24 * day + rng.integers(10, 17))
             load[begin : begin + rng.integers(2, 11)] = np.nan
-    if rng.random() < 0.08:
-        return replace(hourly, load=load, signals={})
-    # The real buildings share one weather series; perturb it so that it cannot identify the date.
-    temperature = hourly.signals["outdoor_temp_c"]
-    shifted = 15 + (temperature - 15) * rng.uniform(0.75, 1.15) + rng.normal(0, 2)
-    return replace(hourly, load=load, signals={**hourly.signals, "outdoor_temp_c": shifted})
-
-
-def _weather_forecasts(
-    hourly: HourlyHistory, origin: int, rng: np.random.Generator
-) -> dict[str, Floats]:
-    """The actual weather plus an error that grows with lead time; often {}, as at most sites."""
-    if rng.random() > (0.5 if len(hourly.signals) > 1 else 0.25):
-        return {}
-    forecasts = {}
-    unsure, reach_h = max(0, rng.uniform(-0.03, 0.14)), rng.integers(12, 4 * HORIZON_H)
-    for signal, series in hourly.signals.items():
-        if signal == "outdoor_temp_c" or rng.random() < 0.8:
-            came = series[origin : origin + HORIZON_H]
-            size = 0.4 * came if signal == "solar_wm2" else DRIVERS[signal][0]
-            forecasts[signal] = came + size * unsure * np.cumsum(rng.standard_normal(HORIZON_H))
-            forecasts[signal][reach_h:] = np.nan
-    return forecasts
-
-
-def _near_a_holiday(hourly: HourlyHistory, origin: int, rng: np.random.Generator) -> int:
-    closed = np.flatnonzero(hourly.closed[hourly.local_hours // 24 - hourly.first_day])
-    near = int(rng.choice(closed) + rng.integers(-30, 18)) if len(closed) else origin
-    return near if _FIRST_ORIGIN <= near < len(hourly.load) - HORIZON_H else origin
-
-
-def draw_rows(buildings: Sequence[HourlyHistory], origins: int, rng: np.random.Generator) -> Rows:
-    """Rows from `origins` forecasts, each at a random hour of a random building."""
-    parts = []
-    # Sorted by time, so that consecutive forecasts reuse the calendar computations.
-    for moment in np.sort(rng.random(origins)):
-        building = buildings[int(rng.integers(len(buildings)))]
-        origin = _FIRST_ORIGIN + int(moment * (len(building.load) - HORIZON_H - _FIRST_ORIGIN))
-        if rng.random() < _HOLIDAY_SHARE:
-            origin = _near_a_holiday(building, origin, rng)
-        seen = _with_faults(building, origin, rng)
-        features = build_features(seen, origin, (), None, _weather_forecasts(seen, origin, rng))
-        if features is None:
-            continue
-        truth = building.load[origin : origin + HORIZON_H]
-        target = np.clip((truth - features.reference_kw) / features.scale_kw, -30, 30)
-        leads = (rng.exponential(size=HORIZON_H) / _LEAD_ODDS).argsort()[:_ROWS_PER_ORIGIN]
-        leads = leads[~np.isnan(target[leads])]
-        future = features.future[leads].astype(np.float16)
-        parts.append(Rows(future, target[leads].astype(np.float32), leads))
-    return Rows.joined(parts)
+    signals = {}
+    if "outdoor_temp_c" in hourly.signals and rng.random() > 0.1:
+        signals = {name: series for name, series in hourly.signals.items() if rng.random() < 0.6}
+        # A site's buildings share one weather series; perturb it so that it cannot tell the date.
+        departure_c = (hourly.signals["outdoor_temp_c"] - 15) * rng.uniform(0.75, 1.15)
+        signals["outdoor_temp_c"] = 15 + departure_c + rng.normal(0, 2)
+    return replace(hourly, load=load, signals=signals, last_year=last_year)

@@ -5,8 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.site.baseline.days import lesser_holidays
-from flexedge.site.baseline.features import HourlyHistory
+from flexedge.site.baseline.days import HourlyHistory, lesser_holidays
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import DAY_S, HOUR_S
 

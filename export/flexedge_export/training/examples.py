@@ -7,10 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from flexedge.arrays import Bools, Floats, sliding_mean
+from flexedge.arrays import Bools, sliding_mean
 from flexedge.errors import InputError
-from flexedge.site.baseline.features import HORIZON_H, Features, HourlyHistory, build_features
-from flexedge.site.baseline.weather_features import DRIVERS
+from flexedge.site.baseline.days import HORIZON_H, HourlyHistory
+from flexedge.site.baseline.features import Features, build_features
+from flexedge_export.networks.inputs import BY_HOUR
+from flexedge_export.training.weather import weather_forecasts
 
 FEWEST_DAYS = 14
 _MOST_ORIGINS = 3000
@@ -20,6 +22,8 @@ _FAR_WEIGHT = 0.2
 _TARGET_LIMIT = 30.0
 _SHARE_WITH_FORECAST = 0.3
 _SHARE_WITHOUT_SIGNALS = 0.05
+_INPUTS = ("past", "run_ups", *BY_HOUR)
+_BY_LEAD = (*BY_HOUR, "target", "weight")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,9 @@ class Examples:
     past: Tensor
     future: Tensor
     local_hours: Tensor
+    last_year: Tensor
+    analogs: Tensor
+    run_ups: Tensor
     target: Tensor
     #: The loss weight: the forecast's `scale_kw` over the median one, reduced for far leads.
     weight: Tensor
@@ -39,9 +46,10 @@ class Examples:
     def __getitem__(self, chosen: Tensor | slice) -> "Examples":
         return Examples(*(part[chosen] for part in vars(self).values()))
 
-    def at_leads(self, leads: slice) -> "Examples":
-        ahead = (self.future, self.local_hours, self.target, self.weight)
-        return Examples(self.past, *(part[:, leads] for part in ahead))
+    def at_leads(self, leads: Tensor) -> "Examples":
+        """With these leads of each forecast, given as [forecast, lead]."""
+        rows = torch.arange(len(self))[:, None]
+        return replace(self, **{name: getattr(self, name)[rows, leads] for name in _BY_LEAD})
 
     def only(self, hours: Tensor) -> "Examples":
         """With just the targets that `hours` marks, and the forecasts that have any."""
@@ -86,11 +94,9 @@ def build_dataset(
     # Weight errors by kW, with a cap so that the weeks after one outlier do not dominate.
     size = np.minimum(scale_kw / np.median(scale_kw), 5.0)
     examples = Examples(
-        torch.from_numpy(np.stack([features.past for features in made])),
-        torch.from_numpy(np.stack([features.future for features in made])),
-        torch.from_numpy(hourly.local_hours[hours]),
-        torch.from_numpy(np.nan_to_num(target).clip(-_TARGET_LIMIT, _TARGET_LIMIT)).float(),
-        torch.from_numpy(~np.isnan(target) * by_lead * size).float(),
+        **{name: torch.from_numpy(np.stack([getattr(f, name) for f in made])) for name in _INPUTS},
+        target=torch.from_numpy(np.nan_to_num(target).clip(-_TARGET_LIMIT, _TARGET_LIMIT)).float(),
+        weight=torch.from_numpy(~np.isnan(target) * by_lead * size).float(),
     )
     held = torch.from_numpy(_held_out(~np.isnan(load))[hours])
     return Dataset(examples.only(~held), examples.only(held), signals, made[:: len(made) // 12])
@@ -110,19 +116,5 @@ def _as_a_site_might_see(
     luck = rng.random()
     if luck < _SHARE_WITHOUT_SIGNALS:
         return build_features(replace(hourly, signals={}), origin, signals)
-    forecasts = _weather_forecasts(hourly, origin, rng) if luck > 1 - _SHARE_WITH_FORECAST else {}
-    return build_features(hourly, origin, signals, other_forecasts=forecasts)
-
-
-def _weather_forecasts(
-    hourly: HourlyHistory, origin: int, rng: np.random.Generator
-) -> dict[str, Floats]:
-    """The actual weather plus an error that grows with lead time."""
-    forecasts, unsure = {}, rng.uniform(0, 0.12)
-    for signal, (notable, _) in DRIVERS.items():
-        if signal in hourly.signals:
-            came = hourly.signals[signal][origin : origin + HORIZON_H]
-            came = np.append(came, np.full(HORIZON_H - len(came), np.nan))
-            size = 0.4 * came if signal == "solar_wm2" else notable
-            forecasts[signal] = came + size * unsure * np.cumsum(rng.standard_normal(HORIZON_H))
-    return forecasts
+    forecasts = weather_forecasts(hourly, origin, rng) if luck > 1 - _SHARE_WITH_FORECAST else {}
+    return build_features(hourly, origin, signals, forecasts)

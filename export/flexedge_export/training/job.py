@@ -7,9 +7,11 @@ import numpy as np
 import torch
 
 from flexedge.files.model import load_model
+from flexedge.messages.common import numbers
 from flexedge.site.baseline.conformal import starting_residuals
-from flexedge.site.baseline.features import HORIZON_H
-from flexedge.site.baseline.model import ModelCard
+from flexedge.site.baseline.days import HORIZON_H, HourlyHistory
+from flexedge.site.baseline.last_year import KEPT_H
+from flexedge.site.baseline.model import LastYear, ModelCard
 from flexedge.timeline.stamps import iso, utc
 from flexedge_export.dataset import Recording
 from flexedge_export.onnx_export import checked_onnx
@@ -18,7 +20,7 @@ from flexedge_export.training.examples import build_dataset
 from flexedge_export.training.loop import Errors, errors_of, predict
 from flexedge_export.training.recipe import Fitted, Recipe
 from flexedge_export.training.search import search
-from flexedge_export.training.selection import THRESHOLD, signal_scores
+from flexedge_export.training.selection import Dependence, signal_scores
 
 # torch's random numbers and its exporter are global, and a Dask worker may run several threads.
 _TORCH = threading.Lock()
@@ -28,8 +30,7 @@ _TORCH = threading.Lock()
 class Trained:
     onnx: bytes
     card: ModelCard
-    #: The maximal information coefficient (MIC) of each signal with the load.
-    signal_scores: dict[str, float]
+    signal_scores: dict[str, Dependence]
     #: The values of the hyperparameters that a search may change.
     hyper: dict[str, float]
     #: Its errors on the validation hours, as shares of the starter's.
@@ -39,14 +40,15 @@ class Trained:
         """A few lines for the person who trained it."""
         span = (iso(moment.timestamp()) for moment in self.card.trained_on or ())
         read = [
-            f"{signal} {score:.2f}" + ("" if signal in self.card.signals else " (dropped)")
+            f"{signal} {score.mic:.2f}/{score.information:.2f}"
+            + ("" if score.passes else " (dropped)")
             for signal, score in self.signal_scores.items()
         ]
         pinball, rmse = self.against_starter
         lines = [
             f"{self.card.name}, {len(self.onnx) / 1e6:.2f} MB",
             f"trained on: {' to '.join(span)}",
-            f"signals by MIC: {', '.join(read) or 'none'}",
+            f"signals by MIC/mutual information: {', '.join(read) or 'none'}",
             f"hyperparameters: {', '.join(f'{k} {v:g}' for k, v in self.hyper.items())}",
             f"validation, against the starter: pinball {pinball:.3f}, RMSE {rmse:.3f}",
         ]
@@ -67,7 +69,7 @@ def train(
     """The same data and seed give the same file, on one kind of processor."""
     hourly = recording.hourly()
     scores = signal_scores(hourly)
-    signals = [signal for signal, score in scores.items() if score > THRESHOLD]
+    signals = [signal for signal, score in scores.items() if score.passes]
     if epochs:
         recipe = replace(recipe, defaults=replace(recipe.defaults, epochs=epochs))
     with _TORCH:
@@ -83,6 +85,7 @@ def train(
                 "signals": signals,
                 "trained_on": (utc(loaded[0]), utc(loaded[-1] + recording.config.grid.step_s)),
                 "residuals": _residuals(best.fitted),
+                "last_year": _last_year(hourly, recording.load_signal),
                 "credit": load_model().card.credit if recipe.from_starter else "",
             }
         )
@@ -90,6 +93,13 @@ def train(
     shares = (ours / max(theirs, 1e-9) for ours, theirs in zip(best.errors, starter, strict=True))
     hyper = {name: getattr(best.hyper, name) for name in recipe.choices}
     return Trained(onnx, card, scores, hyper, Errors(*shares))
+
+
+def _last_year(hourly: HourlyHistory, signal: str) -> LastYear:
+    hours = hourly.local_hours[: len(hourly.load)]
+    kw = np.full(hours[-1] + 1 - hours[0], np.nan)
+    kw[hours - hours[0]] = hourly.load
+    return LastYear(signal=signal, end_hour=int(hours[-1]) + 1, kw=numbers(kw[-KEPT_H:]))
 
 
 def _residuals(fitted: Fitted) -> list[list[list[float]]]:

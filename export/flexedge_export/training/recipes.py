@@ -22,8 +22,8 @@ _ALL = (
     Recipe(
         "tuned",
         fit_tuned,
-        Hyperparameters(2e-4, epochs=1, batch=512, squared=0.2),
-        {"learning_rate": (5e-5, 1e-4, 2e-4, 3e-4), "noise": (0.0, 0.15, 0.3)},
+        Hyperparameters(4e-4, epochs=1, batch=64, squared=0.1),
+        {"learning_rate": (1e-4, 2e-4, 4e-4, 8e-4), "noise": (0.0, 0.15, 0.3)},
         from_starter=True,
     ),
     Recipe(

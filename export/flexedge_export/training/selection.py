@@ -1,9 +1,11 @@
-"""Which signals a model reads, by their maximal information coefficient with the load."""
+"""Which signals a model reads, by two tests of their dependence with the load."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from flexedge.arrays import Floats, Ints
-from flexedge.site.baseline.features import HourlyHistory
+from flexedge.site.baseline.days import HourlyHistory
 
 THRESHOLD = 0.1
 _FEWEST_PAIRS = 160
@@ -11,16 +13,43 @@ _FEWEST_PAIRS = 160
 _BINS = 64
 #: With fewer pairs to a cell, unrelated series score above the threshold.
 _PAIRS_PER_CELL = 40
+_PAIRS_PER_INFORMATION_CELL = 15
 
 
-def signal_scores(hourly: HourlyHistory) -> dict[str, float]:
-    """The MIC of each signal with the load; one that is mostly unknown is left out."""
+class Dependence(NamedTuple):
+    mic: float
+    #: Mutual information, in nats.
+    information: float
+
+    @property
+    def passes(self) -> bool:
+        return max(self) > THRESHOLD
+
+
+def signal_scores(hourly: HourlyHistory) -> dict[str, Dependence]:
+    """Each signal's with the load; one that is mostly unknown is left out."""
     loaded = ~np.isnan(hourly.load)
     return {
-        signal: mic(values, hourly.load)
+        signal: Dependence(mic(values, hourly.load), mutual_information(values, hourly.load))
         for signal, values in hourly.signals.items()
         if np.isnan(values[loaded]).mean() < 0.5
     }
+
+
+def mutual_information(x: Floats, y: Floats) -> float:
+    """In nats, on a grid of equally filled bins, less what chance gives (Miller and Madow)."""
+    known = ~np.isnan(x + y)
+    if (pairs := int(known.sum())) < _FEWEST_PAIRS:
+        return 0.0
+    side = min(int((pairs / _PAIRS_PER_INFORMATION_CELL) ** 0.5), _BINS)
+    joint = np.zeros((side, side))
+    np.add.at(joint, (_bins(x[known], side), _bins(y[known], side)), 1 / pairs)
+
+    def entropy(shares: Floats) -> float:
+        shares = shares[shares > 0]
+        return float(-shares @ np.log(shares) + (len(shares) - 1) / (2 * pairs))
+
+    return max(entropy(joint.sum(axis=0)) + entropy(joint.sum(axis=1)) - entropy(joint), 0.0)
 
 
 def mic(x: Floats, y: Floats) -> float:

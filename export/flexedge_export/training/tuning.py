@@ -3,13 +3,10 @@
 import copy
 from dataclasses import replace
 
-import numpy as np
 import torch
-from torch import nn
 
-from flexedge.arrays import filled, known_mean, ratio
-from flexedge.stats.quantiles import MEDIAN
-from flexedge_export.networks.tuned import YEAR_H, SeasonalFeatures, TunedStarter
+from flexedge_export.networks.starter import Starter
+from flexedge_export.networks.tuned import TunedStarter
 from flexedge_export.starter.weights import load_starter
 from flexedge_export.training.examples import Dataset, Examples
 from flexedge_export.training.loop import Hyperparameters, errors_of, fit, predict
@@ -17,23 +14,22 @@ from flexedge_export.training.recipe import Fitted
 
 #: How far to move from the starter's weights to the tuned ones. Never fully: validation weeks lie
 #: between training weeks, so they overstate the gain on future data.
-_SHARES = (0.25, 0.5, 0.75)
-_ROWS_PER_EPOCH = 65_536
-#: At these leads an error reflects the target day, rather than the hours just before the forecast.
-_DAY_AHEAD = slice(12, 36)
+_SHARES = (0.25, 0.5)
+#: A few hours of each forecast, so that a batch spans many days.
+_LEADS = 8
+_ROUNDS = 3
 
 
 def fit_tuned(data: Dataset, hyper: Hyperparameters, label: str | None) -> Fitted:
-    starter = load_starter()
-    almanac = _almanac(starter.members[0], data)
-    untuned = TunedStarter(starter, len(data.signals), almanac)
+    columns = data.training.future.shape[-1]
+    untuned = TunedStarter(load_starter(), columns, len(data.signals))
     tuned = copy.deepcopy(untuned)
-    with torch.no_grad():
-        rows = tuned.rows(data.training.past, data.training.future, data.training.local_hours)
-    members = tuned.ensemble.members
-    for place, member in enumerate(members):
-        named = label and f"{label} {place + 1}/{len(members)}"
-        fit(member, _some_rows(replace(data.training, future=rows)), None, hyper, named)
+    together = tuned.starter
+    for place, member in enumerate(together.members):
+        named = label and f"{label} {place + 1}/{len(together.members)}"
+        tuned.starter = Starter([member])
+        fit(tuned, _some_leads(data.training), None, hyper, named)
+    tuned.starter = together
 
     best, forecasts = untuned, predict(untuned, data.validation)
     least = start = errors_of(forecasts, data.validation)
@@ -46,15 +42,11 @@ def fit_tuned(data: Dataset, hyper: Hyperparameters, label: str | None) -> Fitte
     return Fitted(best, [(data.validation, forecasts)])
 
 
-def _some_rows(examples: Examples) -> Examples:
-    """Single hours as examples, drawn by weight, so that a batch spans many days."""
-    count = min(_ROWS_PER_EPOCH, int(examples.weight.count_nonzero()))
-    drawn = torch.multinomial(examples.weight.flatten(), count, replacement=True)
-    future, hours, target = (
-        part.flatten(0, 1)[drawn, None]
-        for part in (examples.future, examples.local_hours, examples.target)
-    )
-    return Examples(torch.empty(count, 0), future, hours, target, torch.ones_like(target))
+def _some_leads(examples: Examples) -> Examples:
+    """Each forecast several times over, at leads that are drawn by their weight."""
+    examples = examples[torch.arange(len(examples)).repeat(_ROUNDS)]
+    drawn = examples.at_leads(torch.multinomial(examples.weight, _LEADS, replacement=True))
+    return replace(drawn, weight=examples.weight.mean(1, keepdim=True).expand(-1, _LEADS))
 
 
 def _between(start: TunedStarter, end: TunedStarter, share: float) -> TunedStarter:
@@ -64,22 +56,3 @@ def _between(start: TunedStarter, end: TunedStarter, share: float) -> TunedStart
         for weight, goal in zip(network.parameters(), end.parameters(), strict=True):
             weight.lerp_(goal, share)
     return network
-
-
-def _almanac(member: nn.Module, data: Dataset) -> SeasonalFeatures | None:
-    """A member's day-ahead errors by hour and by day as features; needs over a year of load."""
-    parts = [part.at_leads(_DAY_AHEAD) for part in (data.training, data.validation)]
-    used = torch.cat([part.weight > 0 for part in parts])
-    hours = torch.cat([part.local_hours for part in parts])[used].numpy()
-    first = int(hours.min()) // 24 * 24
-    places = hours - first
-    span_h = int(places.max()) // 24 * 24 + 24
-    if len(np.unique(places)) < 0.75 * YEAR_H or span_h < YEAR_H + 28 * 24:
-        return None
-    errors = torch.cat([part.target - predict(member, part)[..., MEDIAN] for part in parts])
-    sums = np.bincount(places, errors[used].clamp(-8, 8).numpy(), span_h)
-    by_hour = ratio(sums, np.bincount(places, minlength=span_h))
-    by_day = known_mean(by_hour.reshape(-1, 24), axis=1).repeat(24)
-    return SeasonalFeatures(
-        first, torch.from_numpy(filled(np.column_stack([by_hour, by_day]))).float()
-    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flexedge.site.baseline.accuracy import AccuracyMonitor, DriftDetector
-from flexedge.site.baseline.samples import SampledSteps
+from flexedge.site.baseline.samples import SampledSteps, ScoredHours
 from flexedge.stats.quantiles import NORMAL_SCORES
 from support.sites import HOUR
 
@@ -22,8 +22,9 @@ def watched(daily_errors, profile_error=10.0):
     watch, one = AccuracyMonitor(), np.ones(1)
     for hour, error in enumerate(np.repeat(daily_errors, 24)):
         terms = np.array([[error + profile_error]])
-        entries = SampledSteps(one, one, one, 0 * one, terms, one, None, NORMAL_SCORES[None])
-        watch.learn(entries, error * one, hour * HOUR, hour // 24, working=True)
+        entries = SampledSteps(one, one, 0 * one, terms, one, NORMAL_SCORES[None])
+        hours = ScoredHours(np.array([hour * HOUR]), np.array([hour]), one[None])
+        watch.learn(entries, error * one, hours, working=one > 0)
     return watch
 
 

@@ -5,7 +5,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from flexedge.site.baseline.features import HORIZON_H, SEQUENCE_H, HourlyHistory, build_features
+from flexedge.site.baseline.analogs import LIKENESS, LOAD
+from flexedge.site.baseline.days import HORIZON_H, YEAR_H, HourlyHistory
+from flexedge.site.baseline.features import SEQUENCE_H, build_features
 from flexedge.timeline.calendar import Calendar
 from support.sites import HOUR, MONDAY
 
@@ -27,14 +29,15 @@ def test_nothing_at_or_after_the_origin_is_read():
     cut = {name: series[:ORIGIN] for name, series in whole.signals.items()}
     blind = replace(whole, load=whole.load[:ORIGIN], signals=cut)
     one, other = (build_features(b, ORIGIN, ["solar_wm2"]) for b in (whole, blind))
-    assert np.array_equal(one.future, other.future)
-    assert np.array_equal(one.past, other.past)
+    for name, values in vars(one).items():
+        assert np.array_equal(values, getattr(other, name)), name
 
 
 def test_a_building_a_thousand_times_larger_looks_the_same():
     small = building()
     one, other = (build_features(replace(small, load=k * small.load), ORIGIN) for k in (1, 1000))
-    assert other.future == pytest.approx(one.future, abs=1e-4)
+    for name in ("future", "analogs", "run_ups"):
+        assert getattr(other, name) == pytest.approx(getattr(one, name), abs=1e-4)
     assert other.scale_kw == pytest.approx(1000 * one.scale_kw)
 
 
@@ -43,7 +46,26 @@ def test_the_profile_follows_the_wall_clock_across_a_clock_change(change):
     start = int(datetime(*change, tzinfo=UTC).timestamp()) - ORIGIN * HOUR
     berlin = building(start, "Europe/Berlin", noise=0)
     expected = berlin.load[ORIGIN : ORIGIN + HORIZON_H]
-    assert build_features(berlin, ORIGIN).reference_kw == pytest.approx(expected, abs=0.1)
+    features = build_features(berlin, ORIGIN)
+    assert features.reference_kw == pytest.approx(expected, abs=0.1)
+    assert features.analogs[:, LOAD, [6, 13, 20]] == pytest.approx(0, abs=0.05)
+
+
+def test_an_analog_says_how_alike_its_day_is_and_is_blank_where_it_is_not_known():
+    noon_on_wednesday = 37 * 24 + 12
+    likeness = build_features(building(), noon_on_wednesday).analogs[:, LIKENESS]
+    assert likeness[0, :7].tolist() == [2, 2, 1, 1, 2, 2, 3]
+    assert not likeness[0, 37:].any()
+    assert not likeness[24:, 0].any()
+
+
+def test_last_year_is_52_weeks_back_on_the_wall_clock():
+    calendar, hours = Calendar(ZoneInfo("Europe/Berlin")), np.arange(2 * YEAR_H)
+    local = calendar.local(MONDAY + HOUR * hours) // HOUR
+    hourly = HourlyHistory.of(MONDAY, local * 1.0, {}, calendar)
+    assert np.isnan(hourly.last_year[:YEAR_H]).all()
+    assert set((hourly.local_hours - hourly.last_year)[~np.isnan(hourly.last_year)]) == {YEAR_H}
+    assert np.isnan(hourly.last_year[YEAR_H:]).sum() <= 1
 
 
 def test_a_public_holiday_is_expected_to_be_like_a_day_off():
@@ -60,8 +82,7 @@ def test_any_scrap_of_history_gives_finite_inputs_of_one_shape(known, level):
     features = build_features(replace(usual, load=load, signals={}), ORIGIN, ["occupancy"])
     assert features.future.shape == build_features(usual, ORIGIN).future.shape
     assert features.past.shape == (SEQUENCE_H, 7)
-    assert np.isfinite(features.future).all()
-    assert np.isfinite(features.past).all()
+    assert all(np.isfinite(values).all() for values in vars(features).values())
     assert features.reference_kw == pytest.approx(level)
     assert features.scale_kw > 0
 

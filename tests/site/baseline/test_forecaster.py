@@ -154,17 +154,35 @@ def test_steps_that_a_model_was_trained_on_do_not_calibrate_it(tmp_path):
     path = plain_model(tmp_path / "m", trained_on=(utc(MONDAY), utc(MONDAY + DAY)))
     bench = Bench(model=load_model(path)).live(office(2)[:24])
     assert bench.forecaster.health().coverage["0.9"] is None
-    assert bench.live(office(2)[24:26]).forecaster.health().coverage["0.9"] is not None
+    assert bench.live(office(2)[24:36]).forecaster.health().coverage["0.9"] is not None
 
 
 def test_readings_that_come_a_day_late_are_still_scored():
     steps = office(3)
-    bench = Bench().know(steps[:48])
-    for hour in range(48, 72):
+    bench = Bench().know(steps[:2])
+    for hour in range(2, 40):
         bench.forecaster.learn(bench.history, MONDAY + hour * HOUR)
     assert bench.forecaster.health().skill is None
-    bench.know(steps[48:]).forecaster.learn(bench.history, MONDAY + 72 * HOUR)
+    bench.know(steps[2:]).forecaster.learn(bench.history, MONDAY + 45 * HOUR)
     assert bench.forecaster.health().skill is not None
+
+
+def test_it_learns_the_same_from_hour_to_hour_as_in_one_go():
+    steps = office(6)
+    gradual, sudden = Bench().live(steps), Bench().know(steps)
+    sudden.forecaster.learn(sudden.history, sudden.history.end)
+    assert encode(gradual.forecaster.state()) == encode(sudden.forecaster.state())
+
+
+def test_a_new_model_is_tried_on_the_last_weeks_so_coverage_holds_through_the_change(tmp_path):
+    steps, change = office(49), MONDAY + 35 * DAY
+    old = Bench(model=load_model(plain_model(tmp_path / "m", width=4))).know(steps[: 35 * 24])
+    old.forecaster.learn(old.history, change)
+    new = Bench().know(steps[: 35 * 24])
+    new.forecaster.restore(old.forecaster.state())
+    new.forecaster.learn(new.history, change)
+    assert new.forecaster.health().coverage["0.9"] == pytest.approx(0.9, abs=0.07)
+    assert held(*new.live(steps[35 * 24 :]).scored(change)[2:]) == pytest.approx(0.9, abs=0.07)
 
 
 @pytest.mark.parametrize("step_min", [15, 60])

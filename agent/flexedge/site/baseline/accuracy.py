@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flexedge.arrays import Floats
-from flexedge.site.baseline.samples import SampledSteps
+from flexedge.arrays import Bools, Floats
+from flexedge.site.baseline.samples import SampledSteps, ScoredHours
 from flexedge.state import State
 from flexedge.stats.quantiles import LEVELS, MEDIAN
 from flexedge.stats.running import RunningMeans
@@ -74,18 +74,19 @@ class AccuracyMonitor:
         self._hour = 0
 
     def learn(
-        self, entries: SampledSteps, load: Floats, hour: int, day: int, working: bool
+        self, entries: SampledSteps, load: Floats, hours: ScoredHours, working: Bools
     ) -> None:
-        weights = entries.weights / entries.weights.sum()
         published = entries.published_kw
         lows, highs = published[:, MEDIAN - 1 :: -1], published[:, MEDIAN + 1 :]
-        self._held.update(weights @ ((lows <= load[:, None]) & (load[:, None] <= highs)))
+        held = hours.shares @ ((lows <= load[:, None]) & (load[:, None] <= highs))
         profile = entries.model_kw + entries.terms_kw[:, 0]
-        errors = np.abs(load - [published[:, MEDIAN], entries.model_kw, profile]) @ weights
-        self._errors.update(errors)
-        self._hour = max(self._hour, hour)
-        if self._drift.learn(errors[0], day, working):
-            self._drifted_at = hour
+        errors = hours.shares @ np.abs(load - [published[:, MEDIAN], entries.model_kw, profile]).T
+        for at, start in enumerate(hours.starts.tolist()):
+            self._held.update(held[at])
+            self._errors.update(errors[at])
+            self._hour = max(self._hour, start)
+            if self._drift.learn(errors[at, 0], int(hours.local[at]) // 24, bool(working[at])):
+                self._drifted_at = start
 
     def coverage(self) -> dict[float, float | None]:
         held = self._held.get().tolist() if self._held.count else [None] * len(LEVELS)

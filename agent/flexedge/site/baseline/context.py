@@ -4,8 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints, filled, known_mean
-from flexedge.site.baseline.days import CONTEXT_H, HourlyHistory, holidays_worked, lesser_holidays
+from flexedge.arrays import Floats, Ints, filled, known_mean, runs_of
+from flexedge.site.baseline.days import (
+    CONTEXT_H,
+    MEMORY_H,
+    HourlyHistory,
+    holidays_worked,
+    lesser_holidays,
+)
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
@@ -17,7 +23,7 @@ _LONG_CLOSURE_DAYS = 14
 
 def context_of(history: History, signal: str, others: list[str], origin: int) -> HourlyHistory:
     """A long closure is cut down to its last days, so that the working weeks before it are seen."""
-    calendar, first = history.calendar, origin - CONTEXT_H * HOUR_S
+    calendar, first = history.calendar, origin - MEMORY_H * HOUR_S
     today = calendar.local_s(origin) // DAY_S
     cut_day, cut_days = _closure_to_cut(calendar, today)
     times = history.grid.hourly.starts(first, origin)
@@ -42,13 +48,12 @@ def hvac_before_its_meter(history: History, hvac_kw: Floats, origin: int) -> Flo
     is_before = np.cumsum(~np.isnan(hvac_kw)) == 0
     if not is_before.any() or not history.has_column("total_kw"):
         return hvac_kw
-    times = history.grid.hourly.starts(origin - CONTEXT_H * HOUR_S, origin)
+    times = history.grid.hourly.starts(origin - MEMORY_H * HOUR_S, origin)
     total_kw = history.hourly_at("total_kw", times)
     both = ~np.isnan(total_kw + hvac_kw)
     if not both.any() or total_kw[both].sum() <= 0:
         return hvac_kw
-    calendar = history.calendar
-    slots = calendar.hours(times) + 24 * calendar.working(calendar.days(times))
+    slots = history.calendar.slots(times)
     rest_kw = known_mean(np.where(slots == np.arange(48)[:, None], total_kw - hvac_kw, np.nan), 1)
     # Where the rest of the building has not been seen at that hour, the HVAC keeps its share.
     share = hvac_kw[both].sum() / total_kw[both].sum()
@@ -83,8 +88,8 @@ def _closure_to_cut(calendar: Calendar, today: int) -> tuple[int, int]:
     if calendar.longest_closure_days < _LONG_CLOSURE_DAYS - 4:
         return 0, 0
     days = np.arange(today - _CONTEXT_DAYS - calendar.longest_closure_days, today)
-    edges = np.flatnonzero(np.diff(~calendar.working(days), prepend=False, append=False))
-    for first, end in reversed(edges.reshape(-1, 2).tolist()):
+    firsts, ends = runs_of(~calendar.working(days))
+    for first, end in zip(firsts[::-1].tolist(), ends[::-1].tolist(), strict=True):
         if end - first >= _LONG_CLOSURE_DAYS and end > len(days) - _CONTEXT_DAYS:
             cut_days = (end - first - 7) // 7 * 7
             return int(days[first]) + cut_days, cut_days

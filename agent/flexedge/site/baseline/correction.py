@@ -7,8 +7,8 @@ import numpy as np
 from flexedge.arrays import Floats, Ints, filled, known_mean
 from flexedge.site.baseline.conformal import spreads
 from flexedge.site.baseline.hourly import HourlyForecast
+from flexedge.site.baseline.samples import STRIDE_H, ScoredHours
 from flexedge.state import State
-from flexedge.stats.quantiles import MEDIAN, QUANTILES
 from flexedge.stats.running import RunningMean, RunningMeans
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
@@ -19,6 +19,8 @@ _PRIOR, _PRIOR_WEIGHT = np.array(
         (0.0, 100.0),  # The profile of like days, to blend with.
         (0.0, 100.0),  # The model's usual error at this hour of the day.
         (0.0, 100.0),  # Its error over the last day.
+        (0.15, 60.0),  # Today's turnout,
+        (0.03, 300.0),  # and yesterday's.
         (0.3, 3.0),  # The latest step's error, fading in minutes
         (0.3, 3.0),  # and in an hour.
         (0.2, 3.0),  # The error of this hour so far, fading in hours
@@ -26,15 +28,11 @@ _PRIOR, _PRIOR_WEIGHT = np.array(
     ]
 ).T
 TERMS = len(_PRIOR)
-_LATEST = slice(3, 5)
+_OCCUPANCY, _WITHIN_HOUR, _LATEST = slice(3, 5), slice(5, 9), slice(5, 7)
 _FADES_S = HOUR_S * np.array([0.2, 1.0, 1.5, 8.0])
 _MEMORY_H = 60 * 24
 _HOUR_BIAS_MEMORY_DAYS = 10
 _RECENT_BIAS_MEMORY_H = 24
-#: With skewed quantiles the median moves toward the mean, by at most this share of the way to a
-#: quartile.
-_LEAN = 0.25
-_MASSES = np.diff([0, *(QUANTILES[1:] + QUANTILES[:-1]) / 2, 1])
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ class UncorrectedForecast:
 
 class Corrector:
     def __init__(self) -> None:
-        self._moments = RunningMeans(TERMS * (TERMS + 1), _MEMORY_H)
+        self._moments = RunningMeans(TERMS * (TERMS + 1), _MEMORY_H // STRIDE_H)
         self._start_biases([0.0] * 24, 0.0)
         self._gains = _PRIOR
 
@@ -67,6 +65,7 @@ class Corrector:
         terms[:, 0] = made.profile_kw[rows]
         terms[:, 1] = spread * self._hour_biases()[hours]
         terms[:, 2] = spread * self._recent_bias.get()
+        terms[:, _OCCUPANCY] = made.occupancy_kw[rows]
         if history.grid.per_hour > 1:  # The model itself has seen only whole hours.
             loads = history.normal(made.signal, first, start)
             errors = loads - medians[: len(loads)]
@@ -76,7 +75,12 @@ class Corrector:
                 # Scale the error down for steps whose spread is smaller than this hour's.
                 calm = np.minimum(1, spread / by_hour[1])[:, None]
                 fades = calm * np.exp((first + known[-1] * step_s - times[:, None]) / _FADES_S)
-                terms[:, 3:] = fades * [errors[known[-1]], errors[known[-1]], so_far, so_far]
+                terms[:, _WITHIN_HOUR] = fades * [
+                    errors[known[-1]],
+                    errors[known[-1]],
+                    so_far,
+                    so_far,
+                ]
         medians = medians[(times - first) // step_s]
         return UncorrectedForecast(medians, made.fan_kw[rows], spread, terms, fades[:, :2])
 
@@ -85,19 +89,17 @@ class Corrector:
         explained = (draft.carried @ self._gains[_LATEST]).clip(0, 0.9)
         median = draft.median_kw + draft.terms_kw @ self._gains
         fan = draft.fan_kw * np.sqrt(1 - explained**2)[:, None]
-        fan[:, MEDIAN] = (fan @ _MASSES).clip(
-            _LEAN * fan[:, MEDIAN - 1], _LEAN * fan[:, MEDIAN + 1]
-        )
         return np.asarray(median[:, None] + fan)
 
-    def learn(self, terms: Floats, errors: Floats, hour: int) -> None:
-        """Update from one hour's residuals at several leads, and their terms; all in spreads."""
+    def learn(self, terms: Floats, errors: Floats, hours: ScoredHours) -> None:
+        """Update from a few hours' residuals at several leads, and their terms; all in spreads."""
         # Huber's weights, and the like for outlying terms: a spike must not set the gains.
         weights = 1 / np.maximum(1, np.abs(errors) / 2) / np.maximum(1, (terms**2).sum(axis=1) / 9)
         self._moments.update(((terms.T * weights) @ np.column_stack([terms, errors])).ravel())
-        error = float(errors.clip(-2.5, 2.5).mean())
-        self._hour_bias[hour].update(error)
-        self._recent_bias.update(error)
+        by_hour = (hours.shares @ errors.clip(-2.5, 2.5)).tolist()
+        for hour, error in zip(hours.local.tolist(), by_hour, strict=True):
+            self._hour_bias[hour % 24].update(error)
+            self._recent_bias.update(error)
         self._solve()
 
     def _start_biases(self, by_hour: list[float], recent: float) -> None:

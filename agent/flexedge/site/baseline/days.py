@@ -14,6 +14,11 @@ from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import HOUR_S
 
 CONTEXT_H = 35 * 24
+ANALOG_DAYS = 56
+#: The hours that are read in all: the analogs, and the day before the oldest.
+MEMORY_H = (ANALOG_DAYS + 1) * 24 + 1
+#: Whole weeks, so that weekdays line up.
+YEAR_H = 52 * 7 * 24
 #: 48 hours, from anywhere inside the first one.
 HORIZON_H = 49
 LEADS = np.arange(HORIZON_H)
@@ -44,16 +49,23 @@ class HourlyHistory:
     working: Bools
     closed: Bools
     lesser: Bools
+    #: The load 52 weeks before each of `local_hours`.
+    last_year: Floats
 
     @classmethod
     def of(
         cls, start: int, load: Floats, signals: Mapping[str, Floats], calendar: Calendar
     ) -> "HourlyHistory":
         local_hours = calendar.local(start + HOUR_S * np.arange(len(load) + HORIZON_H)) // HOUR_S
-        days = np.arange(local_hours[0] // 24 - TODAY, local_hours[-1] // 24 + 5)
+        days = np.arange((local_hours[0] - MEMORY_H) // 24 - 2, local_hours[-1] // 24 + 5)
         kinds, working, closed = calendar.kinds(days), calendar.working(days), calendar.closed(days)
         lesser = lesser_holidays(calendar, days, closed)
-        return cls(load, signals, local_hours, int(days[0]), kinds, working, closed, lesser)
+        last_year = np.full(len(local_hours), np.nan)
+        if len(load) + HORIZON_H > YEAR_H:
+            places = np.searchsorted(local_hours, local_hours - YEAR_H)
+            last_year = np.where(local_hours[places] == local_hours - YEAR_H, load[places], np.nan)
+        first = int(days[0])
+        return cls(load, signals, local_hours, first, kinds, working, closed, lesser, last_year)
 
 
 def _fading(chosen: Bools, *decays: float) -> Floats:
@@ -114,6 +126,12 @@ class DayWindow:
         if series is not None:
             table[self._past] = series[self._context]
         return table.reshape(DAYS, 24)
+
+    def fold_through_horizon(self, series: Floats) -> Floats:
+        """For a series that is known ahead."""
+        table = self.fold(series)
+        flat(table)[self.ahead] = series[self._context.stop :][:HORIZON_H]
+        return table
 
     def targets(self, table: Floats) -> Floats:
         """The values at the hours to forecast."""

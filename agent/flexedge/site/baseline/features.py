@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexedge.arrays import Floats, Ints, filled, known_mean
+from flexedge.site.baseline.analogs import Analogs, last_year_columns
 from flexedge.site.baseline.days import (
     CONTEXT_H,
     DAYS,
@@ -28,20 +29,11 @@ from flexedge.site.baseline.days import (
 from flexedge.site.baseline.weather_features import weather_columns
 from flexedge.timeline.calendar import Calendar, date_of
 
-__all__ = [
-    "CALENDAR_COLUMNS",
-    "CONTEXT_H",
-    "FEATURES_VERSION",
-    "HORIZON_H",
-    "SEQUENCE_H",
-    "Features",
-    "HourlyHistory",
-    "build_features",
-    "example_features",
-]
-
-#: Increment when a feature's meaning changes; a model file names the version it was trained on.
-FEATURES_VERSION = 3
+#: A model file names the version that it was trained on, and the inputs that it reads. A released
+#: input never changes: a later version adds inputs under new names, so old files go on working.
+FEATURES_VERSION = 4
+#: It has `past`, `future` and `local_hours`.
+FIRST_RELEASED_VERSION = 3
 SEQUENCE_H = 14 * 24
 #: This many of the last columns of `future` describe the calendar and the lead.
 CALENDAR_COLUMNS = 27
@@ -62,8 +54,11 @@ class Features:
     future: Floats  # [HORIZON_H, columns]
     reference_kw: Floats  # [HORIZON_H]
     scale_kw: float
-    #: [HORIZON_H], local hours since 1970: for a model that learns its site's annual pattern.
+    #: [HORIZON_H], local hours since 1970: a tuned model of the first release reads them.
     local_hours: Ints
+    analogs: Floats  # [HORIZON_H, channels, ANALOG_DAYS]
+    run_ups: Floats  # [ANALOG_DAYS, columns]
+    last_year: Floats  # [HORIZON_H, columns]
 
 
 def _lag_columns(days: DayWindow, profiles: LikeDayProfiles) -> Floats:
@@ -172,30 +167,28 @@ def _sequence(days: DayWindow, profiles: LikeDayProfiles, others: Sequence[Float
 
 
 def _as_input(values: Floats) -> Floats:
-    return filled(values).clip(-_LIMIT, _LIMIT).astype(np.float32, order="C")
+    values = values.astype(np.float32, order="C").clip(-_LIMIT, _LIMIT)
+    values[np.isnan(values)] = 0
+    return values
 
 
 def build_features(
     hourly: HourlyHistory,
     origin: int,
     signals: Sequence[str] = (),
-    temperature_forecast: Floats | None = None,
-    other_forecasts: Mapping[str, Floats] | None = None,
+    forecasts: Mapping[str, Floats] | None = None,
 ) -> Features | None:
     """The inputs for a forecast from hour `origin` on, or None with no load to go by.
 
-    Nothing at or after `origin` is read from `hourly` but the calendar. `signals` are the
-    channels that `past` carries beside the load. Forecasts hold HORIZON_H values, NaN where they
-    do not reach; those of sun and humidity count where `hourly` has measured the signal too.
+    Nothing at or after `origin` is read from `hourly` but the calendar and last year's load.
+    `signals` are the channels that `past` carries beside the load. Weather forecasts hold HORIZON_H
+    values, NaN where they do not reach; those of sun and humidity count only where measured too.
     """
     days = DayWindow(hourly, origin)
     if np.isnan(days.load).all():
         return None
     profiles = LikeDayProfiles(days)
-    forecasts = dict(other_forecasts or {})
-    if temperature_forecast is not None:
-        forecasts["outdoor_temp_c"] = temperature_forecast
-    weather, shared = weather_columns(days, profiles, hourly.signals, forecasts)
+    weather, shared, expected_c = weather_columns(days, profiles, hourly.signals, forecasts or {})
     state = np.concatenate([_state_values(days, profiles), *shared])
     columns = [
         _lag_columns(days, profiles),
@@ -206,8 +199,17 @@ def build_features(
     past = _sequence(days, profiles, [days.fold(hourly.signals.get(s)) for s in signals])
     future = np.concatenate(columns).T / 3
     local_hours = hourly.local_hours[origin : origin + HORIZON_H].astype(np.int64)
+    analogs = Analogs(hourly, origin, days, profiles)
+    last_year = last_year_columns(days, profiles, days.fold_through_horizon(hourly.last_year))
     return Features(
-        _as_input(past), _as_input(future), profiles.reference_kw, profiles.scale_kw, local_hours
+        past=_as_input(past),
+        future=_as_input(future),
+        reference_kw=profiles.reference_kw,
+        scale_kw=profiles.scale_kw,
+        local_hours=local_hours,
+        analogs=_as_input(analogs.outcomes(expected_c)),
+        run_ups=_as_input(analogs.run_ups()),
+        last_year=_as_input(last_year),
     )
 
 

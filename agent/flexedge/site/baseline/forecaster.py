@@ -12,8 +12,15 @@ from flexedge.site.baseline.conformal import Calibrator, buckets_of
 from flexedge.site.baseline.correction import Corrector
 from flexedge.site.baseline.forecast import Forecast
 from flexedge.site.baseline.hourly import HourlyForecast, fingerprint, forecast_hours
+from flexedge.site.baseline.last_year import HourlyLoads
 from flexedge.site.baseline.model import Model
-from flexedge.site.baseline.samples import PendingSamples, SampledSteps, sample
+from flexedge.site.baseline.samples import (
+    STRIDE_H,
+    PendingSamples,
+    SampledSteps,
+    ScoredHours,
+    sample,
+)
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import State, Stateful
 from flexedge.stats.quantiles import MEDIAN
@@ -23,7 +30,9 @@ from flexedge.timeline.stamps import utc
 
 log = logging.getLogger(__name__)
 
-_VERSION = 3
+CATCH_UP_S = 28 * DAY_S
+
+_VERSION, _FIRST_RELEASED_VERSION = 4, 3
 #: With fewer hours of load than a week's, intervals are widened and flagged `warming_up`.
 _WARM_H = 7 * 24
 #: A step counts as idle ("at rest") when its spread is below this share of the site's usual error.
@@ -31,12 +40,23 @@ _AT_REST_SHARE = 0.15
 _MODEL_FAULT = "the model gives no usable numbers, so the starter model stands in"
 
 
+def _next_turn_s(hour: int) -> int:
+    """How long after this hour the next turn to learn comes."""
+    return (STRIDE_H - hour // HOUR_S % STRIDE_H) * HOUR_S
+
+
 class Forecaster:
     """`predict` changes no state, so what is learned never depends on what is published."""
 
     #: The signal that it has learned on.
     signal: str | None
+    #: The hour up to which it has learned.
+    _learned: int | None
+    #: The forecast of the last turn, which is yet to be sampled.
     _made: HourlyForecast | None
+    #: The newest forecast, which serves the other steps of its hour.
+    _served: HourlyForecast | None
+    _health: ForecastHealth | None
 
     def __init__(self, model: Model, horizon_h: int, weather: WeatherForecast) -> None:
         self.model = model
@@ -44,10 +64,12 @@ class Forecaster:
         self.correcting = self.calibrating = True
         self._horizon_h = horizon_h
         self._weather = weather
+        #: A record of the site and not of the model, so it is stored apart and never forgotten.
+        self.last_year = HourlyLoads()
         self.forget()
 
     def swap_model(self, model: Model) -> None:
-        """Use another model from now on; the old one's errors say nothing about it."""
+        """Use another model from now on; `learn` then tries it on the last weeks."""
         changed = model.digest != self.model.digest
         self.model = model
         if changed:
@@ -59,33 +81,62 @@ class Forecaster:
         signal, origin = history.load_signal(), history.grid.hourly.floor(start)
         if signal is None:
             return None
-        made = self._made_on(history.grid)
+        made, wanted = self._served, (signal, origin)
         if (
             made is None
-            or (made.signal, made.origin) != (signal, origin)
-            or made.fingerprint != fingerprint(history, self._weather, signal, origin)
+            or (made.signal, made.origin) != wanted
+            or made.fingerprint != fingerprint(history, self._weather, *wanted)
         ):
-            made = forecast_hours(self.model, history, self._weather, signal, origin)
+            made = self._run(history, signal, origin)
+            # A site's first hour has only its own steps to go by, so each of them counts.
+            if made and made.known_h and origin >= (self._served or made).origin:
+                self._served = made
         return self._forecast(made, history, start) if made else None
 
-    def learn(self, history: History, hour: int) -> Forecast | None:
-        """At the top of an hour: score past forecasts, and run the model for the new hour."""
-        history = history.until(hour)
-        signal, last = history.load_signal(), self._made_on(history.grid)
+    def is_due(self, hour: int) -> bool:
+        """Whether `learn` has anything to do at this hour."""
+        return self._learned is None or not 0 <= hour - self._learned < _next_turn_s(self._learned)
+
+    def learn(self, history: History, hour: int) -> None:
+        """At every eleventh hour up to this one: score past forecasts, and make one to score later.
+
+        After an import, an outage or a change of model, it goes through the last four weeks.
+        """
+        signal = history.until(hour).load_signal()
         if signal is None:
-            return None
-        if signal != self.signal or (last and hour < last.origin):  # Relearn from scratch.
+            return
+        if signal != self.signal or hour < (self._learned or 0):
             self.forget()
             self.signal = signal
-        elif last and last.origin < hour:
-            self._keep_sample(last, history, hour)
+        first = hour - CATCH_UP_S
+        if self._learned is not None:
+            first = max(first, history.grid.hourly.floor(self._learned))
+        for turn in range(first + _next_turn_s(first), hour + 1, STRIDE_H * HOUR_S):
+            self._take_turn(history.until(turn), signal, turn)
+        self._learned = hour
+
+    def _take_turn(self, history: History, signal: str, hour: int) -> None:
+        last, self._health = self._made_on(history.grid), None
+        if last:
+            self._keep_sample(last, history)
         self._score(history, signal, hour)
-        self._made = made = forecast_hours(self.model, history, self._weather, signal, hour)
+        self.last_year.learn(history, hour)
+        self._made = self._served = made = self._run(history, signal, hour)
         if made and made.by_starter_instead and not (last and last.by_starter_instead):
             log.warning("%s: %s. Train it again.", self.model.source, _MODEL_FAULT)
-        return self._forecast(made, history, hour) if made else None
+
+    def _run(self, history: History, signal: str, origin: int) -> HourlyForecast | None:
+        hours = self._horizon_h + 1  # A forecast may start anywhere inside the first.
+        return forecast_hours(
+            self.model, history, self._weather, self.last_year, signal, origin, hours
+        )
 
     def health(self) -> ForecastHealth:
+        if self._health is None:
+            self._health = self._assess()
+        return self._health
+
+    def _assess(self) -> ForecastHealth:
         reason = self._accuracy.retrain_reason(self.model.card.trained_on is not None)
         if self._made and self._made.by_starter_instead:
             reason = _MODEL_FAULT
@@ -103,22 +154,22 @@ class Forecaster:
     def forget(self) -> None:
         """Reset all that was learned from the site's data."""
         self.signal = None
-        self._made = None
+        self._made = self._served = self._learned = self._health = None
         self._corrector = Corrector()
         self._calibrator = Calibrator(self.model.residuals)
         self._samples = PendingSamples()
         self._accuracy = AccuracyMonitor()
 
     def _made_on(self, grid: Grid) -> HourlyForecast | None:
-        """The last hourly forecast, unless the step or the zone has changed since it was stored."""
+        """The last hourly forecast, unless the step, zone or horizon has changed since."""
         made = self._made
         if made is None or grid.hourly.floor(made.origin) != made.origin:
             return None
-        return made if made.median_kw.shape[1] == grid.per_hour else None
+        return made if made.median_kw.shape == (self._horizon_h + 2, grid.per_hour) else None
 
     def _forecast(self, made: HourlyForecast, history: History, start: int) -> Forecast:
         times = history.grid.starts(start, start + self._horizon_h * HOUR_S)
-        quantiles = self._issue(made, history, start, times, np.ones_like(times)).published_kw
+        quantiles = self._issue(made, history, start, times).published_kw
         flags = {
             "warming_up": made.known_h < _WARM_H,
             "no_weather": history.latest("outdoor_temp_c", start, 6 * HOUR_S) is None,
@@ -129,7 +180,7 @@ class Forecaster:
         return Forecast(made.signal, start, history.grid.step_s, quantiles, raised)
 
     def _issue(
-        self, made: HourlyForecast, history: History, start: int, times: Ints, weights: Ints
+        self, made: HourlyForecast, history: History, start: int, times: Ints
     ) -> SampledSteps:
         """Every stage of the forecast that is issued at `start`, for the steps at `times`."""
         hours = history.calendar.hours(times)
@@ -148,34 +199,29 @@ class Forecaster:
         if not made.exports:
             published = np.maximum(published, 0.0)
         unit = np.hypot(draft.spread_kw, 0.3 * made.scale_kw)
-        return SampledSteps(
-            times, buckets, weights, draft.median_kw, draft.terms_kw, unit, corrected, published
-        )
+        return SampledSteps(times, buckets, draft.median_kw, draft.terms_kw, unit, published)
 
-    def _keep_sample(self, made: HourlyForecast, history: History, now: int) -> None:
-        """Keep a sample of `made` to score later.
-
-        Nothing has been learned since `made`, so this equals what was published in its hour.
-        """
-        stands_for_h = (now - made.origin) // HOUR_S
-        start, times, weights = sample(history.grid, made.origin, self._horizon_h, stands_for_h)
-        if len(times):
-            self._samples.add(self._issue(made, history, start, times, weights))
+    def _keep_sample(self, made: HourlyForecast, history: History) -> None:
+        """Nothing has been learned since `made`, so this equals what was published in its hour."""
+        start, times = sample(history.grid, made.origin, self._horizon_h)
+        self._samples.add(self._issue(made, history, start, times))
 
     def _score(self, history: History, signal: str, now: int) -> None:
-        span = self.model.card.trained_on
-        for hour, entries, load in self._samples.settle(history, signal, now):
-            day, local_hour = divmod(history.calendar.local_s(hour) // HOUR_S, DAY_S // HOUR_S)
-            unit = entries.unit_kw
-            errors = (load - entries.model_kw) / unit
-            self._corrector.learn(entries.terms_kw / unit[:, None], errors, local_hour)
-            if span and span[0].timestamp() - HOUR_S < hour < span[1].timestamp():
-                continue  # The model was trained on this hour, so its residual is optimistic.
-            self._calibrator.learn(
-                entries.corrected_kw, entries.published_kw, load, entries.buckets, local_hour
-            )
-            working = bool(history.calendar.working(np.array([day]))[0])
-            self._accuracy.learn(entries, load, hour, day, working)
+        if (settled := self._samples.settle(history, signal, now)) is None:
+            return
+        entries, load = settled
+        hours, unit = ScoredHours.of(entries, history), entries.unit_kw
+        errors = (load - entries.model_kw) / unit
+        self._corrector.learn(entries.terms_kw / unit[:, None], errors, hours)
+        if span := self.model.card.trained_on:  # Residuals of those hours are optimistic.
+            is_new = (entries.times < span[0].timestamp()) | (entries.times >= span[1].timestamp())
+            if not is_new.any():
+                return
+            entries, load = entries.where(is_new), load[is_new]
+            hours = ScoredHours.of(entries, history)
+        of_day, shares = history.calendar.hours(entries.times), hours.shares.sum(axis=0)
+        self._calibrator.learn(entries.published_kw, load, entries.buckets, of_day, shares)
+        self._accuracy.learn(entries, load, hours, history.calendar.working(hours.local // 24))
 
     def _parts(self) -> dict[str, Stateful]:
         return {
@@ -190,16 +236,21 @@ class Forecaster:
             "version": _VERSION,
             "model": self.model.digest,
             "signal": self.signal,
+            "learned": self._learned,
             "made": vars(self._made) if self._made else None,
             **{name: part.state() for name, part in self._parts().items()},
         }
 
     def restore(self, state: State) -> None:
-        """State that was saved for another model or state version is discarded."""
+        """What was saved for another model or state version is learned anew from the history."""
         self.forget()
-        if (state["version"], state["model"]) != (_VERSION, self.model.digest):
+        if state["model"] != self.model.digest:
             return
-        self.signal = state["signal"]
+        if state["version"] == _FIRST_RELEASED_VERSION:  # It knows of drift before the last weeks.
+            self._accuracy.restore(state["watch"])
+        if state["version"] != _VERSION:
+            return
+        self.signal, self._learned = state["signal"], state["learned"]
         self._made = HourlyForecast(**state["made"]) if state["made"] else None
         for name, part in self._parts().items():
             part.restore(state[name])

@@ -7,13 +7,11 @@ import numpy as np
 
 from flexedge.arrays import Floats, filled, known_mean, ratio
 from flexedge.site.baseline.context import context_of, hvac_before_its_meter
-from flexedge.site.baseline.features import (
-    CONTEXT_H,
-    HORIZON_H,
-    Features,
-    build_features,
-)
+from flexedge.site.baseline.days import CONTEXT_H, HORIZON_H, MEMORY_H, YEAR_H
+from flexedge.site.baseline.features import Features, build_features
+from flexedge.site.baseline.last_year import HourlyLoads
 from flexedge.site.baseline.model import Model
+from flexedge.site.baseline.occupancy import occupancy_terms
 from flexedge.site.baseline.weather_features import DRIVERS
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.stats.quantiles import MEDIAN, NORMAL_SCORES
@@ -34,12 +32,14 @@ class HourlyForecast:
     origin: int
     #: Changes with the recent load and with the weather forecast.
     fingerprint: int
-    #: [1 + HORIZON_H, steps in an hour]
+    #: [1 + hours, steps in an hour]
     median_kw: Floats
-    #: [1 + HORIZON_H, QUANTILES]: how far each quantile of a step lies from its median.
+    #: [1 + hours, QUANTILES]: how far each quantile of a step lies from its median.
     fan_kw: Floats
-    #: [1 + HORIZON_H]: how far the plain profile of like days lies from the median.
+    #: [1 + hours]: how far the plain profile of like days lies from the median.
     profile_kw: Floats
+    #: [1 + hours, OCCUPANCY_TERMS]
+    occupancy_kw: Floats
     scale_kw: float
     mean_kw: float
     known_h: int
@@ -53,15 +53,26 @@ def fingerprint(history: History, weather: WeatherForecast, signal: str, origin:
 
 
 def forecast_hours(
-    model: Model, history: History, weather: WeatherForecast, signal: str, origin: int
+    model: Model,
+    history: History,
+    weather: WeatherForecast,
+    last_year: HourlyLoads,
+    signal: str,
+    origin: int,
+    hours: int,
 ) -> HourlyForecast | None:
     channels: list[str] = [*model.card.signals]
     others = [s for s in dict.fromkeys([*DRIVERS, *channels]) if history.has(s)]
     hourly = context_of(history, signal, others, origin)
+    year_ago = hourly.local_hours - YEAR_H
+    hourly.last_year[:] = filled(
+        *(one.at(signal, year_ago) for one in (last_year, model.last_year))
+    )
     load = hourly.load
-    known_h = int(np.count_nonzero(~np.isnan(load)))
+    known_h = int(np.count_nonzero(~np.isnan(load[-CONTEXT_H:])))
+    seen_until = origin if known_h else origin + HOUR_S
     if not known_h:  # In its first hour, a site has only that hour to go by.
-        load[-1] = known_mean(history.normal(signal, origin, origin + HOUR_S))
+        load[-1] = known_mean(history.normal(signal, origin, seen_until))
     if signal == "hvac_kw":
         load[:] = hvac_before_its_meter(history, load, origin)
     part_s = max(history.grid.step_s, HOUR_S // 4)
@@ -71,42 +82,47 @@ def forecast_hours(
         for s in DRIVERS
         if s in others or s == "outdoor_temp_c"
     }
-    features = build_features(hourly, CONTEXT_H, channels, other_forecasts=foreseen)
+    features = build_features(hourly, MEMORY_H, channels, foreseen)
     if features is None:
         return None
-    quantiles = _sound_prediction(model, features)
+    quantiles = _sound_prediction(model, features, hours)
     failed = quantiles is None
     if failed and model.fallback:
-        quantiles = _sound_prediction(model.fallback, features)
+        quantiles = _sound_prediction(model.fallback, features, hours)
     if quantiles is None:
         return None
 
     means = np.append(filled(load[-1], quantiles[0, MEDIAN]), quantiles[:, MEDIAN])
     course, variance = course_within_hours(history.until(origin), signal, origin - HOUR_S, means)
     # Widen the hourly quantiles by the variance of single steps around the intra-hour shape.
-    fan = (quantiles - quantiles[:, MEDIAN, None])[[0, *range(HORIZON_H)]]
+    fan = (quantiles - quantiles[:, MEDIAN, None])[[0, *range(hours)]]
     fan = np.sign(NORMAL_SCORES) * np.sqrt(fan**2 + variance[:, None] * NORMAL_SCORES**2)
+    mean_kw = float(known_mean(load[-CONTEXT_H:]))
+    # A full building is taken to add the load's usual swing; the correction learns what share.
+    swing_kw = 2 * known_mean(np.abs(load[-CONTEXT_H:] - mean_kw))
+    occupancy_kw = swing_kw * occupancy_terms(history, origin)[[0, *range(hours)]]
     return HourlyForecast(
         signal=signal,
         origin=origin,
         fingerprint=fingerprint(history, weather, signal, origin),
         median_kw=(means[:, None] + course).astype(np.float32),
         fan_kw=fan.astype(np.float32),
-        profile_kw=np.append(0, features.reference_kw - means[1:]).astype(np.float32),
+        profile_kw=np.append(0, features.reference_kw[:hours] - means[1:]).astype(np.float32),
+        occupancy_kw=occupancy_kw.astype(np.float32),
         scale_kw=features.scale_kw,
-        mean_kw=float(known_mean(load)),
+        mean_kw=mean_kw,
         known_h=known_h,
-        exports=bool((history.normal(signal, origin - 14 * DAY_S, origin + HOUR_S) < 0).any()),
+        exports=bool((history.normal(signal, origin - 14 * DAY_S, seen_until) < 0).any()),
         by_starter_instead=failed,
     )
 
 
-def _sound_prediction(model: Model, features: Features) -> Floats | None:
+def _sound_prediction(model: Model, features: Features, hours: int) -> Floats | None:
     try:
-        quantiles = model.predict(features)
+        quantiles = model.predict(features, hours)
     except Exception:  # onnxruntime's errors share no base of their own.
         return None
-    strayed = np.abs(quantiles - features.reference_kw[:, None]).max()
+    strayed = np.abs(quantiles - features.reference_kw[:hours, None]).max()
     return quantiles if strayed < _ABSURD * features.scale_kw else None
 
 

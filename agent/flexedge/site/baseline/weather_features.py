@@ -51,8 +51,8 @@ def weather_columns(
     profiles: LikeDayProfiles,
     measured: Mapping[str, Floats],
     forecasts: Mapping[str, Floats],
-) -> tuple[list[Floats], list[Floats]]:
-    """Columns with a value for each hour to forecast, and values that all those hours share."""
+) -> tuple[list[Floats], list[Floats], Floats]:
+    """Columns for the hours to forecast, values that they share, and their temperatures."""
     outlooks = {}
     for signal, (_, fade_h) in DRIVERS.items():
         if signal == "outdoor_temp_c" or signal in measured:
@@ -102,7 +102,7 @@ def weather_columns(
         trailing_means(lately, (1, 6, 24, 72)).ravel(),
         np.array([6 * explained]),
     ]
-    return columns, shared
+    return columns, shared, outdoor.expected
 
 
 def _fitted_effect(profiles: LikeDayProfiles, surprises: Floats) -> tuple[Floats, float]:
