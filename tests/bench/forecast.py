@@ -8,6 +8,7 @@ The peers need `pip install lightgbm chronos-forecasting`. Neither is a dependen
 """
 
 import csv
+import tempfile
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -38,7 +39,10 @@ def recording_of(folder, building):
     site = {key: building[key] for key in ("timezone", "country", "step_min")}
     config = SiteConfig.model_validate({"site": site | {"id": building["name"]}})
     start, end = (parse_iso(building[key], config.zone) for key in ("test_from", "test_to"))
-    return Recording.of(read_steps(folder / building["file"], config), config).until(end), start
+    with tempfile.TemporaryDirectory() as name:
+        plain = Path(name, "steps.csv")
+        pd.read_csv(folder / building["file"]).to_csv(plain, index=False)  # It may be gzipped.
+        return Recording.of(read_steps(plain, config), config).until(end), start
 
 
 def values_at(recording, signal, times):

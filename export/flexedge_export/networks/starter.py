@@ -34,7 +34,7 @@ class Starter(nn.Module):
         return torch.stack(forecasts).mean(0)
 
 
-class Member(nn.Module):
+class AnalogNetwork(nn.Module):
     def __init__(self, columns: int, width: int) -> None:
         super().__init__()
         self.entry = nn.Linear(columns, width)

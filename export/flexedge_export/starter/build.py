@@ -19,7 +19,7 @@ from flexedge.site.baseline.features import build_features
 from flexedge.site.baseline.model import ModelCard
 from flexedge_export.networks.inputs import run_network
 from flexedge_export.networks.quantile import pinball_loss
-from flexedge_export.networks.starter import Member, Starter
+from flexedge_export.networks.starter import AnalogNetwork, Starter
 from flexedge_export.onnx_export import export_model
 from flexedge_export.starter.muon import Muon
 from flexedge_export.starter.pool import Drawn, draw
@@ -83,12 +83,12 @@ def _as_batch(forecasts: Sequence[tuple[Drawn, int]]) -> dict[str, Tensor]:
     }
 
 
-def fit_member(folder: Path, member: int) -> Member:
+def fit_member(folder: Path, member: int) -> AnalogNetwork:
     torch.manual_seed(member)
     shards = [_open_shard(folder, shard) for shard in range(_SHARDS) if shard != member]
     parts = [(shard, row) for shard in shards for row in range(len(shard["target"]))]
     columns = shards[0]["future"].shape[-1] + shards[0]["last_year"].shape[-1]
-    own = Member(columns, _WIDTH)
+    own = AnalogNetwork(columns, _WIDTH)
     network = Starter([own])
     is_matrix = {p: p.ndim == 2 and min(p.shape) >= 64 for p in network.parameters()}
     muon = Muon((p for p in is_matrix if is_matrix[p]), _WEIGHT_DECAY)
@@ -112,7 +112,7 @@ def fit_member(folder: Path, member: int) -> Member:
 
 
 @torch.no_grad()
-def _held_out_residuals(members: Sequence[Member], folder: Path) -> list[list[list[float]]]:
+def _held_out_residuals(members: Sequence[AnalogNetwork], folder: Path) -> list[list[list[float]]]:
     parts = []
     for shard, member in enumerate(members):
         held = _open_shard(folder, shard)

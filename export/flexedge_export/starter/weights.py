@@ -6,7 +6,7 @@ import onnx
 import torch
 
 from flexedge.files.model import STARTER
-from flexedge_export.networks.starter import Member, Starter
+from flexedge_export.networks.starter import AnalogNetwork, Starter
 
 
 def load_starter(path: Path = STARTER) -> Starter:
@@ -26,6 +26,6 @@ def load_starter(path: Path = STARTER) -> Starter:
             weights[f"{layer}.weight"] = stored[matrices[node.input[0]]].T
     members = sum(name.endswith(".entry.weight") for name in weights)
     width, columns = weights["members.0.entry.weight"].shape
-    starter = Starter(Member(columns, width) for _ in range(members))
+    starter = Starter(AnalogNetwork(columns, width) for _ in range(members))
     starter.load_state_dict(weights)
     return starter

@@ -20,6 +20,7 @@ _PRIOR, _PRIOR_WEIGHT = np.array(
         (0.0, 100.0),  # The model's usual error at this hour of the day.
         (0.0, 100.0),  # Its error over the last day.
         (0.15, 60.0),  # Today's turnout,
+        (0.0, 60.0),  # the part of it that the model has seen,
         (0.03, 300.0),  # and yesterday's.
         (0.3, 3.0),  # The latest step's error, fading in minutes
         (0.3, 3.0),  # and in an hour.
@@ -28,7 +29,7 @@ _PRIOR, _PRIOR_WEIGHT = np.array(
     ]
 ).T
 TERMS = len(_PRIOR)
-_OCCUPANCY, _WITHIN_HOUR, _LATEST = slice(3, 5), slice(5, 9), slice(5, 7)
+_OCCUPANCY, _WITHIN_HOUR, _LATEST = slice(3, 6), slice(6, 10), slice(6, 8)
 _FADES_S = HOUR_S * np.array([0.2, 1.0, 1.5, 8.0])
 _MEMORY_H = 60 * 24
 _HOUR_BIAS_MEMORY_DAYS = 10

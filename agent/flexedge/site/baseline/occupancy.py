@@ -7,7 +7,7 @@ from flexedge.site.baseline.days import HORIZON_H, LEADS
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
 
-OCCUPANCY_TERMS = 2
+OCCUPANCY_TERMS = 3
 _LIKE_DAYS = 8
 #: The model has seen the last hour's load, and by itself carries this much of its departure on.
 _CARRIED = np.exp(-LEADS / 4)
@@ -16,8 +16,9 @@ _CARRIED = np.exp(-LEADS / 4)
 def occupancy_terms(history: History, origin: int) -> Floats:
     """[HORIZON_H, OCCUPANCY_TERMS], as shares of a full building, so any unit will do.
 
-    One is today's turnout, carried through its day. The other is yesterday's at the same hour,
-    which the model sees only in the load, and cannot tell from a change of weather.
+    The first two are today's turnout through its day: what the load cannot have shown yet, and what
+    it has, unless it lags. The third is yesterday's at the same hour, which the model sees only in
+    the load, and cannot tell from a change of weather.
     """
     terms = np.zeros((HORIZON_H, OCCUPANCY_TERMS))
     if not history.has("occupancy", 24 * HOUR_S):
@@ -33,6 +34,7 @@ def occupancy_terms(history: History, origin: int) -> Floats:
     is_today = days == days[24]
     so_far = usual[:24] * is_today[:24]
     turnout = so_far @ departure / (so_far @ so_far + 0.02)
-    terms[:, 0] = turnout * ((usual * is_today)[24:] - usual[23] * _CARRIED)
-    terms[:24, 1] = departure
+    terms[:, 1] = turnout * usual[23] * _CARRIED
+    terms[:, 0] = turnout * (usual * is_today)[24:] - terms[:, 1]
+    terms[:24, 2] = departure
     return terms
