@@ -19,6 +19,10 @@ from flexedge_export.sites import write_whole
 
 #: The largest difference allowed between torch and onnxruntime, in units of `Features.scale_kw`.
 TOLERANCE = 1e-3
+#: Matrices of this many weights are rounded to half precision, which the gateway keeps them in.
+_LARGE = 1024
+#: Ends the name of such a matrix in the file.
+HALF = ".half"
 
 
 class ExportMismatchError(RuntimeError):
@@ -39,7 +43,10 @@ def checked_onnx(
 ) -> tuple[bytes, float]:
     """The ONNX bytes, tested with the daemon's loader, and their largest difference from torch."""
     network.eval()
+    for weights in (p for p in network.parameters() if p.numel() >= _LARGE):
+        weights.data = weights.data.half().float()
     model = _to_onnx(network, samples[0])
+    _shrink(model.graph)
     onnx.helper.set_model_props(model, {METADATA_KEY: card.model_dump_json()})
     content: bytes = model.SerializeToString()
     served = model_from_bytes(content)
@@ -67,13 +74,28 @@ def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
         )
     assert program is not None
     model: onnx.ModelProto = program.model_proto
-    # Strip the local source paths that the exporter records on every part of the graph.
-    graph = model.graph
-    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info):
+    return model
+
+
+def _shrink(graph: onnx.GraphProto) -> None:
+    """Drop what costs the gateway memory, and the local source paths that the exporter records."""
+    del graph.value_info[:]
+    for part in (graph, *graph.node, *graph.input, *graph.output):
         part.ClearField("metadata_props")
+    for node in graph.node:
+        node.ClearField("name")
     for tensor in graph.initializer:
         tensor.ClearField("metadata_props")
-    return model
+        values, name = onnx.numpy_helper.to_array(tensor), tensor.name
+        if values.dtype == np.float32 and values.size >= _LARGE:
+            with np.errstate(over="ignore"):
+                half = values.astype(np.float16)
+            if np.array_equal(half, values):
+                tensor.CopyFrom(onnx.numpy_helper.from_array(half, name + HALF))
+                cast = onnx.helper.make_node(
+                    "Cast", [name + HALF], [name], to=onnx.TensorProto.FLOAT
+                )
+                graph.node.insert(0, cast)
 
 
 def _gap(network: nn.Module, served: Model, features: Features) -> float:

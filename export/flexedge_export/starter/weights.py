@@ -7,12 +7,16 @@ import torch
 
 from flexedge.files.model import STARTER
 from flexedge_export.networks.starter import AnalogNetwork, Starter
+from flexedge_export.onnx_export import HALF
 
 
 def load_starter(path: Path = STARTER) -> Starter:
     """The network that gives the same output as the ONNX file."""
     graph = onnx.load(path).graph
-    stored = {t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in graph.initializer}
+    stored = {
+        t.name.removesuffix(HALF): torch.tensor(onnx.numpy_helper.to_array(t))
+        for t in graph.initializer
+    }
     weights = {name: tensor for name, tensor in stored.items() if name.startswith("members.")}
     # The exporter transposes each matrix and drops its name; the bias added next still has one.
     matrices = {
