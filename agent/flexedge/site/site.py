@@ -173,7 +173,7 @@ class Site:
         hour, signal = history.grid.hourly.floor(start), history.load_signal()
         if signal and self.forecaster.signal not in (None, signal):
             self._learn_anew()
-        if hour > self._learned_hour or self.forecaster.signal is None:
+        if hour > self._learned_hour or not self.forecaster.has_learned:
             if self.forecaster.is_due(hour) or self._known_hours < _YOUNG_H:
                 self._known_hours = self._count_known_hours(hour)
             self.forecaster.learn(history, hour)

@@ -221,6 +221,16 @@ def test_what_was_learned_stays_with_its_model_whatever_the_name(tmp_path):
     assert forecaster.health() == stranger.health()
 
 
+def test_the_first_releases_state_keeps_its_drift_alarm_and_the_rest_is_learned_anew():
+    bench = Bench().know(office(20))
+    saved = bench.forecaster.state()
+    watch = saved["watch"] | {"drifted_at": MONDAY + 19 * DAY}
+    bench.forecaster.restore(saved | {"version": 3, "signal": "hvac_kw", "watch": watch})
+    bench.forecaster.learn(bench.history, bench.history.end)
+    assert bench.forecaster.health().drift_detected == utc(MONDAY + 19 * DAY)
+    assert bench.forecaster.health().skill is not None
+
+
 def test_a_new_hvac_meter_takes_over_and_starts_its_own_calibration():
     steps = office(2)
     bench = Bench().live(only(steps[:-1], "total_kw")).live(steps[-1:])

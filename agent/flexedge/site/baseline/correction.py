@@ -7,7 +7,7 @@ import numpy as np
 from flexedge.arrays import Floats, Ints, filled, known_mean
 from flexedge.site.baseline.conformal import spreads
 from flexedge.site.baseline.hourly import HourlyForecast
-from flexedge.site.baseline.samples import STRIDE_H, ScoredHours
+from flexedge.site.baseline.samples import ScoredHours
 from flexedge.state import State
 from flexedge.stats.running import RunningMean, RunningMeans
 from flexedge.timeline.grid import HOUR_S
@@ -49,8 +49,8 @@ class UncorrectedForecast:
 
 
 class Corrector:
-    def __init__(self) -> None:
-        self._moments = RunningMeans(TERMS * (TERMS + 1), _MEMORY_H // STRIDE_H)
+    def __init__(self, stride_h: int) -> None:
+        self._moments = RunningMeans(TERMS * (TERMS + 1), _MEMORY_H // stride_h)
         self._start_biases([0.0] * 24, 0.0)
         self._gains = _PRIOR
 
@@ -76,12 +76,7 @@ class Corrector:
                 # Scale the error down for steps whose spread is smaller than this hour's.
                 calm = np.minimum(1, spread / by_hour[1])[:, None]
                 fades = calm * np.exp((first + known[-1] * step_s - times[:, None]) / _FADES_S)
-                terms[:, _WITHIN_HOUR] = fades * [
-                    errors[known[-1]],
-                    errors[known[-1]],
-                    so_far,
-                    so_far,
-                ]
+                terms[:, _WITHIN_HOUR] = fades * np.repeat([errors[known[-1]], so_far], 2)
         medians = medians[(times - first) // step_s]
         return UncorrectedForecast(medians, made.fan_kw[rows], spread, terms, fades[:, :2])
 

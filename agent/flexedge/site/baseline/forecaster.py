@@ -15,11 +15,11 @@ from flexedge.site.baseline.hourly import HourlyForecast, fingerprint, forecast_
 from flexedge.site.baseline.last_year import HourlyLoads
 from flexedge.site.baseline.model import Model
 from flexedge.site.baseline.samples import (
-    STRIDE_H,
     PendingSamples,
     SampledSteps,
     ScoredHours,
     sample,
+    stride_h,
 )
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.state import State, Stateful
@@ -40,11 +40,6 @@ _AT_REST_SHARE = 0.15
 _MODEL_FAULT = "the model gives no usable numbers, so the starter model stands in"
 
 
-def _next_turn_s(hour: int) -> int:
-    """How long after this hour the next turn to learn comes."""
-    return (STRIDE_H - hour // HOUR_S % STRIDE_H) * HOUR_S
-
-
 class Forecaster:
     """`predict` changes no state, so what is learned never depends on what is published."""
 
@@ -62,7 +57,7 @@ class Forecaster:
         self.model = model
         #: Switches for measuring how much each stage improves the forecast.
         self.correcting = self.calibrating = True
-        self._horizon_h = horizon_h
+        self._horizon_h, self._stride_h = horizon_h, stride_h(horizon_h)
         self._weather = weather
         #: A record of the site and not of the model, so it is stored apart and never forgotten.
         self.last_year = HourlyLoads()
@@ -93,12 +88,16 @@ class Forecaster:
                 self._served = made
         return self._forecast(made, history, start) if made else None
 
+    @property
+    def has_learned(self) -> bool:
+        return self._learned is not None
+
     def is_due(self, hour: int) -> bool:
         """Whether `learn` has anything to do at this hour."""
-        return self._learned is None or not 0 <= hour - self._learned < _next_turn_s(self._learned)
+        return self._learned is None or not self._learned <= hour < self._next_turn(self._learned)
 
     def learn(self, history: History, hour: int) -> None:
-        """At every eleventh hour up to this one: score past forecasts, and make one to score later.
+        """Every few hours up to this one: score past forecasts, and make one to score later.
 
         After an import, an outage or a change of model, it goes through the last four weeks.
         """
@@ -111,9 +110,12 @@ class Forecaster:
         first = hour - CATCH_UP_S
         if self._learned is not None:
             first = max(first, history.grid.hourly.floor(self._learned))
-        for turn in range(first + _next_turn_s(first), hour + 1, STRIDE_H * HOUR_S):
+        for turn in range(self._next_turn(first), hour + 1, self._stride_h * HOUR_S):
             self._take_turn(history.until(turn), signal, turn)
         self._learned = hour
+
+    def _next_turn(self, hour: int) -> int:
+        return hour + (self._stride_h - hour // HOUR_S % self._stride_h) * HOUR_S
 
     def _take_turn(self, history: History, signal: str, hour: int) -> None:
         last, self._health = self._made_on(history.grid), None
@@ -155,7 +157,7 @@ class Forecaster:
         """Reset all that was learned from the site's data."""
         self.signal = None
         self._made = self._served = self._learned = self._health = None
-        self._corrector = Corrector()
+        self._corrector = Corrector(self._stride_h)
         self._calibrator = Calibrator(self.model.residuals)
         self._samples = PendingSamples()
         self._accuracy = AccuracyMonitor()
@@ -246,11 +248,12 @@ class Forecaster:
         self.forget()
         if state["model"] != self.model.digest:
             return
+        self.signal = state["signal"]
         if state["version"] == _FIRST_RELEASED_VERSION:  # It knows of drift before the last weeks.
             self._accuracy.restore(state["watch"])
         if state["version"] != _VERSION:
             return
-        self.signal, self._learned = state["signal"], state["learned"]
+        self._learned = state["learned"]
         self._made = HourlyForecast(**state["made"]) if state["made"] else None
         for name, part in self._parts().items():
             part.restore(state[name])

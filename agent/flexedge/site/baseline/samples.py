@@ -9,9 +9,6 @@ from flexedge.state import State
 from flexedge.timeline.grid import DAY_S, HOUR_S, Grid
 from flexedge.timeline.history import History
 
-#: One forecast in this many hours is scored: those in between would mostly repeat its errors. It
-#: has no factor in common with 24 or 7, so each hour of the week has its turn.
-STRIDE_H = 11
 #: A slow meter's readings may still come; after this long they are taken as lost.
 _PATIENCE_S = 2 * DAY_S
 
@@ -27,6 +24,14 @@ class SampledSteps(NamedTuple):
 
     def where(self, chosen: Bools | Ints) -> "SampledSteps":
         return SampledSteps._make(column[chosen] for column in self)
+
+
+def stride_h(horizon_h: int) -> int:
+    """One forecast in this many hours is scored: those in between would mostly repeat its errors.
+
+    It leaves no hour unscored, and shares no factor with a week's hours, so each has its turn.
+    """
+    return next(hours for hours in (11, 5, 1) if hours <= horizon_h)
 
 
 def _drawn(hours: Ints, count: int, stride: float) -> Ints:
