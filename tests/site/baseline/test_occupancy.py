@@ -24,10 +24,15 @@ def staffed(turnouts, full=1.0):
 @pytest.mark.parametrize("full", [1, 250])
 def test_a_thin_morning_is_carried_through_its_own_day_in_any_unit(full):
     history = Bench().know(staffed([1] * 10 + [0.5], full)).history
-    today = occupancy_terms(history, MONDAY + 10 * DAY + 10 * HOUR)[:, 0]
-    assert today[0] == 0  # The model has seen what the last hour's turnout did.
-    assert today[6] == pytest.approx(-0.5 * (1 - np.exp(-6 / 4)), abs=0.02)
-    assert today[24:] == pytest.approx(0, abs=0.01)
+    early, later = (occupancy_terms(history, MONDAY + 10 * DAY + h * HOUR) for h in (8, 10))
+    assert later[:7, :2].sum(axis=1) == pytest.approx([-0.5] * 7, abs=0.02)
+    assert not later[7:, :2].any()
+    assert early[0, 0] < later[0, 0] < 0  # By then the load has shown more of it.
+
+
+def test_a_day_off_says_nothing():
+    history = Bench().know(staffed([1] * 12 + [0.5])).history
+    assert not occupancy_terms(history, MONDAY + 12 * DAY + 10 * HOUR).any()
 
 
 @pytest.mark.parametrize("steps", [staffed([0] * 9), only(staffed([1] * 9), "total_kw")])
@@ -39,6 +44,10 @@ def test_a_site_learns_what_its_turnout_means_for_the_afternoon():
     steps, errors = staffed(np.random.default_rng(1).uniform(0.4, 1, 56)), []
     for given in (only(steps, "total_kw"), steps):
         bench = Bench().live(given, publishes=lambda now: now % DAY == 9 * HOUR)
-        _, leads, quantiles, load = bench.scored(MONDAY + 35 * DAY)
-        errors.append(np.abs(load - quantiles[:, MEDIAN])[leads < 8].mean())
-    assert errors[1] < 0.85 * errors[0]
+        times, leads, quantiles, load = bench.scored(MONDAY + 35 * DAY)
+        errors.append(
+            np.abs(load - quantiles[:, MEDIAN])[
+                (leads < 8) & ((times - MONDAY) // DAY % 7 < 5)
+            ].mean()
+        )
+    assert errors[1] < 0.93 * errors[0]

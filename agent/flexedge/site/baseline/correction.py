@@ -19,9 +19,9 @@ _PRIOR, _PRIOR_WEIGHT = np.array(
         (0.0, 100.0),  # The profile of like days, to blend with.
         (0.0, 100.0),  # The model's usual error at this hour of the day.
         (0.0, 100.0),  # Its error over the last day.
-        (0.15, 60.0),  # Today's turnout,
-        (0.0, 60.0),  # the part of it that the model has seen,
-        (0.03, 300.0),  # and yesterday's.
+        (0.2, 200.0),  # Today's turnout,
+        (0.0, 200.0),  # the part of it that the model has seen,
+        (0.03, 1000.0),  # and yesterday's.
         (0.3, 3.0),  # The latest step's error, fading in minutes
         (0.3, 3.0),  # and in an hour.
         (0.2, 3.0),  # The error of this hour so far, fading in hours

@@ -3,14 +3,14 @@
 import numpy as np
 
 from flexedge.arrays import Floats, filled, known_mean
-from flexedge.site.baseline.days import HORIZON_H, LEADS
+from flexedge.site.baseline.days import HORIZON_H
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
 
 OCCUPANCY_TERMS = 3
 _LIKE_DAYS = 8
-#: The model has seen the last hour's load, and by itself carries this much of its departure on.
-_CARRIED = np.exp(-LEADS / 4)
+#: Once today's squared occupancy adds up to this, the load has shown half of the turnout.
+_HALF_SHOWN = 0.3
 
 
 def occupancy_terms(history: History, origin: int) -> Floats:
@@ -31,10 +31,12 @@ def occupancy_terms(history: History, origin: int) -> Floats:
         return terms
     departure, usual = filled(week[-24:] - usual[:24]) / full, filled(usual) / full
     days = history.calendar.days(hours)
-    is_today = days == days[24]
+    # Days off differ among themselves, as Saturday from Sunday, in ways that the model knows.
+    is_working = history.calendar.working(days)
+    is_today = (days == days[24]) & is_working
     so_far = usual[:24] * is_today[:24]
     turnout = so_far @ departure / (so_far @ so_far + 0.02)
-    terms[:, 1] = turnout * usual[23] * _CARRIED
-    terms[:, 0] = turnout * (usual * is_today)[24:] - terms[:, 1]
-    terms[:24, 2] = departure
+    shown = so_far @ so_far / (so_far @ so_far + _HALF_SHOWN)
+    terms[:, :2] = np.outer(turnout * (usual * is_today)[24:], (1 - shown, shown))
+    terms[:24, 2] = departure * is_working[:24] * is_working[24:48]
     return terms
