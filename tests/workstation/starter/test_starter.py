@@ -17,6 +17,8 @@ from flexedge_export.starter.synthetic import synthetic_building
 from flexedge_export.starter.weights import load_starter
 from support.sites import office
 
+HEADER = "name;file;timezone;country;step_min;role;site;test_from"
+
 
 @pytest.fixture
 def folder(tmp_path):
@@ -59,7 +61,9 @@ def test_one_command_builds_a_model_that_the_daemon_loads(folder):
     ("name", "text", "cause"),
     [
         ("buildings.csv", None, "buildings.csv"),
-        ("buildings.csv", "name,file\n", "lacks the columns country, role"),
+        ("buildings.csv", "name,file\n", "no column timezone, country"),
+        ("buildings.csv", f"{HEADER}\na;a.csv;Mars;US;60;train;x;", "a: site.timezone"),
+        ("buildings.csv", f"{HEADER}\na;a.csv;UTC;US;60;Test;x;1/8/17", "2: test_from is no date"),
         ("a.csv", None, "a.csv"),
         ("a.csv", "time,wind_ms\n2017-07-01T00:00:00Z,3\n", "a.csv: not a tidy CSV with a load"),
     ],
