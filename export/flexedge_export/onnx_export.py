@@ -14,7 +14,7 @@ from flexedge.files.model import model_from_bytes
 from flexedge.site.baseline.days import HORIZON_H
 from flexedge.site.baseline.features import Features
 from flexedge.site.baseline.model import HOURS_AXIS, METADATA_KEY, Model, ModelCard
-from flexedge_export.networks.inputs import BY_HOUR, as_batch, input_names, run_network
+from flexedge_export.networks.inputs import BY_HOUR, HourByHour, as_batch, input_names, run_network
 from flexedge_export.sites import write_whole
 
 #: The largest difference allowed between torch and onnxruntime, in units of `Features.scale_kw`.
@@ -41,7 +41,10 @@ def export_model(
 def checked_onnx(
     network: nn.Module, card: ModelCard, samples: Sequence[Features]
 ) -> tuple[bytes, float]:
-    """The ONNX bytes, tested with the daemon's loader, and their largest difference from torch."""
+    """The ONNX bytes, tested with the daemon's loader, and their largest difference from torch.
+
+    The large matrices of `network` itself are rounded first, so that it equals its file.
+    """
     network.eval()
     for weights in (p for p in network.parameters() if p.numel() >= _LARGE):
         weights.data = weights.data.half().float()
@@ -59,8 +62,8 @@ def checked_onnx(
 def _to_onnx(network: nn.Module, sample: Features) -> onnx.ModelProto:
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     names, hours = input_names(network), torch.export.Dim(HOURS_AXIS, min=2, max=HORIZON_H)
-    # A network that reads analogs treats each hour by itself, so it can be spared the far ones.
-    shapes = [{1: hours} if name in BY_HOUR and "analogs" in names else None for name in names]
+    by_hour = BY_HOUR if isinstance(network, HourByHour) else ()
+    shapes = [{1: hours} if name in by_hour else None for name in names]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         program = torch.onnx.export(

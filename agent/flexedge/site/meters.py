@@ -2,9 +2,8 @@
 
 import logging
 
-import numpy as np
-
 from flexedge.signals import LOAD_SIGNALS
+from flexedge.site.screening.loads import ends_plainly
 from flexedge.site.screening.screen import Suspicion, screen
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
@@ -14,9 +13,6 @@ log = logging.getLogger(__name__)
 
 #: A result waits a day for late readings, so after that an event could not be measured.
 _DEAD_S = DAY_S
-_LAST_H = 3
-#: Shares of the week's peak.
-_PLAIN = (0.1, 1.3)
 
 
 class MeterWatch:
@@ -39,20 +35,14 @@ class MeterWatch:
         self._logged = set(news)
 
     def looks_plain(self, now: int) -> bool:
-        """Whether the last hours vary within the range of the week before, well above zero.
-
-        No fault starts like that, and it is far quicker to tell than `judge`.
-        """
-        if self.present:
-            return False
-        history = self._history
-        times, steps = history.grid.starts(now - 7 * DAY_S, now), _LAST_H * history.grid.per_hour
-        for signal in (signal for signal in LOAD_SIGNALS if history.has_column(signal)):
-            load_kw = history.as_measured(signal, times)
-            peak_kw, last_kw = np.fmax.reduce(load_kw[:-steps]), load_kw[-steps:]
-            if not _PLAIN[0] * peak_kw < last_kw.min() < last_kw.max() < _PLAIN[1] * peak_kw:
-                return False
-        return True
+        """Whether no fault can have begun in the last hours: far quicker than `judge`."""
+        history, grid = self._history, self._history.grid
+        times = grid.starts(now - 7 * DAY_S, now)
+        return not self.present and all(
+            ends_plainly(history.as_measured(signal, times), grid.per_hour)
+            for signal in LOAD_SIGNALS
+            if history.has_column(signal)
+        )
 
     def can_measure(self, now: int) -> bool:
         """Whether the meter that is forecast could tell what an event delivers."""

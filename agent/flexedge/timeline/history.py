@@ -84,7 +84,7 @@ class History:
         if signal not in self._columns:
             return np.full(times.shape, np.nan)
         values = self._columns[signal].take(self._slots(times)).astype(float)
-        values[(times < self._start) | (times >= self.end)] = np.nan
+        values[~self._holds(times)] = np.nan
         return values
 
     def at(self, signal: str, times: Ints) -> Floats:
@@ -133,9 +133,8 @@ class History:
 
     def has(self, signal: str, within_s: int = SPAN_S) -> bool:
         """Whether the signal is known at all in the `within_s` before the newest step ended."""
-        if signal not in self._columns:
-            return False
-        return self.latest(signal, self.end, within_s) is not None
+        # Without the column, `latest` would search all ten weeks.
+        return self.has_column(signal) and self.latest(signal, self.end, within_s) is not None
 
     def has_column(self, signal: str) -> bool:
         return signal in self._columns

@@ -12,6 +12,10 @@ from flexedge.site.baseline.features import Features
 BY_HOUR = ("future", "local_hours", "last_year", "analogs")
 
 
+class HourByHour(nn.Module):
+    """Treats each hour ahead by itself, so its file can be spared the hours that nobody wants."""
+
+
 def input_names(network: nn.Module) -> list[str]:
     """Some of the arrays of `Features`."""
     return list(inspect.signature(network.forward).parameters)

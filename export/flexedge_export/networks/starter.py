@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from flexedge.site.baseline.analogs import LIKENESS, LOAD, OUTCOME_CHANNELS, RUN_UP_COLUMNS, WARMER
 from flexedge.stats.quantiles import QUANTILES
+from flexedge_export.networks.inputs import HourByHour
 from flexedge_export.networks.quantile import ordered
 
 _HEADS = 6
@@ -16,7 +17,7 @@ _BLOCKS = 3
 _SQUARED, _CHANNELS = OUTCOME_CHANNELS, OUTCOME_CHANNELS + 3
 
 
-class Starter(nn.Module):
+class Starter(HourByHour):
     """The mean of its members' quantiles."""
 
     def __init__(self, members: Iterable[nn.Module]) -> None:

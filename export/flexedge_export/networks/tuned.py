@@ -4,13 +4,14 @@ import torch
 from torch import Tensor, nn
 
 from flexedge.site.baseline.features import CALENDAR_COLUMNS
+from flexedge_export.networks.inputs import HourByHour
 from flexedge_export.networks.starter import Starter
 
 # Adam moves every weight about equally far, so a column that is made larger is learned faster.
 _CALENDAR_GAIN = 5.0
 
 
-class TunedStarter(nn.Module):
+class TunedStarter(HourByHour):
     """The weights of the added inputs start at zero, so until trained it equals the starter."""
 
     gains: Tensor

@@ -14,6 +14,7 @@ from flexedge.site.baseline.days import (
     LikeDayProfiles,
     average,
     flat,
+    folded,
     trailing_means,
 )
 
@@ -36,10 +37,10 @@ class Analogs:
     ) -> None:
         self._days, self._profiles = days, profiles
         first = days.first - _OLDER
-        self._span = slice(max(0, origin - MEMORY_H), origin)
-        self._cells = hourly.local_hours[self._span] - 24 * first
-        self._load = self._fold(hourly.load) / profiles.scale_kw
-        self._outdoor = self._fold(hourly.signals.get("outdoor_temp_c"))
+        span = slice(max(0, origin - MEMORY_H), origin)
+        layout = span, hourly.local_hours[span] - 24 * first, _OLDER + DAYS
+        self._load = folded(hourly.load, *layout) / profiles.scale_kw
+        self._outdoor = folded(hourly.signals.get("outdoor_temp_c"), *layout)
         older = slice(first - hourly.first_day, days.first - hourly.first_day)
         self._kinds = np.append(hourly.kinds[older], days.kinds)
         self._working = np.append(hourly.working[older] | hourly.lesser[older], days.working)
@@ -76,12 +77,6 @@ class Analogs:
         alike = (working[1:] == working[0]).T
         known = 1 - np.isnan(apart).mean(axis=1)
         return np.concatenate([above, off[1:], warmer[[0, 3]], alike, [known], _AGES]).T
-
-    def _fold(self, series: Floats | None) -> Floats:
-        table = np.full((_OLDER + DAYS) * 24, np.nan)
-        if series is not None:
-            table[self._cells] = series[self._span]
-        return table.reshape(-1, 24)
 
 
 def last_year_columns(days: DayWindow, profiles: LikeDayProfiles, table: Floats) -> Floats:

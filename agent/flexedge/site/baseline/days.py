@@ -122,10 +122,7 @@ class DayWindow:
         self.weights = _day_weights(tuple(self.kinds.tolist()), tuple(self.working.tolist()))
 
     def fold(self, series: Floats | None) -> Floats:
-        table = np.full(DAYS * 24, np.nan)
-        if series is not None:
-            table[self._past] = series[self._context]
-        return table.reshape(DAYS, 24)
+        return folded(series, self._context, self._past, DAYS)
 
     def fold_through_horizon(self, series: Floats) -> Floats:
         """For a series that is known ahead."""
@@ -147,6 +144,14 @@ class DayWindow:
         unusable = ~chosen[self.day, ::-1] | np.isnan(values)
         values[unusable] = np.nan
         return np.asarray(values[LEADS, unusable.argsort(axis=1, kind="stable")[:, :count].T])
+
+
+def folded(series: Floats | None, span: slice, cells: Ints, days: int) -> Floats:
+    """[days, 24], with the `span` of a series in these cells."""
+    table = np.full(days * 24, np.nan)
+    if series is not None:
+        table[cells] = series[span]
+    return table.reshape(days, 24)
 
 
 def flat(table: Floats) -> Floats:

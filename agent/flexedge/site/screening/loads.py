@@ -21,6 +21,8 @@ _NEGATIVE_OF_PEAK = 0.03
 _LUMP_OF_PEAK, _LUMP_OF_NEIGHBOURS, _SPIKE_OF_PEAK = 2.0, 1.6, 6.0
 _ODD_HIGH, _ODD_LOW = 1.5, 0.5
 _WORD_SIZES = (2.0**16, 2.0**32)
+# So many hours that vary between these shares of the peak are the start of no fault above.
+_PLAIN_H, _PLAIN_LOW, _PLAIN_HIGH = 3, 0.1, 1.3
 
 
 class MeterFault(IntEnum):
@@ -37,6 +39,13 @@ CAUSES = {
     MeterFault.LUMP: "it has a lump that cannot be true, as when a logger catches up after zeros",
     MeterFault.UNSIGNED: "it jumps to the top of its range, as a signed value sent unsigned does",
 }
+
+
+def ends_plainly(load_kw: Floats, per_hour: int) -> bool:
+    """Whether the last hours vary within the range of the earlier ones, well above zero."""
+    steps = _PLAIN_H * per_hour
+    peak_kw, last_kw = np.fmax.reduce(load_kw[:-steps]), load_kw[-steps:]
+    return bool(_PLAIN_LOW * peak_kw < last_kw.min() < last_kw.max() < _PLAIN_HIGH * peak_kw)
 
 
 class LoadScreen:
