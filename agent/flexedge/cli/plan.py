@@ -17,6 +17,7 @@ _USUAL_COP = 4.7
 @click.option("--csv", "csv_path", type=FILE, help="Also write each building's effect as CSV.")
 @click.option("--effects", "effects_path", type=FILE, help="What `flexedge effect` printed.")
 @click.option("--peers", "peers_path", type=FILE, help="A table of tested buildings elsewhere.")
+@click.option("--prices", "prices_path", type=FILE, help="A table of date, price and grid_peak_mw.")
 @click.option("--load", metavar="COLUMN", help="The column of daily load, if that is not plain.")
 @click.option("--event-days", type=click.IntRange(0, 366), default=10, help="Event days a year.")
 @click.option("--confidence", type=Between(0.5, 0.99), default=0.95, help="Of every interval.")
@@ -36,6 +37,7 @@ def command(
     csv_path: Path | None,
     effects_path: Path | None,
     peers_path: Path | None,
+    prices_path: Path | None,
     load: str | None,
     event_days: int,
     confidence: float,
@@ -56,10 +58,12 @@ def command(
     from flexedge_export.planning.files import read_campus, read_loads
     from flexedge_export.planning.peaks import EquivalentBattery
     from flexedge_export.planning.plan import make_plan
+    from flexedge_export.planning.prices import read_prices
     from flexedge_export.planning.report import CSV_HEADER, csv_rows, render
     from flexedge_export.planning.wording import findings
 
-    taken = [p.resolve() for p in (buildings_path, loads_path, effects_path, peers_path) if p]
+    inputs = buildings_path, loads_path, effects_path, peers_path, prices_path
+    taken = [path.resolve() for path in inputs if path]
     for path in filter(None, (out, csv_path)):
         if path.resolve() in taken:
             raise InputError(f"{path}: writing it would replace another of these files. Rename it.")
@@ -72,7 +76,8 @@ def command(
         cop or (_USUAL_COP if loads.thermal else 1), battery_efficiency, battery_cost
     )
     plan = make_plan(effects, loads, event_days, confidence, battery)
-    _write(out, render(plan))
+    prices = read_prices(prices_path, plan.design_year.dates) if prices_path else None
+    _write(out, render(plan, prices))
     if csv_path:
         text = io.StringIO()
         write_csv(text, CSV_HEADER, csv_rows(plan))

@@ -25,15 +25,18 @@ def duration_curves(plan: CampusPlan) -> Markup:
     unit, size = energy_unit(year.peak)
     shown = min(len(year.usual), max(100, 2 * plan.event_days))
     ranks = np.arange(1, shown + 1)
-    high, expected, low = (
+    high, expected, low, *extremes = (
         np.sort(with_events(year.usual, load, plan.event_days))[::-1][:shown] / size
-        for load in year.bounds()
+        for load in (*year.bounds(), *plan.extreme_loads())
     )
     with drawing(10, 3.8) as figure:
         top, whole = figure.subplots(1, 2)
         top.plot(ranks, np.sort(year.usual)[::-1][:shown] / size, color=_USUAL, label="As usual")
         top.plot(ranks, expected, color=_EVENTS, label=f"Event days: {plan.event_days}")
         top.fill_between(ranks, low, high, color=_EVENTS, alpha=0.2, linewidth=0)
+        for curve, name, dashes in zip(extremes, ("Least", "Most"), ("--", ":"), strict=True):
+            if not plan.effects.is_tested.all():
+                top.plot(ranks, curve, dashes, color=_EVENTS, linewidth=1, label=f"{name} effect")
         top.set_title(f"The highest days of {year.number}")
         for other in plan.years:
             curve = np.sort(other.usual)[::-1] / size

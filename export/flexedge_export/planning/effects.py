@@ -10,7 +10,7 @@ from flexedge.files.buildings import CampusBuilding
 from flexedge.messages.guidance import TestedBuilding
 from flexedge.site.capacity.peers.features import feature_table, standardised
 from flexedge.site.capacity.peers.stanford import CAMPUS_DEVIATIONS, STANFORD
-from flexedge.site.capacity.peers.transfer import Tested, Tuning, borrow
+from flexedge.site.capacity.peers.transfer import Tested, Tuning, borrow, distances, similarity
 from flexedge_export.planning.tuning import LEAST_TO_TUNE, TunedTransfer, tune
 
 
@@ -31,6 +31,21 @@ class Effects:
     tuning: Tuning
     #: None with too few peers.
     tuned: TunedTransfer | None
+    #: The standardised features of the campus, and the peers by theirs.
+    points: Floats
+    tested: Tested
+
+    def retuned(self, tuning: Tuning) -> Floats:
+        """`beta`, had it been borrowed with another tuning."""
+        apart = distances(self.points, self.tested.points, tuning.feature_weights)
+        return self._or_else(similarity(apart, tuning.alpha) @ self.tested.beta)
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        """`beta`, were all untested buildings like the least and the most responsive peer."""
+        return self._or_else(self.tested.beta.max()), self._or_else(self.tested.beta.min())
+
+    def _or_else(self, borrowed: Floats) -> Floats:
+        return np.where(self.is_tested, self.beta, borrowed)
 
     @property
     def peer_se(self) -> Floats:
@@ -84,7 +99,9 @@ def estimate_effects(
     weights[is_tested] = np.eye(len(own), len(peers))
     beta = weights @ tested.beta
     used = np.asarray(~np.isnan(tested.points).all(axis=0))
-    return Effects(names, is_tested, beta, weights, transfer_se, peers, used, tuning, tuned)
+    return Effects(
+        names, is_tested, beta, weights, transfer_se, peers, used, tuning, tuned, points, tested
+    )
 
 
 def reduced(loads: Floats, effects: Effects) -> Reduced:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -24,10 +25,15 @@ class Year:
     """The campus's kWh on each day of a calendar year that has any."""
 
     dates: list[date]
-    usual: Floats
+    #: [days, buildings]
+    by_building: Floats
     reduced: Reduced
     #: The half-width of an interval, in standard errors.
     reach: float
+
+    @cached_property
+    def usual(self) -> Floats:
+        return np.asarray(self.by_building.sum(axis=1))
 
     @property
     def number(self) -> int:
@@ -71,6 +77,10 @@ class CampusPlan:
         """The year with the highest daily load, which the plant must be sized for."""
         return max(self.years, key=lambda year: year.peak)
 
+    def extreme_loads(self) -> list[Floats]:
+        """The design year's reduced load by each of `Effects.extremes`."""
+        return [self.design_year.by_building @ np.exp(beta) for beta in self.effects.extremes()]
+
     @property
     def reach(self) -> float:
         return self.years[0].reach
@@ -89,7 +99,7 @@ def make_plan(
     years = [
         Year(
             [day for day in loads.dates if day.year == number],
-            usual[numbers == number].sum(axis=1),
+            usual[numbers == number],
             reduced(usual[numbers == number], effects),
             reach,
         )

@@ -8,8 +8,10 @@ from flexedge.site.capacity.peers.features import FEATURES
 from flexedge.site.capacity.peers.stanford import STANFORD
 from flexedge_export.planning import charts
 from flexedge_export.planning.effects import Effects
-from flexedge_export.planning.peaks import days_needed
+from flexedge_export.planning.peaks import days_needed, peak_cut
 from flexedge_export.planning.plan import CampusPlan
+from flexedge_export.planning.prices import DailyPrices, prices_section
+from flexedge_export.planning.sensitivity import sensitivity_section
 from flexedge_export.planning.tuning import LEAST_TO_TUNE
 from flexedge_export.planning.wording import alpha_text, counted, energy, findings, percent
 from flexedge_export.report.page import heading, page, paragraph, table
@@ -17,9 +19,11 @@ from flexedge_export.report.page import heading, page, paragraph, table
 CSV_HEADER = ("building", "beta", "se", "reduction_pct", "basis", "peak_day_saving_kwh")
 
 
-def render(plan: CampusPlan) -> str:
-    parts = [*map(paragraph, findings(plan)), *_peak(plan), *_buildings(plan)]
-    return page("Demand response plan", [*parts, *_transfer(plan.effects), *_assumptions(plan)])
+def render(plan: CampusPlan, prices: DailyPrices | None = None) -> str:
+    parts = [*map(paragraph, findings(plan)), *_peak(plan)]
+    parts += prices_section(plan, prices) if prices else []
+    parts += [*_buildings(plan), *_transfer(plan.effects), *sensitivity_section(plan)]
+    return page("Demand response plan", [*parts, *_assumptions(plan)])
 
 
 def csv_rows(plan: CampusPlan) -> list[tuple[str, float, float, float, str, float]]:
@@ -64,6 +68,7 @@ def _peak(plan: CampusPlan) -> list[Markup]:
     return [
         heading("The peak"),
         charts.duration_curves(plan),
+        *_extremes(plan),
         charts.cut_by_event_days(plan),
         table((*header, f"Days above {energy(new_peak)}"), rows),
         paragraph(
@@ -72,6 +77,19 @@ def _peak(plan: CampusPlan) -> list[Markup]:
             f"{percent(design.peak_day_reduction(with_transfer=False), design.peak)}."
         ),
     ]
+
+
+def _extremes(plan: CampusPlan) -> list[Markup]:
+    year = plan.design_year
+    least, most = (
+        100 * peak_cut(year.usual, load, plan.event_days) / year.peak
+        for load in plan.extreme_loads()
+    )
+    text = (
+        f"Were every untested building like the least responsive tested one, the peak would fall "
+        f"by {least:z.1f} %; like the most responsive, by {most:z.1f} %."
+    )
+    return [] if plan.effects.is_tested.all() else [paragraph(text)]
 
 
 def _buildings(plan: CampusPlan) -> list[Markup]:

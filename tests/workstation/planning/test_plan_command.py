@@ -105,3 +105,22 @@ def test_bad_input_gets_one_message_and_writes_nothing(plan, tables, options, me
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert not Path("plan.html").exists()
+
+
+def test_the_report_gives_the_least_and_most_effect_and_the_cut_by_alpha(plan):
+    peers = PEERS.replace("-0.2231,0.02,3000", "-0.6931,0.02,2000")
+    assert plan("--peers", "peers.csv", "--event-days", 2, peers=peers).exit_code == 0
+    page = Path("plan.html").read_text()
+    assert "would fall by 20.0 %; like the most responsive, by 35.0 %" in page
+    # At 0 the untested building has the mean of both effects; else that of its twin.
+    assert "<td>0</td><td>28.37 %</td><td>28.37 %</td>" in page
+    assert "<td>3 (this plan)</td><td>35.00 %</td><td>35.00 %</td>" in page
+    assert "Peak cut in 2026" in page
+
+
+def test_prices_are_set_beside_the_highest_days(plan):
+    prices = "date;price\n2026-07-01;100,5\n2026-07-01;139,5\n2026-07-02;40\n2020-01-01;9\n"
+    assert plan("--prices", "prices.csv", "--event-days", 1, prices=prices).exit_code == 0
+    assert "the price was 120 on average, against 80 on all" in Path("plan.html").read_text()
+    refused = plan("--prices", "prices.csv", prices="date,price\n2020-01-01,9\n")
+    assert "no price from 2026-07-01 to 2026-07-02" in refused.stderr
