@@ -34,7 +34,8 @@ def gateway(gateway, broker):
 def test_events_are_scheduled_refused_and_cancelled_on_the_running_agent(gateway, watcher):
     gateway.set_clock(time.time())
     gateway.start_online(watcher)
-    start = time.time() // HOUR * HOUR + DAY
+    # No weekly test is booked on the days around Christmas.
+    start = time.time() // HOUR * HOUR + DAY + 35 * DAY * (time.gmtime().tm_mon == 12)
     options = ("--config", gateway.settings)
     done = flexedge("event", "test", "--start", iso(start), "--weeks", 2, *options)
     names = [line.partition(":")[0] for line in done.stdout.splitlines()]
@@ -54,6 +55,16 @@ def test_events_are_scheduled_refused_and_cancelled_on_the_running_agent(gateway
     rows = [line.split() for line in flexedge("event", "list", *options).stdout.splitlines()[1:]]
     states = [(row[0], "cancelled" in row, "booked" in row) for row in rows]
     assert states == [(names[0], True, False), ("y", False, True), (names[1], False, True)]
+
+
+def test_varied_tests_are_booked_within_what_is_fixed(gateway, watcher):
+    gateway.set_clock(time.time())
+    gateway.start_online(watcher)
+    options = ("--vary", "--weeks", 6, "--step-c", 1.5, "--config", gateway.settings)
+    done = flexedge("event", "test", *options)
+    assert (done.exit_code, done.stdout.count("-1.5 °C")) == (0, 6)
+    assert all(f"for {minutes} min" in done.stdout for minutes in (60, 240))
+    assert "site.country is not set" in done.stderr
 
 
 def test_with_no_agent_running_nothing_is_sent(gateway):

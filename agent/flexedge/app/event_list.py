@@ -20,7 +20,7 @@ def list_events(config: SiteConfig | FleetConfig, id_: str | None) -> list[str]:
     if isinstance(config, SiteConfig):
         if id_:
             raise InputError("only a fleet's event has members to list. Leave the ID out.")
-        return site_events(_stored_log(config), now, config.zone)
+        return site_events(stored_log(config), now, config.zone)
     with StoredLedger(config, Clock(), writes=False, also=id_) as stored:
         if id_ is None:
             return fleet_events(stored.ledger.events.values(), now, config.zone)
@@ -28,7 +28,7 @@ def list_events(config: SiteConfig | FleetConfig, id_: str | None) -> list[str]:
         return [*fleet_events([entry], now, config.zone), "", *event_members(entry)]
 
 
-def _stored_log(config: SiteConfig) -> EventLog:
+def stored_log(config: SiteConfig) -> EventLog:
     log, path = EventLog(60 * config.events.rebound_min), config.state_dir / FILE_NAME
     with explained(path):
         if path.exists():

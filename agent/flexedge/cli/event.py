@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from flexedge.cli._file_options import date_options
 from flexedge.cli._options import FILE, Between, config_option, time_of
@@ -45,6 +46,12 @@ def list_(name: str | None, config_path: Path) -> None:
 @click.option(
     "--direction", type=click.Choice(["shed", "absorb"]), default="shed", show_default=True
 )
+@click.option(
+    "--vary",
+    is_flag=True,
+    help="Pick each week's hour, step and length so that it teaches most, from those on offer. "
+    "--step-c and --duration-min fix theirs, and --start gives the first day.",
+)
 def test(
     config_path: Path,
     start: str | None,
@@ -52,19 +59,39 @@ def test(
     step_c: float,
     duration_min: int,
     direction: str,
+    vary: bool,
 ) -> None:
     """Schedule a test event, once or weekly."""
     from flexedge.app.site_events import is_cooling
     from flexedge.files.settings import load_site
-    from flexedge.site.events.schedule import next_test_time, weekly_tests
+    from flexedge.site.events.schedule import next_test_time, varied_tests, weekly_tests
 
     config, now = load_site(config_path), time.time()
     calendar = config.calendar()
     first = time_of(start, "--start", config.zone) if start else next_test_time(calendar, now)
-    if not -60 <= first - now <= 366 * 86400:
+    if not (-86400 if vary else -60) <= first - now <= 366 * 86400:
         raise InputError(f"--start: {start} must lie in the coming year, in {config.zone.key}.")
-    change_c = step_c if (direction == "shed") == is_cooling(config) else -step_c
-    _send_events(config, weekly_tests(calendar, first, weeks, change_c, 60 * duration_min))
+    cooling = is_cooling(config)
+    sign = 1 if (direction == "shed") == cooling else -1
+    if vary:
+        from flexedge.app.varied_tests import lessons_for
+
+        source = click.get_current_context().get_parameter_source
+        products = config.offer.products(config.forecast.horizon_h)
+        steps_c, durations_s = [step_c], [60 * duration_min]
+        if source("step_c") == ParameterSource.DEFAULT:
+            steps_c = sorted({product.step_c for product in products})
+        if source("duration_min") == ParameterSource.DEFAULT:
+            durations_s = sorted({product.duration_s for product in products})
+        lessons = lessons_for(config, cooling, sign, steps_c, durations_s, now)
+        # Some of today's hours are over.
+        first = max(first, now + 86400 - calendar.local_s(now) % 86400 + 3600)
+        events = varied_tests(calendar, first, weeks, lessons, sign)
+    else:
+        events = weekly_tests(calendar, first, weeks, sign * step_c, 60 * duration_min)
+    _send_events(config, events)
+    if not calendar.knows_holidays:
+        click.echo("site.country is not set, so a test may fall on a public holiday.", err=True)
     if config.events.control_topic is None:
         click.echo("events.control_topic is not set: move the set point by other means.", err=True)
 

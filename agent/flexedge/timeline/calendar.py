@@ -58,6 +58,7 @@ class Calendar:
         #: The most days that its closures keep the site shut in a row, with weekends between them.
         self.longest_closure_days = _longest_run(self._closures)
         self._worked: Ints = np.empty(0, int)
+        self.knows_holidays = bool(country)
         self._holidays = None
         self._weekend = {5, 6}
         if country:
