@@ -20,9 +20,11 @@ from flexedge.runtime.http.server import Server
 from flexedge.ui import metrics
 from flexedge.ui.page import render as page
 from flexedge.ui.routes import Routes
+from support import fleets
 from support.brokers import Mosquitto, Watcher, free_port, wait_for
 from support.gateway import Gateway
 from support.pages import NOON, fetch, fleet_of, site_at_noon
+from support.sites import HOUR, MONDAY
 
 _READERS = 32
 _SILENT = 500
@@ -120,7 +122,8 @@ def main():
     seconds = parser.parse_args().seconds
     costs("15-minute steps, 24 h", site_at_noon(900))
     costs("1-minute steps, 48 h", site_at_noon(60, forecast={"horizon_h": 48}))
-    costs("a fleet of 10,000", fleet_of(10_000))
+    profiles = (fleets.profile(f"s{number}") for number in range(10_000))
+    costs("a fleet of 10,000", fleet_of(10_000).hear("profile", *profiles).advance(MONDAY + HOUR))
     step_times(seconds)
     memory(seconds)
 

@@ -161,7 +161,7 @@ class FleetObserver(SnapshotObserver):
             trace = with_baseline(trace, baseline)
             trace = with_ranks(trace, baseline.ranks) if baseline.ranks else trace
         members = tuple(
-            MemberRow(name, member.capacity, member.profile.hplrb if member.profile else None)
+            MemberRow(name, member.capacity, member.baseline, member.profile)
             for name, member in self._aggregator.registry.members.items()
         )
         entries = sorted(self._aggregator.ledger.events.values(), key=lambda e: e.event.start_s)

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexedge.arrays import Floats
-from flexedge.fleet.members.reports import CapacityReport
+from flexedge.fleet.members.profiles import ProfileReport
+from flexedge.fleet.members.reports import BaselineReport, CapacityReport
 from flexedge.messages.capacity import Direction
 from flexedge.messages.common import level_key
 from flexedge.messages.status import ZoneReport
@@ -76,7 +77,8 @@ class ZoneRow(NamedTuple):
 class MemberRow(NamedTuple):
     id: str
     capacity: CapacityReport | None
-    hplrb: float | None
+    baseline: BaselineReport | None
+    profile: ProfileReport | None
 
 
 @dataclass(frozen=True)

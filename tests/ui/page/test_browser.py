@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from flexedge.runtime.http.server import Server
+from flexedge.ui.page.charts import POTENTIALS
 from flexedge.ui.routes import Routes
 from support import fleets
 from support.brokers import program
@@ -34,6 +35,8 @@ def serving(snapshot):
 def large_fleet():
     name = "a-very-long-name" * 4
     fleet = fleet_of(120).hear("capacity", fleets.capacity(name, offers=[fleets.offer(15_000)]))
+    tags = (POTENTIALS[number % 5 :] * 24 for number in range(120))
+    fleet.hear("profile", *(fleets.profile(f"s{n}", clcrp=t[:24]) for n, t in enumerate(tags)))
     return fleet.advance(MONDAY + HOUR)
 
 

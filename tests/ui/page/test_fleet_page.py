@@ -95,3 +95,15 @@ def test_a_called_event_is_shown_member_by_member():
     assert "1 of 3 members booked, 200 kW short" in text
     assert text.index("Refused: <i>no room</i>") < text.index("Silent") < text.index("Booked")
     assert not {"<script>", "<i>"} & set(re.findall(r"<\w+>", page.render(fleet.snapshot, {})))
+
+
+def test_tags_are_shown_by_member_by_count_and_by_load():
+    fleet = fleet_of(3)
+    assert 'id="potentials"' not in page.render(fleet.snapshot, {})
+    tags = {"s0": "highest", "s1": "highest", "s2": "low", "private": "low"}
+    fleet.hear("profile", *(fleets.profile(name, tag=tag) for name, tag in tags.items()))
+    text = page.render(fleet.advance(MONDAY + HOUR).snapshot, {})
+    for tip in ("highest, 2 sites", "low, 2 sites", "highest, 1,000 kW", "low, 500 kW"):
+        assert text.count(f": {tip}</title>") == 23
+    assert text.count("At best highest, for 23 of the next 24 hours") == 2
+    assert "from 4 members, and load from 3" in read(fleet.snapshot, "potentials")

@@ -108,7 +108,7 @@ def envelope(snapshot: Snapshot, envelope: Envelope, risk: str) -> Markup | None
     chart.time_axis(snapshot.zone)
     for row, request_kw in enumerate(envelope.request_kw):
         chart.y_label(row + 0.5, f"{request_kw:+,g}".replace("-", "−"))
-        for shade, left, right in _spells(shades[row].tolist()):
+        for shade, left, right in spells(shades[row].tolist()):
             if shade:
                 kind = f"shade{shade} {'absorb' if request_kw > 0 else 'shed'}"
                 chart.box((edges[left], edges[right]), (row + 0.06, row + 0.94), kind)
@@ -143,7 +143,7 @@ def _stairs(starts: Ints, step_s: int) -> Floats:
     return np.column_stack([starts, starts + step_s]).ravel().astype(float)
 
 
-def _spells(values: Sequence[int]) -> list[tuple[int, int, int]]:
+def spells(values: Sequence[int]) -> list[tuple[int, int, int]]:
     """Each run of one value, with its first place and the place after its last."""
     edges = [0, *(p for p in range(1, len(values)) if values[p] != values[p - 1]), len(values)]
     return [(values[left], left, right) for left, right in itertools.pairwise(edges)]

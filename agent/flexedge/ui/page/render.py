@@ -21,7 +21,7 @@ from flexedge.stats.quantiles import interval
 from flexedge.timeline.grid import MINUTE_S
 from flexedge.ui import words
 from flexedge.ui.latest import NOTHING_KW, Choice, Latest, Range, best_of, element_at
-from flexedge.ui.page import charts, members, record
+from flexedge.ui.page import charts, members, potentials, record
 from flexedge.ui.snapshot import Snapshot
 
 _STYLE = (files("flexedge.ui.page") / "templates" / "page.css").read_text("utf-8")
@@ -59,7 +59,7 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.globals.update(words=words, charts=charts, style=Markup(_STYLE), version=__version__)
-_TEMPLATES.globals.update(nothing_kw=NOTHING_KW)
+_TEMPLATES.globals.update(nothing_kw=NOTHING_KW, stacked=potentials.stacked)
 _TEMPLATES.filters.update(
     figure=words.figure, percent=words.percent, lasting=words.length, with_code=_with_code
 )
@@ -104,6 +104,7 @@ def render(snapshot: Snapshot, query: Mapping[str, str], healthy: bool = True) -
         score=record.score(past),
         battery=_battery(latest.envelope, now),
         listing=listing,
+        potentials=potentials.potentials(snapshot),
     )
 
 

@@ -47,8 +47,8 @@ class Chart:
         self._marks: list[Markup] = []
 
     @classmethod
-    def of_kw(cls, xs: tuple[float, float], values_kw: Floats) -> "Chart":
-        """With a kW axis that holds the known values."""
+    def of_kw(cls, xs: tuple[float, float], values_kw: Floats, unit: str = "kW") -> "Chart":
+        """With an axis that holds the known values."""
         known = values_kw[np.isfinite(values_kw)]
         lowest = float(known.min(initial=0))
         ticks = round_ticks(lowest, float(known.max(initial=0)))
@@ -58,7 +58,7 @@ class Chart:
             y = chart._y(tick)
             chart._add("line", kind="grid" if tick else "axis", x1=0, x2="100%", y1=y, y2=y)
             chart.y_label(tick, f"{tick:,.10g}".replace("-", "−"))
-        chart.unit("kW")
+        chart.unit(unit)
         return chart
 
     def unit(self, text: str) -> None:
