@@ -87,7 +87,7 @@ class Recording:
             column[placeholders(signal, column)] = np.nan
         for one in (one for one in self.suspicions if one.signal == signal):
             column[slice(*np.searchsorted(self.times, (one.start, one.end)))] = np.nan
-        for start, _, end in () if signal in UNMOVED_BY_EVENTS else self.disturbances():
+        for start, _, end, _ in () if signal in UNMOVED_BY_EVENTS else self.disturbances():
             column[(self.times >= self.config.grid.floor(start)) & (self.times < end)] = np.nan
         return column
 

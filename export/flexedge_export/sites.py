@@ -55,10 +55,10 @@ def site_files(
     return [SiteFiles(p, p.stem if by_stem else str(p), config, events, options) for p in paths]
 
 
-def check_output(path: Path, sites: Sequence[SiteFiles]) -> None:
+def check_output(path: Path, sites: Sequence[SiteFiles], also_read: Path | None = None) -> None:
     """Reject an unwritable output path, or one that is also an input, before the work starts."""
     for site in sites:
-        read = [site.data, *(site.own(p) for p in (site.config, site.events) if p)]
+        read = [site.data, *(site.own(p) for p in (site.config, site.events, also_read) if p)]
         if path.resolve() in [source.resolve() for source in read]:
             raise InputError(f"--out: {path} is also an input. Give it another name.")
     folder = next(parent for parent in path.absolute().parents if parent.exists())

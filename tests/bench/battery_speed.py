@@ -51,7 +51,7 @@ def measure(step_min, repeats):
     def publish():
         context = replace(first)
         battery.readiness(context)
-        return battery.predict(context)
+        return battery.predict(context, {})
 
     sizes_kb = len(publish().model_dump_json()) / 1000, len(encode(battery.state())) / 1000
     return fit_ms, median_ms(publish, repeats), *sizes_kb

@@ -9,7 +9,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from flexedge.site.profile.profiler import make_profile
+from flexedge.site.profile.profiler import ShownByEvents, make_profile
 from support.profiles import context
 from support.sites import DAY, MONDAY, config, event
 
@@ -28,10 +28,10 @@ def main():
     for step_min in (60, 15, 1):
         site = config(site={"step_min": step_min, "timezone": "America/Chicago", "country": "US"})
         moment = context(site, signals, MONDAY, MONDAY + 35 * DAY, events=events)
-        make_profile(moment, None, None)
+        make_profile(moment, None, ShownByEvents())
         began = time.process_time()
         for _ in range(calls):
-            make_profile(moment, None, None)
+            make_profile(moment, None, ShownByEvents())
         print(f"{step_min:2}-minute steps: {1000 * (time.process_time() - began) / calls:.2f} ms")
 
 

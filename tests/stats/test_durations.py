@@ -24,8 +24,10 @@ def tables():
 def test_a_length_in_between_is_close_to_what_the_site_would_offer_for_it(tables, hours):
     own = tables[hours * HOUR]
     between = table_for(hours * HOUR, {d: tables[d] for d in (HOUR, 4 * HOUR)}, HOUR)
-    error = np.abs(between - own).sum(axis=0) / own[:, 5].sum()
-    assert error[[1, 5]].max() < 0.06
+    error = (between - own)[:, [1, 5]] / own[:, 5].sum()
+    # A delay bends the response over its length, and a line between two lengths passes under it.
+    assert error.clip(min=0).sum(axis=0).max() < 0.03
+    assert np.abs(error).sum(axis=0).max() < 0.1
 
 
 def test_nothing_is_made_up_outside_the_lengths_on_offer(tables):

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from flexedge.messages.common import Numbers, Part, Series
-from flexedge.messages.guidance import Effect
+from flexedge.messages.guidance import MOST_RESPONSES, Effect, Response
 
 Tag = Literal["low", "middle", "high"]
 #: The five CLCRP tags, worst first.
@@ -38,12 +38,13 @@ class Profile(Series):
     cplrp: Scored = Field(
         default=Scored(), description="The weighted share of HVAC and EV load in the coming day."
     )
+    cplrp_by_hour: Numbers = Field(default=[], description="That share in each hour.")
     load_score: Numbers = Field(
         default=[], description="Each hour's load, from 0 at the coming day's least to 1 at most."
     )
     load_level: list[Tag | None] = Field(default=[], description="The tag of each `load_score`.")
     clcrp: list[Potential | None] = Field(
-        default=[], description="Each hour's potential, from its load level, CPLRP and HPLRB."
+        default=[], description="Each hour's potential, from its load level and CPLRP, and HPLRB."
     )
     basic: BasicTags = Field(default=BasicTags(), description="What kind of building it is.")
     temperature_sensitivity: Scored = Field(
@@ -57,4 +58,7 @@ class Profile(Series):
     )
     effect: Effect | None = Field(
         default=None, description="The set-point effect that its own events have measured."
+    )
+    responses: list[Response] = Field(
+        default=[], max_length=MOST_RESPONSES, description="What its own events have shown."
     )

@@ -4,11 +4,13 @@ Nothing here or below it touches a socket, a clock or a database, so the daemon,
 backtest all run the same code.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from flexedge.config import SiteConfig
 from flexedge.messages.baseline import Baseline
-from flexedge.messages.capacity import Mode
+from flexedge.messages.capacity import Mode, Product
 from flexedge.messages.common import Payload, bounds_by_level, numbers
 from flexedge.messages.event import Event
 from flexedge.messages.event_rules import EventRecord, Fields
@@ -30,7 +32,7 @@ from flexedge.site.control.offset import OffsetController
 from flexedge.site.control.thermostats import ZoneController
 from flexedge.site.events.log import EventLog
 from flexedge.site.meters import MeterWatch
-from flexedge.site.profile.profiler import make_profile
+from flexedge.site.profile.profiler import ShownByEvents, make_profile
 from flexedge.site.telemetry.weather import WeatherForecast
 from flexedge.site.thermal.model import Thermal, fit_thermal
 from flexedge.site.thermal.outlook import expect
@@ -59,7 +61,7 @@ class Site:
         self.meters = MeterWatch(self.history, config.site.screen_steps)
         self.weather = WeatherForecast()
         self.forecaster = Forecaster(model, config.forecast.horizon_h, self.weather)
-        self.events = EventLog(60 * (config.events.rebound_min + config.events.release_min))
+        self.events = EventLog(60 * config.events.rebound_min, 60 * config.events.release_min)
         self.controller = OffsetController(config, self.events, self._normal_setpoint_c)
         self.zones = ZoneController(config, self.events)
         self._response = ResponseModel()
@@ -98,8 +100,11 @@ class Site:
             return self.config.assumed_mode
         return "cooling" if self._thermal.cooling else "heating"
 
+    def _mark_events(self) -> None:
+        self.history.set_disturbances(self.events.disturbances(self.history.grid.step_s))
+
     def _follow_bookings(self) -> None:
-        self.history.set_disturbances(self.events.disturbances())
+        self._mark_events()
         self.controller.reconsider()
         self._note_promises()
 
@@ -138,13 +143,22 @@ class Site:
 
     def renew_offers(self, now: int) -> list[Outgoing]:
         """`capacity` out of turn, after the bookings have changed."""
+        if not (context := self.context_at(now)):
+            return []
+        capacity = self._make_offers(context).capacity(context, self._can_offer(now))
+        return [Outgoing(topic_of(self.config.id, "capacity"), capacity)]
+
+    def context_at(self, now: int) -> ForecastContext | None:
+        """What its series would be built from, if it has a forecast."""
         start = self.history.grid.floor(now)
         history = self.history.until(start)
         if self._thermal is None or not (forecast := self.forecaster.predict(history, start)):
-            return []
-        context = self._context(history, forecast, self._thermal, now)
-        capacity = self._make_offers(context).capacity(context, self._can_offer(now))
-        return [Outgoing(topic_of(self.config.id, "capacity"), capacity)]
+            return None
+        return self._context(history, forecast, self._thermal, now)
+
+    def offers_of(self, context: ForecastContext, products: Sequence[Product]) -> Offers:
+        prior, readiness = self._prior(context.thermal), self._battery.readiness(context)
+        return make_offers(context, products, self._response, prior, readiness)
 
     def flags(self, now: int) -> list[str]:
         """Warning flags for `status` and for every series."""
@@ -185,10 +199,11 @@ class Site:
             self._thermal = self._fit_thermal(history, start)
             if self._thermal:
                 self._battery.learn(history, start, self._thermal)
-                carry_over(
-                    self._response, Prior.of(self._thermal, self._peers), history, self._thermal
-                )
+                carry_over(self._response, self._prior(self._thermal), history, self._thermal)
             self._fitted_day = day
+
+    def _prior(self, thermal: Thermal) -> Prior:
+        return Prior(thermal, self._peers, self._guidance.responses if self._guidance else ())
 
     def _fit_thermal(self, history: History, now: int) -> Thermal | None:
         return fit_thermal(history, now, self.config.site, self.config.setpoint_kinds)
@@ -219,7 +234,7 @@ class Site:
     def _settle(self, event: Event, history: History, thermal: Thermal, now: int) -> Outgoing:
         if now - event.end_s > 2 * DAY_S:  # The season may have changed since.
             thermal = self._fit_thermal(history, event.start_s) or thermal
-        verification = Verification.of(event, history, thermal, self.events.rebound_s)
+        verification = Verification.of(event, history, thermal, self.events)
         outcome, baseline_kw = verification.outcome, verification.baseline_kw
         settings = self.config.events
         turnout = self.zones.turnout(event, self._was_missed(event))
@@ -234,12 +249,11 @@ class Site:
         is_as_offered = baseline_kw is not None and not verification.is_worked_holiday
         if teaches and is_as_offered and (before := self._context_before(event, thermal)):
             own_kw = baseline_kw if verification.signal == before.forecast.signal else None
-            learn_from_event(
-                self._response, Prior.of(thermal, self._peers), before, outcome, own_kw
-            )
+            learn_from_event(self._response, self._prior(thermal), before, outcome, own_kw)
         if teaches or not settings.dry_run:
             self._response.reliability.learn(missed=any(flags.values()))
         self.events.record(outcome)
+        self._mark_events()
         if teaches:
             self._battery.learn_event(history, outcome, thermal)
         result = verification.result(self.config, self.events.promises.get(event.id), now)
@@ -281,8 +295,8 @@ class Site:
                 self.events.promises[event.id] = promise
 
     def _make_offers(self, context: ForecastContext) -> Offers:
-        prior, readiness = Prior.of(context.thermal, self._peers), self._battery.readiness(context)
-        offers = self._last.offers = make_offers(context, self._response, prior, readiness)
+        products = self.config.offer.products(self.config.forecast.horizon_h)
+        offers = self._last.offers = self.offers_of(context, products)
         self._note_promises()
         return offers
 
@@ -291,6 +305,7 @@ class Site:
         offers = self._make_offers(context)
         lower, upper = bounds_by_level(forecast.quantiles, config.offer.confidence)
         effect = self._response.effect(Regime(forecast.signal, thermal.cooling), thermal.hvac_share)
+        shown = ShownByEvents(effect, self._response.shown(), offers.hvac_kw())
         payloads: dict[str, Payload] = {
             "baseline": Baseline(
                 **context.head(),
@@ -301,8 +316,8 @@ class Site:
                 ranks=self._ranks.turn(context.history, forecast, config.period_s),
             ),
             "capacity": offers.capacity(context, self._can_offer(context.now)),
-            "envelope": self._battery.predict(context),
-            "profile": make_profile(context, self._guidance, effect),
+            "envelope": self._battery.predict(context, {} if offers.led_in else offers.tables),
+            "profile": make_profile(context, self._guidance, shown),
         }
         private = () if config.publish.baseline_on_uplink else ("baseline",)
         return [
@@ -329,7 +344,7 @@ class Site:
 
     def restored(self) -> None:
         """Call once the parts and the history are loaded, and again after an import."""
-        self.history.set_disturbances(self.events.disturbances())
+        self._mark_events()
         learned = self._learned_hour
         self.meters.judge(learned or self.history.end)
         if learned and self._count_known_hours(learned) >= self._known_hours + _IMPORTED_H:

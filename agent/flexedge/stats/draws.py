@@ -19,16 +19,17 @@ def _order(prime: int) -> Ints:
     return np.argsort(np.argsort((np.arange(COUNT) * np.sqrt(prime) + 0.3) % 1))
 
 
-#: Student's t degrees of freedom for an event's delivery, which has occasional outliers.
-FREEDOM = 6
-_T_SCORES = t_quantile(_EVEN, FREEDOM).astype(np.float32)
+#: Student's t degrees of freedom for an event's delivery, and for the load in it.
+FREEDOM, _LOAD_FREEDOM = 14, 6
 LOAD = _SCORES
 #: The same draws with heavier tails, and still of unit variance.
-LOAD_TAILED = _T_SCORES * np.sqrt(1 - 2 / FREEDOM)
-SCATTER = _T_SCORES[_order(5)]
+LOAD_TAILED = (t_quantile(_EVEN, _LOAD_FREEDOM) * np.sqrt(1 - 2 / _LOAD_FREEDOM)).astype(np.float32)
+SCATTER = t_quantile(_EVEN, FREEDOM).astype(np.float32)[_order(5)]
 SIZE = _SCORES[_order(2)]
 METERING = _SCORES[_order(3)]
 CHOICE = _EVEN[_order(7)]
+HABIT = _EVEN[_order(11)]
+PART = _EVEN[_order(17)]
 _TURNS = _order(13)
 
 _BELOW = np.clip(np.searchsorted(NORMAL_SCORES, LOAD) - 1, 0, len(QUANTILES) - 2)

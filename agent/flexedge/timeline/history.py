@@ -25,6 +25,8 @@ class Disturbance(NamedTuple):
     start: int
     end: int
     settled: int
+    #: Once it is verified: how far it moved the load, in each step from its first.
+    change_kw: Floats | None = None
 
 
 class History:
@@ -44,6 +46,7 @@ class History:
         self._doubts: dict[str, Ints] = {}
         self._disturbances: list[Disturbance] = []
         self._disturbed = np.full(self._size, _CALM, dtype=np.int8)
+        self._change_kw = np.full(self._size, np.nan, dtype=np.float32)
 
     def put(self, step: Step) -> None:
         """Store a step's signals, overwriting earlier values; NaN makes one unknown again."""
@@ -61,7 +64,7 @@ class History:
     def set_disturbances(self, spans: Iterable[Disturbance]) -> None:
         """Replace the spans that are marked as events and rebounds."""
         self._disturbances = list(spans)
-        self._disturbed[:] = _CALM
+        self._disturbed[:], self._change_kw[:] = _CALM, np.nan
         self._mark(self._start, self.end)
 
     def set_doubts(self, times: Ints, false: Mapping[str, Bools], odd: Mapping[str, Bools]) -> None:
@@ -114,6 +117,14 @@ class History:
             return self.normal_at(signal, hours)
         steps = hours[:, None] + self.grid.step_s * np.arange(self.grid.per_hour)
         return known_mean(self.normal_at(signal, steps), axis=1)
+
+    def hourly_baseline_at(self, signal: str, hours: Ints) -> Floats:
+        """As `hourly_at` for a load, but with the counterfactuals of verified events filled in."""
+        if not self._disturbances:
+            return self.hourly_at(signal, hours)
+        steps = hours[:, None] + self.grid.step_s * np.arange(self.grid.per_hour)
+        change_kw = np.where(self.disturbed(steps), self._change_kw[self._slots(steps)], 0)
+        return known_mean(self._below(_ODD, signal, steps) - change_kw, axis=1)
 
     def disturbed(self, times: Ints) -> Bools:
         """Whether each step was touched by an event or its rebound."""
@@ -208,14 +219,17 @@ class History:
             column[slots] = np.nan
         for doubts in self._doubts.values():
             doubts[slots] = _SOUND
-        self._disturbed[slots] = _CALM
+        self._disturbed[slots], self._change_kw[slots] = _CALM, np.nan
         self.end = end
         self._mark(first, end)
 
     def _mark(self, first: int, last: int) -> None:
-        for start, end, settled in self._disturbances:
+        for start, end, settled, change_kw in self._disturbances:
             if start < last and settled > first:
                 times = self.grid.starts(max(first, self.grid.floor(start)), min(last, settled))
                 slots = self._slots(times)
                 kinds = np.where(times < end, _EVENT, _REBOUND)
                 self._disturbed[slots] = np.maximum(self._disturbed[slots], kinds)
+                known_kw = np.append([] if change_kw is None else change_kw, np.nan)
+                places = times // self.grid.step_s - start // self.grid.step_s
+                self._change_kw[slots] = known_kw.take(places, mode="clip")

@@ -121,6 +121,7 @@ _NOTES = {
         "Set `site.mode`.",
     ),
     "event_booked": ("Nothing is offered for times that overlap an event already booked.", ""),
+    "assumes_lead_in": ("Sheds count on the pre-cooling or pre-heating that most have had.", ""),
     "opted_out": (
         "The building has opted out, so nothing is offered for that time.",
         "`flexedge event opt-in` ends that.",

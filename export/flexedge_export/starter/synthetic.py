@@ -8,6 +8,7 @@ from flexedge.arrays import Floats
 from flexedge.site.baseline.days import HourlyHistory, lesser_holidays
 from flexedge.timeline.calendar import Calendar
 from flexedge.timeline.grid import DAY_S, HOUR_S
+from flexedge_export.climate import DAYS, HOURS, made_up_weather, smoothed, wander
 
 _PLACES = [
     ("America/New_York", "US"),
@@ -18,35 +19,6 @@ _PLACES = [
     ("Australia/Sydney", "AU"),
 ]
 _FIRST_START = 1_388_534_400  # 2014
-_DAYS = 200
-_HOURS = _DAYS * 24
-
-
-def _smoothed(values: Floats, memory_h: float) -> Floats:
-    kernel = np.exp(-np.arange(int(6 * memory_h) + 1) / memory_h)
-    padded = np.concatenate([np.full(len(kernel) - 1, values[0]), values])
-    return np.convolve(padded, kernel / kernel.sum(), "valid")
-
-
-def _wander(rng: np.random.Generator, memory_h: float) -> Floats:
-    """Autocorrelated noise with unit variance and a time constant of `memory_h`."""
-    noise = _smoothed(rng.standard_normal(_HOURS + 1000), memory_h)[-_HOURS:]
-    return np.asarray(noise / noise.std())
-
-
-def _weather(rng: np.random.Generator, hour: Floats) -> tuple[Floats, Floats, Floats]:
-    """Outdoor temperature, sun from 0 to 1, and dew point."""
-    mean_c = rng.uniform(6, 28)
-    variability = (31 - mean_c) / 22
-    season = np.sin(2 * np.pi * (np.arange(_HOURS) / 8760 + rng.random()))
-    clear = 1 / (1 + np.exp(-1 - 1.5 * _wander(rng, 14)))
-    fronts = _smoothed(_wander(rng, rng.uniform(30, 70)), 6) * rng.uniform(2, 5) * variability
-    swing = rng.uniform(2, 8) * (0.4 + 0.7 * clear) * np.cos((hour - 15) * np.pi / 12)
-    temperature = mean_c + rng.uniform(4, 15) * variability * season + fronts + swing
-    sun = clear * np.maximum(0, np.cos((hour - 12) * np.pi / 12) + 0.25 * season)
-    temperature = temperature + 0.5 * _wander(rng, 2)
-    dew_point = temperature - swing - rng.uniform(4, 12) + rng.uniform(1, 3) * _wander(rng, 20)
-    return temperature, sun, np.minimum(dew_point, temperature)
 
 
 def _sensors(
@@ -64,8 +36,8 @@ def _sensors(
 
 def _open_share(rng: np.random.Generator, hour: Floats, day: Floats, week: Floats) -> Floats:
     """The share of each hour for which the building is open; its hours may change once."""
-    changed = (day > rng.uniform(0, 3 * _DAYS)) * rng.normal(0, 1.2)
-    jitter = rng.choice([0, 0, 0.2, 0.7]) * rng.standard_normal(_DAYS + 2)[day.astype(int)]
+    changed = (day > rng.uniform(0, 3 * DAYS)) * rng.normal(0, 1.2)
+    jitter = rng.choice([0, 0, 0.2, 0.7]) * rng.standard_normal(DAYS + 2)[day.astype(int)]
     opens = rng.uniform(4, 9.5) + changed + jitter
     closes = rng.uniform(16, 23) + jitter - (1 - week) * rng.uniform(0, 5)
     ramp_h = rng.choice([1, 1, 2, 4])
@@ -75,17 +47,17 @@ def _open_share(rng: np.random.Generator, hour: Floats, day: Floats, week: Float
 def _hvac(
     rng: np.random.Generator, temperature: Floats, sun: Floats, running: Floats, busy: Floats
 ) -> Floats:
-    felt = 0.5 * temperature + 0.5 * _smoothed(temperature, rng.uniform(1, 16))
-    felt = felt + rng.uniform(0, 6) * _smoothed(sun, 2) + rng.uniform(1, 7) * busy
+    felt = 0.5 * temperature + 0.5 * smoothed(temperature, rng.uniform(1, 16))
+    felt = felt + rng.uniform(0, 6) * smoothed(sun, 2) + rng.uniform(1, 7) * busy
     setback = rng.choice([0, 3, 6, 30]) * (1 - running)
     cooling = np.maximum(0, felt - rng.uniform(12, 24) - setback) ** rng.uniform(1, 1.3)
     heating = np.maximum(0, rng.uniform(10, 19) - setback - felt) * rng.choice([0, 0, 0.5, 1.2])
-    start_up = 1 + rng.uniform(0, 1.5) * np.maximum(0, running - _smoothed(running, 2))
+    start_up = 1 + rng.uniform(0, 1.5) * np.maximum(0, running - smoothed(running, 2))
     load = (cooling + heating) * start_up + rng.uniform(0.3, 6) * running
     load = np.minimum(load, np.quantile(load, rng.uniform(0.93, 1)))
     if rng.random() < 0.2:
         stage = load.max() / rng.integers(2, 7)
-        load = 0.3 * load + 0.7 * stage * np.round(load / stage + 0.2 * _wander(rng, 4))
+        load = 0.3 * load + 0.7 * stage * np.round(load / stage + 0.2 * wander(rng, 4))
     return np.asarray(np.maximum(load, 0) / load.mean())
 
 
@@ -94,7 +66,7 @@ def synthetic_building(rng: np.random.Generator) -> HourlyHistory:
     zone, country = _PLACES[rng.integers(len(_PLACES))]
     calendar = Calendar(ZoneInfo(zone), country)
     start = _FIRST_START + int(rng.integers(1000)) * DAY_S
-    times = start + HOUR_S * np.arange(_HOURS)
+    times = start + HOUR_S * np.arange(HOURS)
     days, hour = calendar.days(times), calendar.hours(times).astype(float)
     day = days - days[0]
 
@@ -105,11 +77,11 @@ def synthetic_building(rng: np.random.Generator) -> HourlyHistory:
         week = np.where(calendar.closed(days), 1.0, week)
     if rng.random() < 0.4:
         week = np.where(lesser_holidays(calendar, days, calendar.closed(days)), 1.0, week)
-    week = week * (rng.random(_DAYS + 2) > rng.choice([0, 0.005, 0.03]))[day]
+    week = week * (rng.random(DAYS + 2) > rng.choice([0, 0.005, 0.03]))[day]
     running = _open_share(rng, hour, day.astype(float), np.minimum(week, 1)) * (week > 0)
-    busy = _smoothed(running, 1.0) * week * np.exp(rng.uniform(0.02, 0.2) * _wander(rng, 12))
+    busy = smoothed(running, 1.0) * week * np.exp(rng.uniform(0.02, 0.2) * wander(rng, 12))
 
-    temperature, sun, dew_point = _weather(rng, hour)
+    temperature, sun, dew_point = made_up_weather(rng, hour)
     latent = rng.choice([0, 0.15, 0.4]) * np.maximum(0, dew_point - 10)
     load = _hvac(rng, temperature + latent, sun, running, busy)
     if rng.random() < 0.5:
@@ -118,8 +90,8 @@ def synthetic_building(rng: np.random.Generator) -> HourlyHistory:
         load = rng.uniform(0.05, 1) * load + rng.uniform(0.3, 2) + rng.uniform(0.2, 2) * busy
         load = load - (rng.random() < 0.12) * rng.uniform(0.5, 3) * sun
     shifts = np.cumsum(
-        (rng.random(_HOURS) < rng.choice([0, 3e-4, 2e-3])) * rng.normal(0, 0.15, _HOURS)
+        (rng.random(HOURS) < rng.choice([0, 3e-4, 2e-3])) * rng.normal(0, 0.15, HOURS)
     )
-    noise = sum(rng.uniform(0.1, 1) * _wander(rng, memory_h) for memory_h in (0.3, 4, 60))
+    noise = sum(rng.uniform(0.1, 1) * wander(rng, memory_h) for memory_h in (0.3, 4, 60))
     load = load * np.exp(shifts + np.exp(rng.uniform(-4.5, -1.8)) * noise)
     return HourlyHistory.of(start, load, _sensors(rng, temperature, sun, dew_point), calendar)

@@ -54,3 +54,20 @@ def test_a_site_borrows_a_finite_effect_from_odd_guidance(area, count):
     row = {"name": "z", "beta": 3, "se": 0, "features": {"floor_area_m2": area, "other": 1e308}}
     odd = Guidance(site="fleet", issued="2026-06-01T00:00:00Z", tested=[row] * count)
     assert abs(borrowed_effect(BuildingSettings(floor_area_m2=900), odd.tested).beta) <= 3
+
+
+def with_response(site, mean, key="hvac_kw/cooling/shed", **more):
+    response = {"key": key, "count": 9, "parameters": {"fading": [mean, 0.1], **more}}
+    return profile(site, responses=[response] * 2)
+
+
+def test_what_three_members_have_shown_is_passed_on_and_one_cannot_bend_it():
+    members = [with_response("a", 0.2), with_response("b", 0.3), with_response("z", 1, key="x")]
+    assert guidance(*members)["responses"] == []
+    members += [with_response("c", 99), with_response("d", 5, own=[1, 1])]
+    (pooled,) = guidance(*members)["responses"]
+    assert pooled == {
+        "key": "hvac_kw/cooling/shed",
+        "count": 3,
+        "parameters": {"fading": [0.3, 0.18]},
+    }

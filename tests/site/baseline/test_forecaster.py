@@ -5,6 +5,7 @@ from flexedge.files.model import load_model
 from flexedge.signals import Step
 from flexedge.state import decode, encode
 from flexedge.stats.quantiles import MEDIAN, interval
+from flexedge.timeline.history import Disturbance
 from flexedge.timeline.stamps import utc
 from support.baselines import Bench, held, plain_model
 from support.sites import DAY, HOUR, MONDAY, office, only
@@ -144,7 +145,7 @@ def test_steps_of_an_event_teach_nothing():
     start, steps, states = MONDAY + DAY + 10 * HOUR, office(3, 900), []
     for depth in (1, 0.2):
         bench = Bench(15)
-        bench.history.set_disturbances([(start, start + HOUR, start + 9000)])
+        bench.history.set_disturbances([Disturbance(start, start + HOUR, start + 9000)])
         bench.live(scaled(steps, lambda t, depth=depth: depth if 0 <= t - start < 9000 else 1))
         states.append(encode(bench.forecaster.state()))
     assert states[0] == states[1]

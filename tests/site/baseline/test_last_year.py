@@ -7,6 +7,7 @@ from flexedge.site.baseline.days import YEAR_H
 from flexedge.site.baseline.last_year import HourlyLoads
 from flexedge.site.baseline.model import LastYear
 from flexedge.state import decode, encode
+from flexedge.timeline.history import Disturbance
 from support.baselines import Bench, plain_model
 from support.sites import DAY, HOUR, MONDAY, office
 
@@ -34,7 +35,9 @@ def test_hours_outlast_the_history_for_over_a_year_and_a_restart():
 
 def test_an_event_is_not_remembered_as_the_usual_load():
     bench = Bench()
-    bench.history.set_disturbances([(MONDAY + HOUR, MONDAY + 2 * HOUR, MONDAY + 3 * HOUR)])
+    bench.history.set_disturbances(
+        [Disturbance(MONDAY + HOUR, MONDAY + 2 * HOUR, MONDAY + 3 * HOUR)]
+    )
     kw = remembered(office(20), bench).at("hvac_kw", FIRST_HOUR + np.arange(4))
     assert np.isnan(kw).tolist() == [False, True, True, False]
 

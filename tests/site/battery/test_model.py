@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from flexedge.app.demo.building import TICK_S, Design
+from flexedge.messages.capacity import Product
 from flexedge.signals import Step
 from flexedge.site.baseline.forecast import Forecast
 from flexedge.site.battery.model import Battery
@@ -89,8 +90,8 @@ class Rig:
             self.config, now, history, forecast, outlook, self.thermal, self.log, ()
         )
 
-    def envelope(self, now):
-        return self.battery.predict(self.context(now))
+    def envelope(self, now, offers=None):
+        return self.battery.predict(self.context(now), offers or {})
 
     def readiness(self, now):
         return self.battery.readiness(self.context(now))
@@ -231,7 +232,7 @@ def test_a_restored_battery_gives_the_same_envelope():
     rig = Rig(COOLED).taught()
     restored = Battery(rig.config)
     restored.restore(decode(encode(rig.battery.state())))
-    assert restored.predict(rig.context(QUIET_DAY)) == rig.envelope(QUIET_DAY)
+    assert restored.predict(rig.context(QUIET_DAY), {}) == rig.envelope(QUIET_DAY)
 
 
 @pytest.mark.parametrize("step_min", [1, 60])
@@ -244,3 +245,14 @@ def test_a_new_site_has_a_state_and_an_envelope_at_any_step(step_min):
     assert 0 < envelope["state"] < 1
     assert "no_nominal_state" in envelope["flags"]
     assert np.shape(envelope["duration_s"]["1"]) == (len(envelope["request_kw"]), 1440 // step_min)
+
+
+def test_the_envelope_holds_what_an_offer_promises_but_no_more_than_the_hvac_draws():
+    rig = Rig(COOLED)
+    plain = rig.envelope(QUIET_DAY)
+    row = plain.request_kw.index(-20)
+    offers = {Product("shed", 3, 4 * HOUR): np.tile(26 + 3 * NORMAL_SCORES, (81, 1))}
+    held_s = rig.envelope(QUIET_DAY, offers).duration_s
+    assert plain.duration_s["1"][row][48] < 4 * HOUR == held_s["1"][row][48]
+    assert held_s["1"][row][4] == 0
+    assert held_s["0.01"][row] == plain.duration_s["0.01"][row]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flexedge.signals import Step
+from flexedge.site.replay import Replay
 from support.sites import DAY, HOUR, MONDAY, config, event, new_agent, office, only, replayed
 
 #: A Tuesday's midnight, after two weeks.
@@ -98,3 +99,14 @@ def test_verified_events_override_an_estimated_share_and_their_results_hold_the_
     assert results[-1]["promised"]["median_kw"] == last["offers"][1]["median_kw"][12 + days[-1] % 3]
     assert published["profile"][-1]["hplrb"]["score"] > 2
     assert published["profile"][-1]["effect"]["beta"] < -0.1
+
+
+def test_a_verified_event_gives_the_forecast_its_counterfactual_and_never_its_load():
+    called = event(NOW - DAY + 10 * HOUR, 4, 3)
+    agent = new_agent(config(site={"mode": "cooling"}))
+    list(Replay(agent, [called], NOW).of_steps(office(15, events=[called])))
+    history, hours = agent.site.history, called.start_s + HOUR * np.arange(4)
+    true_kw = [step.values["hvac_kw"] for step in office(15) if step.start in hours]
+    assert history.hourly_baseline_at("hvac_kw", hours) == pytest.approx(true_kw, rel=0.1)
+    assert np.isnan(history.hourly_at("hvac_kw", hours)).all()
+    assert agent.site.events.disturbances(HOUR // 4)[0].change_kw is None

@@ -34,7 +34,7 @@ def test_a_repeat_is_no_news_even_in_another_zone(log):
 
 def test_an_announced_event_can_be_moved(log):
     assert tell(log, {"id": "a", "end": iso(NOON + 3 * HOUR)})
-    assert log.disturbances() == [(NOON, NOON + 3 * HOUR, NOON + 5 * HOUR)]
+    assert log.disturbances() == [(NOON, NOON + 3 * HOUR, NOON + 5 * HOUR, None)]
 
 
 def test_a_later_score_needs_only_the_id_and_survives_a_repeat_of_the_call(log):

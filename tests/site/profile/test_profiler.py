@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flexedge.messages.guidance import Effect, Guidance
-from flexedge.site.profile.profiler import make_profile
+from flexedge.site.profile.profiler import ShownByEvents, make_profile
 from flexedge.timeline.stamps import utc
 from support.profiles import context
 from support.sites import DAY, HOUR, MONDAY, config, event, office, replayed
@@ -11,9 +11,9 @@ TUESDAY = MONDAY + DAY
 METERED = {"hvac_kw": 30, "total_kw": 100}
 
 
-def profile(signals, now=TUESDAY, guidance=None, effect=None, tables=None, **more):
+def profile(signals, now=TUESDAY, guidance=None, effect=None, tables=None, shown_kw=(), **more):
     moment = context(config(**tables or {}), signals, MONDAY, now, **more)
-    return make_profile(moment, guidance, effect)
+    return make_profile(moment, guidance, ShownByEvents(effect, [], np.array(shown_kw)))
 
 
 def between(first_h, last_h, kw, otherwise=0):
@@ -40,6 +40,22 @@ def test_cplrp_weighs_the_shares_of_hvac_and_ev():
 def test_cplrp_does_not_sink_at_night():
     signals = {"hvac_kw": between(8, 20, 100), "total_kw": between(8, 20, 150, 50)}
     assert {profile(signals, TUESDAY + hour * HOUR).cplrp.score for hour in (3, 14)} == {0.25}
+
+
+def test_each_hour_has_its_own_cplrp_and_its_tag_follows_it():
+    signals = {"hvac_kw": between(8, 14, 100, 20), "total_kw": between(8, 20, 150, 50)}
+    made = profile(signals)
+    assert [made.cplrp_by_hour[hour] for hour in (3, 10, 16)] == [0.2, 0.333, 0.067]
+    assert made.load_level[10] == made.load_level[16] == "high"
+    assert (made.clcrp[10], made.clcrp[16]) == ("middle", "lowest")
+
+
+def test_a_whole_building_meter_earns_a_better_tag_by_its_events():
+    signals = {"total_kw": between(8, 20, 100, 50)}
+    assert set(profile(signals, hvac_share=0.2).clcrp) == {"lowest"}
+    made = profile(signals, hvac_share=0.2, shown_kw=[0] * 8 + [60] * 4 + [500])
+    assert made.cplrp_by_hour[7:14] == [0.1, 0.3, 0.3, 0.3, 0.3, 0.5, 0.1]
+    assert made.clcrp[9] == "middle"
 
 
 def test_a_whole_building_meter_gets_cplrp_from_the_estimated_share():

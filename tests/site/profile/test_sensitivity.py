@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from flexedge.site.profile.profiler import make_profile
+from flexedge.site.profile.profiler import ShownByEvents, make_profile
 from flexedge.site.profile.sensitivity import sensitivity
+from flexedge.timeline.history import Disturbance
 from support.profiles import context, history_of
 from support.sites import DAY, HOUR, MONDAY, config
 
@@ -37,7 +38,7 @@ def load(per_c=0.0, per_price=0.0):
 
 def measured(signals, start=MONDAY, step_min=60, events=()):
     history = history_of(config(site={"step_min": step_min}), signals, start, END)
-    history.set_disturbances(events)
+    history.set_disturbances(Disturbance(*one) for one in events)
     return sensitivity(history, "total_kw", END)
 
 
@@ -90,6 +91,6 @@ def test_a_closure_that_the_calendar_does_not_know_is_left_out():
 
 def test_a_heated_building_is_as_sensitive_as_a_cooled_one():
     signals = {"total_kw": load(-4, -0.1), "outdoor_temp_c": outdoor_c, "price": price}
-    made = make_profile(context(config(), signals, MONDAY, END), None, None)
+    made = make_profile(context(config(), signals, MONDAY, END), None, ShownByEvents())
     assert made.temperature_sensitivity.score < 0
     assert (made.temperature_sensitivity.tag, made.price_sensitivity.tag) == ("high", "middle")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flexedge.signals import Step
-from flexedge.site.thermal.model import fit_thermal, mass_factor, steady_share
+from flexedge.site.thermal.model import Thermal, fit_thermal, steady_share
 from support.sites import DAY, HOUR, MONDAY, config, history_of, office, only
 
 
@@ -34,6 +34,7 @@ def test_no_more_than_the_load_moves_where_outdoor_temperature_meets_the_set_poi
 
 
 def test_the_mass_gives_most_at_first_and_nothing_in_the_long_run():
+    mass_factor = Thermal(True, 1.0, 5.0, 37.5, fitted=True).mass_factor
     assert mass_factor(900) > mass_factor(HOUR) > mass_factor(4 * HOUR) > 1
     assert mass_factor(365 * DAY) == pytest.approx(1, abs=0.01)
 

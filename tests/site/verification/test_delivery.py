@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flexedge.signals import Step
+from flexedge.site.events.log import EventLog
 from flexedge.site.thermal.model import fit_thermal
 from flexedge.site.verification.delivery import Verification
 from flexedge.timeline.history import Disturbance
@@ -10,12 +11,14 @@ from support.sites import DAY, HOUR, MONDAY, config, event, history_of, office, 
 START = MONDAY + 30 * DAY + 13 * HOUR
 
 
-def result_of(steps, called, step_min=60):
-    site = config(site={"step_min": step_min, "mode": "cooling"})
+def result_of(steps, called, step_min=60, others=()):
+    site, log = config(site={"step_min": step_min, "mode": "cooling"}), EventLog(2 * HOUR)
+    for each in (called, *others):
+        log.take(dict(each), each.start_s)
     history = history_of(steps, site)
-    history.set_disturbances([Disturbance(called.start_s, called.end_s, called.end_s + 2 * HOUR)])
+    history.set_disturbances(log.disturbances())
     thermal = fit_thermal(history, called.start_s, site.site)
-    verification = Verification.of(called, history, thermal, 2 * HOUR)
+    verification = Verification.of(called, history, thermal, log)
     return verification.result(site, None, history.end), verification.outcome
 
 
@@ -91,8 +94,54 @@ def test_an_event_on_a_holiday_that_the_site_works_is_measured_as_on_a_working_d
         site = config(forecast={"closures": closures})
         history = history_of(office(25, events=[called]), site)
         history.set_disturbances([Disturbance(called.start_s, called.end_s, called.end_s)])
-        return Verification.of(called, history, fit_thermal(history, history.end, site.site), 0)
+        return Verification.of(
+            called, history, fit_thermal(history, history.end, site.site), EventLog(0)
+        )
 
     usual, holiday = verified([]), verified(["2026-06-10", "2026-06-16", "2026-06-25"])
     assert (usual.is_worked_holiday, holiday.is_worked_holiday) == (False, True)
     assert holiday.outcome.delivered_kw == pytest.approx(usual.outcome.delivered_kw)
+
+
+def test_a_pre_cooling_and_its_shed_are_each_measured_against_a_day_with_neither():
+    steps = changed(office(31), START - 3 * HOUR, START, lambda kw: kw + 15)
+    steps = changed(steps, START, START + 2 * HOUR, lambda kw: kw - 25)
+    lead_in, shed = event(START - 3 * HOUR, 3, -1), event(START, 2)
+    first, second = (
+        result_of(steps, a, others=[b])[0] for a, b in ((lead_in, shed), (shed, lead_in))
+    )
+    assert (first.delivered_kw, second.delivered_kw) == pytest.approx((15, 25), abs=3)
+    assert first.rebound is None
+
+
+def wandering(seed):
+    """A whole meter whose other loads come and go over hours."""
+    steps, rng = office(31, seed=seed), np.random.default_rng(seed)
+    noise = np.convolve(rng.normal(0, 4, len(steps)), 0.9 ** np.arange(50))
+    return [
+        Step(s.start, {"total_kw": s.values["total_kw"] + kw})
+        for s, kw in zip(steps, noise, strict=False)
+    ]
+
+
+def test_the_load_after_an_event_makes_its_result_nearer_the_truth():
+    errors = []
+    for seed in range(20):
+        steps = changed(wandering(seed), START, START + 4 * HOUR, lambda kw: kw - 10)
+        steps = changed(steps, START + 4 * HOUR, START + 5 * HOUR, lambda kw: kw + 5)
+        cut = [step for step in steps if step.start < START + 4 * HOUR]
+        errors.append([result_of(s, event(START, 4))[0].delivered_kw - 10 for s in (steps, cut)])
+    with_rebound, without = np.abs(errors).mean(axis=0)
+    assert with_rebound < 0.85 * without
+
+
+def test_a_home_measures_its_first_weekend_event_by_its_working_days():
+    home = [
+        Step(MONDAY + n * HOUR, {"total_kw": 50 + 20 * np.sin(n * np.pi / 12)}) for n in range(168)
+    ]
+    start = MONDAY + 6 * DAY + 4 * HOUR
+    result, outcome = result_of(
+        changed(home, start, start + HOUR, lambda kw: kw - 9), event(start, 1)
+    )
+    assert result.delivered_kw == pytest.approx(9, abs=0.1)
+    assert outcome.error_kw < 1

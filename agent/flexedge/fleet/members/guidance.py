@@ -6,6 +6,7 @@ import numpy as np
 
 from flexedge.arrays import Floats
 from flexedge.fleet.members.profiles import HOURS, ProfileReport
+from flexedge.fleet.members.responses import pooled_responses
 from flexedge.messages.guidance import Guidance, TestedBuilding
 from flexedge.timeline.stamps import utc
 
@@ -29,6 +30,7 @@ def make_guidance(fleet: str, profiles: Mapping[str, ProfileReport], now: float)
         cplrp_cuts=_cuts([p.cplrp] for p in current if p.cplrp is not None),
         load_level_cuts=_cuts(np.resize(p.load_score, HOURS) for p in current if len(p.load_score)),
         tested=sorted(_surest(_credible(profiles)), key=lambda building: building.name),
+        responses=pooled_responses(one for profile in current for one in profile.responses),
     )
 
 

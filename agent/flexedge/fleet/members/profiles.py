@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from flexedge.arrays import Floats
 from flexedge.config.profile import BuildingFeatures
 from flexedge.fleet.members.reports import CLOCK_SKEW_S, RejectedMessageError, check_size, parse
+from flexedge.fleet.members.responses import Shown, shown_by
 from flexedge.messages.guidance import Effect
 from flexedge.messages.profile import Potential, Profile
 
@@ -28,6 +29,7 @@ class ProfileReport:
     clcrp: tuple[Potential | None, ...]
     features: dict[str, float]
     effect: Effect | None
+    responses: tuple[Shown, ...] = ()
 
     def tag_at(self, time: float) -> Potential | None:
         place = int((time - self.start) // self.step_s)
@@ -50,6 +52,7 @@ def read_profile(site: str, body: bytes, now: float) -> ProfileReport:
         tuple(profile.clcrp[:72]),
         _known_features(profile.features),
         profile.effect,
+        shown_by(profile.responses),
     )
 
 

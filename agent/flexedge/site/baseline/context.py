@@ -33,7 +33,7 @@ def context_of(history: History, signal: str, others: list[str], origin: int) ->
         earlier += (local - cut_days * DAY_S - calendar.local(earlier)) // HOUR_S * HOUR_S
         times = np.where(local // DAY_S < cut_day, earlier, times)
     signals = {name: history.hourly_at(name, times) for name in others}
-    hourly = HourlyHistory.of(first, history.hourly_at(signal, times), signals, calendar)
+    hourly = HourlyHistory.of(first, history.hourly_baseline_at(signal, times), signals, calendar)
     if not cut_days:
         return hourly
     days = hourly.first_day + np.arange(len(hourly.kinds))

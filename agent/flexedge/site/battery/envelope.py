@@ -1,6 +1,7 @@
 """How long each constant request can be held from each start (Scharnhorst et al., eq. 10, 25)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,6 +90,19 @@ def steps_held(
     batches = (slice(first, first + rows) for first in range(0, max(len(values), 1), rows))
     held = np.concatenate([_run_lengths(values[batch], floors[batch]) for batch in batches])
     return np.asarray(held.reshape(len(have), cases, len(sizes_kw), steps).min(axis=0))
+
+
+def steps_offered(offered_kw: Mapping[int, Floats], power_kw: Floats, sizes_kw: Floats) -> Ints:
+    """As `steps_held`, by what offers promise: [cases, starts] in kW, for each number of steps."""
+    cases, steps = power_kw.shape
+    held = np.zeros((cases, len(sizes_kw), steps), int)
+    for count, kw in offered_kw.items():
+        starts = held[..., : kw.shape[1]]
+        np.maximum(starts, count * (kw[:, None] >= sizes_kw[:, None]), out=starts)
+    if not held.any():
+        return held
+    spare_kw = (power_kw[:, None] - sizes_kw[:, None]).reshape(-1, steps)
+    return np.minimum(held, _run_lengths(spare_kw, np.zeros_like(spare_kw)).reshape(held.shape))
 
 
 def _run_lengths(values: Floats, floors: Floats) -> Ints:

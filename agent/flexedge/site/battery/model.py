@@ -4,27 +4,34 @@ The paper lets any measure of stored energy be the state. The published state (e
 the load, so the dynamics are kept in degrees: both are empty and full at the same moments.
 """
 
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from flexedge.arrays import Floats, filled, known_mean
 from flexedge.config import SiteConfig
+from flexedge.messages.capacity import Product
 from flexedge.messages.common import level_key, number, numbers
 from flexedge.messages.envelope import Envelope
 from flexedge.site.battery.charge import Band, charging_sign, state_of_charge
 from flexedge.site.battery.conditions import conditions
-from flexedge.site.battery.envelope import Headroom, TemperatureResponse, round_requests, steps_held
+from flexedge.site.battery.envelope import (
+    Headroom,
+    TemperatureResponse,
+    round_requests,
+    steps_held,
+    steps_offered,
+)
 from flexedge.site.battery.nominal import Nominal, fit_nominal
 from flexedge.site.battery.samples import Samples, fit_recovery_per_h
-from flexedge.site.battery.storage import fit_c_per_kw, usual_c_per_kw
 from flexedge.site.battery.trajectory import Trajectory, project_trajectory, threshold_c
 from flexedge.site.context import ForecastContext
 from flexedge.site.events.outcome import Outcome
 from flexedge.site.thermal.model import Thermal
 from flexedge.state import State
 from flexedge.stats.cvar import worst_case, worst_sigmas
-from flexedge.stats.quantiles import quantile_at
+from flexedge.stats.quantiles import MEDIAN, quantile_at
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 
@@ -32,13 +39,13 @@ from flexedge.timeline.history import History
 _LEAST_SIGMAS = 2.0
 _LEAST_MEASURED = 0.75
 _BEFORE_EVENT_S = 1800
+_MISSED = 0.05
 
 
 class Battery:
     def __init__(self, config: SiteConfig) -> None:
         self._config = config
         self._nominal: Nominal | None = None
-        self._rc_c_per_kw: float | None = None
         self._working_c: float | None = None
         self._peak_kw = 0.0
         self._samples = {"cooling": Samples(), "heating": Samples()}
@@ -48,7 +55,6 @@ class Battery:
         """Called once a day, and on the first start."""
         self._plotted = None
         self._nominal = fit_nominal(history, now)
-        self._rc_c_per_kw = fit_c_per_kw(history, now, thermal) if self._nominal else None
         self._peak_kw = thermal.hvac_share * peak_kw(history, now)
         self._working_c = while_working(history, now, "setpoint_c")
         if self._working_c is None:
@@ -82,8 +88,7 @@ class Battery:
 
     def response(self, thermal: Thermal) -> TemperatureResponse:
         """The temperature response to requests in this mode: learned, or else assumed."""
-        rc_c_per_kw = self._rc_c_per_kw or usual_c_per_kw(thermal)
-        return self._samples_of(thermal.cooling).response(rc_c_per_kw)
+        return self._samples_of(thermal.cooling).response(1 / thermal.first_hour_kw_per_c)
 
     def readiness(self, context: ForecastContext) -> tuple[Floats, Floats]:
         """For each start, the available share of the usual shed and absorb: normally 1."""
@@ -93,7 +98,8 @@ class Battery:
             return full, full
         return trajectory.readiness()
 
-    def predict(self, context: ForecastContext) -> Envelope:
+    def predict(self, context: ForecastContext, offers: Mapping[Product, Floats]) -> Envelope:
+        """`offers` are [starts, QUANTILES] in kW. The envelope holds at least what they promise."""
         response, trajectory = self._plot(context)
         risks = self._config.battery.risk
         if trajectory is None:
@@ -108,9 +114,11 @@ class Battery:
             sizes_kw = round_requests(most_kw)[:: -1 if sheds else 1]
             request_kw += (-sizes_kw if sheds else sizes_kw).tolist()
             room = _room(context, trajectory, response, sheds, max_kw)
-            held.append(
-                steps_held(room, sizes_kw, step_s / HOUR_S, response.leak_per_h, response.tested_h)
+            by_model = steps_held(
+                room, sizes_kw, step_s / HOUR_S, response.leak_per_h, response.tested_h
             )
+            offered_kw = _offered_kw(offers, sheds, step_s, risks)
+            held.append(np.maximum(by_model, steps_offered(offered_kw, room.power_kw, sizes_kw)))
         duration_s = (step_s * np.concatenate(held, axis=1)).tolist()
         state = state_of_charge(band, np.array(trajectory.indoor_c), hvac_kw[0], max_kw)
         return Envelope(
@@ -125,7 +133,6 @@ class Battery:
         return {
             "version": 1,
             "nominal": self._nominal.state() if self._nominal else None,
-            "rc_c_per_kw": self._rc_c_per_kw,
             "working_c": self._working_c,
             "peak_kw": self._peak_kw,
             "samples": {mode: samples.state() for mode, samples in self._samples.items()},
@@ -134,8 +141,7 @@ class Battery:
     def restore(self, state: State) -> None:
         self._plotted = None
         self._nominal = Nominal.restored(state["nominal"]) if state["nominal"] else None
-        self._rc_c_per_kw, self._working_c = state["rc_c_per_kw"], state["working_c"]
-        self._peak_kw = state["peak_kw"]
+        self._working_c, self._peak_kw = state["working_c"], state["peak_kw"]
         for mode, samples in self._samples.items():
             samples.restore(state["samples"][mode])
 
@@ -195,6 +201,27 @@ def _room(
         np.array(power_kw),
         np.array([worst_case(samples, risk) for risk in risks]),
     )
+
+
+def _offered_kw(
+    offers: Mapping[Product, Floats], sheds: bool, step_s: int, risks: Sequence[float]
+) -> dict[int, Floats]:
+    """For each whole number of steps, [risks, starts]: the most that any set-point step is sure of.
+
+    That is the minimum at 0.9 for risk 1. A lower risk goes further below the median.
+    """
+    normal = NormalDist()
+    reach = np.array([[normal.inv_cdf(_MISSED * risk) / normal.inv_cdf(_MISSED)] for risk in risks])
+    most_kw: dict[int, Floats] = {}
+    for product, table in offers.items():
+        if product.sheds == sheds:
+            median_kw, count = table[:, MEDIAN], product.duration_s // step_s
+            sure_kw = filled(median_kw - reach * (median_kw - quantile_at(table, _MISSED)))
+            starts = min(sure_kw.shape[1], most_kw.get(count, sure_kw).shape[1])
+            most_kw[count] = np.maximum(
+                most_kw.get(count, sure_kw)[:, :starts], sure_kw[:, :starts]
+            )
+    return most_kw
 
 
 def _hvac_kw(context: ForecastContext, probability: float) -> Floats:

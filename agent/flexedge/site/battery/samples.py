@@ -17,8 +17,8 @@ LEAKS_PER_H = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 6.0)
 #: With fewer samples than this in a direction, assumed ones make up the number.
 ENOUGH = 8
 _KEPT_EACH_WAY = 40
-#: A duration counts as tested when about one event in five lasted that long.
-_TESTED_QUANTILE = 0.8
+#: A duration counts as tested when one event in five lasted that long, or this many did.
+_TESTED_QUANTILE, _TESTED_EVENTS = 0.8, 3
 #: The assumed standard deviation of log a: around the thermal model's value, and around events'.
 _RC_SPREAD, _EVENT_SPREAD = 0.7, 0.4
 _USUAL_LEAK_PER_H = _USUAL_RECOVERY_PER_H = 1.0
@@ -105,12 +105,15 @@ class Samples:
             )
         leak = int(table[:, _MISFITS].sum(axis=0).round(6).argmin())
         paces, sheds = table[:, _PACES][:, leak], table[:, _SHEDS] == 1
+        hours = np.sort(table[:, _HOURS])
         recoveries = table[~np.isnan(table[:, _RECOVERY]), _RECOVERY]
         return TemperatureResponse(
             _made_up_to_enough(paces[sheds], paces),
             _made_up_to_enough(paces[~sheds], paces),
             LEAKS_PER_H[leak],
-            float(np.quantile(table[:, _HOURS], _TESTED_QUANTILE, method="lower")),
+            float(
+                hours[max(int(_TESTED_QUANTILE * (len(hours) - 1)), len(hours) - _TESTED_EVENTS)]
+            ),
             float(np.median(recoveries)) if len(recoveries) else _USUAL_RECOVERY_PER_H,
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexedge.arrays import Bools, Floats, Ints, sliding_mean
 from flexedge.site.context import ForecastContext
+from flexedge.site.events.log import PAIRED_S
 from flexedge.stats import draws
 from flexedge.stats.quantiles import MEDIAN, spread
 from flexedge.timeline.grid import DAY_S, HOUR_S
@@ -24,6 +25,15 @@ class EventConditions:
     working: Bools
     #: Whether the building is still recovering from another event.
     recovering: Bools
+    time: Ints
+    #: How far outdoors lies beyond the set point, on the side that the plant works against.
+    gap_c: Floats
+    #: The step of a booked event that ends just then: positive if it absorbs, and so charges.
+    charged_c: Floats
+
+    def lead_in_c(self, sheds: bool) -> Floats:
+        """The step of a booked event that would prepare the building for this one."""
+        return np.maximum(self.charged_c if sheds else -self.charged_c, 0)
 
     @cached_property
     def load_kw(self) -> Floats:
@@ -58,10 +68,19 @@ def conditions_at(context: ForecastContext, duration_s: int, starts: Ints) -> Ev
     recovering = np.zeros(len(times), dtype=bool)
     for event in context.events.unverified():
         recovering |= (times >= event.end_s) & (times < event.end_s + context.events.rebound_s)
+    charged_c, sign = np.zeros(len(times)), -1 if thermal.cooling else 1
+    for event in context.events.events():
+        if times[0] - PAIRED_S <= event.end_s <= times[-1]:
+            is_next = (times >= event.end_s) & (times <= event.end_s + PAIRED_S)
+            charged_c[is_next] = sign * event.setpoint_change_c
+    gap_c = sign * (outlook.setpoint_c - outlook.outdoor_temp_c)
     return EventConditions(
         quantiles_kw=load_kw + thermal.export_kw,
         drive_c=over_events(drive_c, context, duration_s)[starts],
         hour=middles % DAY_S / HOUR_S,
         working=calendar.working(middles // DAY_S),
         recovering=recovering,
+        time=times,
+        gap_c=over_events(gap_c, context, duration_s)[starts],
+        charged_c=charged_c,
     )

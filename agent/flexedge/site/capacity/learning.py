@@ -6,7 +6,7 @@ from flexedge.arrays import Floats, Ints, known_mean, ratio
 from flexedge.messages.capacity import Product, direction_of
 from flexedge.signals import LOAD_SIGNALS
 from flexedge.site.capacity.conditions import conditions_at, over_events
-from flexedge.site.capacity.posterior import Evidence
+from flexedge.site.capacity.evidence import Evidence
 from flexedge.site.capacity.prior import Prior
 from flexedge.site.capacity.response import Regime, ResponseModel
 from flexedge.site.context import ForecastContext
@@ -53,6 +53,9 @@ def learn_from_event(
         working=float(expected.working[0]),
         delivered_kw=outcome.delivered_kw,
         error_kw=outcome.error_kw,
+        time=event.start_s,
+        gap_c=float(expected.gap_c[0]),
+        lead_in_c=float(expected.lead_in_c(outcome.sheds)[0]),
     )
     regime = Regime(before.forecast.signal, outcome.cooling)
     response.learn(

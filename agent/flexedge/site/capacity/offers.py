@@ -11,17 +11,20 @@ from flexedge.messages.common import bounds_by_level, numbers
 from flexedge.messages.event import Event
 from flexedge.messages.result import Promise
 from flexedge.site.capacity.conditions import conditions_at, over_events
-from flexedge.site.capacity.prior import Prior
+from flexedge.site.capacity.curve import REFERENCE
+from flexedge.site.capacity.prior import Prior, usual_share
 from flexedge.site.capacity.response import Regime, ResponseModel
 from flexedge.site.context import ForecastContext
 from flexedge.site.thermal.comfort import allowed_offset_c
 from flexedge.state import State
 from flexedge.stats.durations import table_for
-from flexedge.stats.quantiles import MEDIAN
+from flexedge.stats.quantiles import MEDIAN, quantile_at
 from flexedge.timeline.stamps import utc
 
 #: With shorter steps than this, offers are worked out, and stored, this far apart.
 _RESOLUTION_S = 900
+#: This quantile of an offer counts as shown, so one lucky event earns little.
+_SHOWN = 0.25
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Offers:
     basis: dict[Direction, Basis]
     #: [starts, QUANTILES] in kW, in the order of the message.
     tables: dict[Product, Floats]
+    #: Whether the sheds count on a pre-cooling or pre-heating, as most have lately had one.
+    led_in: bool = False
 
     def capacity(self, context: ForecastContext, can_act: bool = True) -> Capacity:
         offers, is_booked = [], False
@@ -56,10 +61,21 @@ class Offers:
                     max_kw=most,
                 )
             )
-        head = context.head(*(["event_booked"] if is_booked else []))
+        flags = {"event_booked": is_booked, "assumes_lead_in": self.led_in}
+        head = context.head(*(flag for flag, is_up in flags.items() if is_up))
         if self.basis["shed"] == "events":
             head["flags"] = [flag for flag in head["flags"] if flag != "estimated_hvac_share"]
         return Capacity(**head, mode="cooling" if self.cooling else "heating", offers=offers)
+
+    def hvac_kw(self) -> Floats:
+        """From each start, the HVAC load that would usually shed as much; empty without events."""
+        sheds = [product for product, table in self.tables.items() if product.sheds and table.any()]
+        if self.basis["shed"] != "events" or not sheds:
+            return np.empty(0)
+        shortest_s = min(product.duration_s for product in sheds)
+        alike = [product for product in sheds if product.duration_s == shortest_s]
+        product = min(alike, key=lambda one: abs(one.step_c - REFERENCE.step_c))
+        return quantile_at(self.tables[product], _SHOWN) / usual_share(product)
 
     def promise(self, event: Event, levels: Sequence[float]) -> Promise | None:
         """What is offered for this very event, if anything."""
@@ -108,14 +124,14 @@ class LastOffers:
 
 def make_offers(
     context: ForecastContext,
+    products: Sequence[Product],
     response: ResponseModel,
     prior: Prior,
     readiness: tuple[Floats, Floats],
 ) -> Offers:
     """`readiness` is `Battery.readiness`: the available share of the usual shed and absorb."""
-    forecast, config = context.forecast, context.config
+    forecast = context.forecast
     regime = Regime(forecast.signal, context.thermal.cooling)
-    products = config.offer.products(config.forecast.horizon_h)
     tables = {}
     for duration_s in {product.duration_s for product in products}:
         count = len(over_events(forecast.median, context, duration_s))
@@ -132,6 +148,7 @@ def make_offers(
         cooling=regime.cooling,
         basis={direction_of(s): response.basis(regime, s, prior) for s in (True, False)},
         tables={product: tables[product] for product in products},
+        led_in=response.is_usually_led_in(regime),
     )
 
 

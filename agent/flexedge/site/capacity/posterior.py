@@ -1,84 +1,42 @@
 """The posterior of a site's response, given its verified events in one direction and one mode.
 
-    delivered = min(pull, sheddable load) + scatter, or nothing if the signal is ignored
+Each parameter is held as draws, so an offer is wide wherever the events leave it uncertain. Each
+event's measurement error is part of the likelihood, and so does not end up in the offers.
 
-The pull is the uncapped response: a product of powers of the load, the thermal drive, the step and
-the duration, with a trend over the day. Each parameter is held as posterior draws, so an offer is
-wide wherever the events leave it uncertain. Each event's measurement error is part of the
-likelihood, and so does not end up in the offers.
+Earlier events may lie off the present response by a slow drift. There may also have been one jump,
+from or to a lesser response, as when the controls are mended or a zone is taken out.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from flexedge.arrays import Bools, Floats
+from flexedge.arrays import Floats, filled
 from flexedge.messages.capacity import Product
 from flexedge.site.capacity.conditions import EventConditions
-from flexedge.site.capacity.prior import Prior
+from flexedge.site.capacity.curve import REFERENCE, Curve, Parameters, logistic
+from flexedge.site.capacity.evidence import Evidence, TrackRecord
 from flexedge.state import State
 from flexedge.stats import draws
 from flexedge.stats.sampling import sample
-from flexedge.timeline.grid import HOUR_S
+from flexedge.timeline.grid import DAY_S
 
 _MOST_EVENTS = 80
-#: Buildings change: an event counts half once this many have followed it.
-_HALF_LIFE_EVENTS = 60
-_REFERENCE = Product("shed", step_c=2.0, duration_s=2 * HOUR_S)
-
-
-class Evidence(NamedTuple):
-    """One verified event."""
-
-    step_c: float
-    duration_s: float
-    load_kw: float
-    drive_c: float
-    hour: float
-    working: float
-    delivered_kw: float
-    error_kw: float
-
-
-class _Parameters(NamedTuple):
-    log_share: Floats
-    load_power: Floats
-    drive_power: Floats
-    step_power: Floats
-    saturation: Floats
-    fading: Floats
-    daily_trend: Floats
-    logit_floor: Floats
-    logit_reach: Floats
-    log_scatter: Floats
-    skew: Floats
-    log_stray: Floats
-    logit_ignored: Floats
-
-
-#: Each parameter's prior mean and standard deviation.
-_PRIORS = {
-    "log_share": (0.0, 1.0),  # Relative to `prior_share`.
-    "load_power": (0.9, 0.6),
-    "drive_power": (0.05, 0.15),
-    "step_power": (0.7, 0.35),
-    "saturation": (0.1, 0.2),
-    "fading": (0.17, 0.1),
-    "daily_trend": (0.0, 0.1),
-    "logit_floor": (-1.8, 1.6),  # The part of the usual load, such as fans, that never sheds.
-    "logit_reach": (1.5, 1.4),  # The share of the remaining load that can shed.
-    "log_scatter": (-2.1, 0.6),  # As a share of the response.
-    "skew": (0.2, 0.3),  # The scatter reaches further up than down.
-    "log_stray": (-5.2, 1.2),  # As a share of the load.
-    "logit_ignored": (-5.0, 2.2),  # Most buildings never ignore a signal; a few often do.
-}
-
-
-def _logistic(values: Floats) -> Floats:
-    return np.asarray(1 / (1 + np.exp(-values)))
+#: The drift is a random walk, with a step between each two of these ages, in `_DRIFT_S`.
+_DRIFT_S = 100 * DAY_S
+_AGES = np.array([0, 0.15, 0.5, 1.5, 4], np.float32)
+#: The chance of a jump before each event.
+_JUMP_CHANCE = 0.025
+#: The drift's steps, and the depth of the jump.
+_PAST_PARAMETERS = len(_AGES)
+#: Of the events that fail, half deliver nothing, and half any part of the response.
+_FAILED_SHARES = np.maximum(2 * draws.PART - 1, 0).astype(np.float32)
+#: Even a building that does not respond strays by this share of its load.
+_LEAST_STRAY = 0.002
+#: So much of the counterfactual's error is taken never to cancel.
+_UNCANCELLED = 0.3
 
 
 @dataclass(frozen=True)
@@ -88,120 +46,137 @@ class ResponsePosterior:
     evidence: Floats
     #: The prior's share for the reference product, when this was fitted.
     prior_share: float
-    #: [draws, parameters], in prior standard deviations from the prior means.
-    points: Floats
+    #: [Parameters, draws]
+    parameters: Floats
+    #: For each draw, the share of the response that a jump has left; mostly 1.
+    left: Floats
 
     @classmethod
-    def fit(cls, sheds: bool, events: Sequence[Evidence], prior: Prior) -> "ResponsePosterior":
-        evidence = np.array(events[-_MOST_EVENTS:])
-        drive_c = evidence[:, Evidence._fields.index("drive_c")]
-        share = float(prior.share(_REFERENCE, drive_c).mean())
-        blank = cls(sheds, evidence, share, np.empty(0))
-        points = sample(blank._log_likelihood, draws.COUNT, len(_PRIORS))
-        return cls(sheds, evidence, share, points.astype(np.float32))
+    def fit(
+        cls, sheds: bool, events: Sequence[Evidence], prior_share: float, beliefs: Floats
+    ) -> "ResponsePosterior":
+        """`beliefs` has each parameter's prior mean and standard deviation."""
+        blank = cls(sheds, np.array(events[-_MOST_EVENTS:]), prior_share, np.empty(0), np.empty(0))
+        means, deviations = beliefs.T[..., None].astype(np.float32)
+
+        def split(points: Floats) -> tuple[Floats, Floats]:
+            own, past = np.split(np.array(points.T, np.float32, order="C"), [len(beliefs)])
+            return means + deviations * own, past
+
+        def log_likelihood(points: Floats) -> Floats:
+            return np.asarray(np.logaddexp(*blank._log_likelihoods(*split(points))))
+
+        points = sample(log_likelihood, draws.COUNT, len(beliefs) + _PAST_PARAMETERS)
+        parameters, past = split(points)
+        whole, lessened = blank._log_likelihoods(parameters, past)
+        # Shifted, so that these are not the draws that fail.
+        is_lessened = np.roll(draws.outcome_mask(np.roll(logistic(lessened - whole), -2)), 2)
+        left = np.where(is_lessened, _lesser_share(past[-1]), np.float32(1))
+        return replace(blank, parameters=parameters, left=left)
 
     def state(self) -> State:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def events(self) -> list[Evidence]:
+        return [Evidence(*row) for row in self.evidence.tolist()]
+
+    @cached_property
+    def record(self) -> TrackRecord:
+        return TrackRecord(self.events())
+
     def draw(self, product: Product, conditions: EventConditions, load_kw: Floats) -> Floats:
         """Delivered kW for each draw of the baseline, as [starts, draws]."""
-        parameters = self._posterior
-        load_kw = np.maximum(load_kw, 0)
-        drive_c, hour = (
-            v.astype(np.float32)[:, None] for v in (conditions.drive_c, conditions.hour)
-        )
-        mean = self._mean(parameters, product.step_c, product.duration_s, load_kw, drive_c, hour)
-        mean = mean * ~draws.outcome_mask(_logistic(parameters.logit_ignored))
-        variance = _variance(parameters, mean, load_kw, draws.SCATTER > 0)
-        delivered: Floats = mean + np.sqrt(variance) * draws.SCATTER
-        return np.minimum(delivered, load_kw) if self.sheds else delivered
-
-    def familiarity(self, conditions: EventConditions) -> Floats:
-        """For each start, about how many of the events took place in conditions like it."""
-        hours = (conditions.hour[:, None] - self._column("hour") + 12) % 24 - 12
-        margin_kw = 0.1 * self._usual.load_kw
-        here, there = np.maximum(conditions.median_kw, 0)[:, None], self._column("load_kw")
-        loads = np.log((here + margin_kw) / (np.maximum(there, 0) + margin_kw))
-        same_kind = conditions.working[:, None] == self._column("working")
-        likeness = np.exp(-((hours / 4) ** 2) / 2 - (loads / 0.6) ** 2 / 2)
-        return np.asarray((likeness * np.where(same_kind, 1.0, 0.05)).sum(axis=1))
+        p, record = Parameters(*self.parameters), self.record
+        load = np.maximum(load_kw, 0) / record.usual_kw
+        booked_c = conditions.lead_in_c(self.sheds)[:, None]
+        lead_in_c = record.lead_ins_c
+        if booked_c.any():
+            lead_in_c = np.where(booked_c > 0, booked_c, lead_in_c)
+        when = conditions.hour[:, None], conditions.gap_c[:, None]
+        situation = record.situation(product.step_c, product.duration_s, *when, lead_in_c)
+        since = filled(np.abs(conditions.time[0] - record.last_time) / _DRIFT_S)
+        drift = np.exp(p.log_drift) * np.float32(np.sqrt(since)) * draws.SIZE
+        mean = Curve(self.sheds, p, situation, self._log_share + drift).at(load)
+        mean *= np.where(draws.outcome_mask(logistic(p.logit_failing)), _FAILED_SHARES, self.left)
+        scatter = np.exp(p.log_scatter)
+        knee = self._stray(p) / scatter
+        moved = knee * np.sinh(np.arcsinh(mean / knee) + (scatter * draws.SCATTER).clip(-5, 5))
+        return np.asarray(record.usual_kw * (np.minimum(moved, load) if self.sheds else moved))
 
     def share(self, product: Product) -> Floats:
         """Draws of the share of the usual load that a product moves, in the usual conditions."""
-        usual = np.array([[self._usual.load_kw], [self._usual.drive_c], [self._usual.hour]])
-        moved_kw = self._mean(self._posterior, product.step_c, product.duration_s, *usual)
-        return moved_kw / self._usual.load_kw
+        usual = self.record.usual_situation(product.step_c, product.duration_s)
+        curve = Curve(self.sheds, Parameters(*self.parameters), usual, self._log_share)
+        return curve.at(np.ones(1, np.float32)) * self.left
 
     @cached_property
     def correction(self) -> float:
         """The posterior median response over the prior's, for the reference product."""
-        return float(np.median(self.share(_REFERENCE)) / self.prior_share)
-
-    def _column(self, name: str) -> Floats:
-        return self.evidence[:, Evidence._fields.index(name)].astype(np.float32)
+        return float(np.median(self.share(REFERENCE)) / self.prior_share)
 
     @cached_property
-    def _usual(self) -> Evidence:
-        return Evidence(*np.maximum(np.abs(self.evidence).mean(axis=0), 1e-3).tolist())
+    def summary(self) -> dict[str, tuple[float, float]]:
+        """Each parameter's mean and standard deviation."""
+        named = zip(Parameters._fields, self.parameters.astype(float), strict=True)
+        return {name: (round(one.mean(), 2), round(one.std(), 2)) for name, one in named}
 
-    @cached_property
-    def _posterior(self) -> _Parameters:
-        return self._parameters(self.points)
+    @property
+    def _log_share(self) -> Floats:
+        return np.log([self.prior_share], dtype=np.float32)
 
-    @staticmethod
-    def _parameters(points: Floats) -> _Parameters:
-        means, deviations = np.array([_PRIORS[name] for name in _Parameters._fields]).T
-        return _Parameters(*np.ascontiguousarray((means + deviations * points).T, np.float32))
+    def _stray(self, p: Parameters) -> Floats:
+        log_stray = p.log_stray + p.log_share + self._log_share
+        return np.asarray(np.exp(log_stray.clip(max=0)) + _LEAST_STRAY)
 
-    def _mean(
-        self,
-        parameters: _Parameters,
-        step_c: Floats | float,
-        duration_s: Floats | float,
-        load_kw: Floats,
-        drive_c: Floats,
-        hour: Floats,
-    ) -> Floats:
-        usual_kw = self._usual.load_kw
-        step = np.log(np.float32(step_c) / _REFERENCE.step_c)
-        # The daily trend is not extrapolated beyond the hours that events have covered.
-        hours = self._column("hour")
-        later = (np.clip(hour, hours.min(), hours.max()) - self._usual.hour) / 4
-        exponent = (
-            parameters.log_share
-            + (parameters.step_power - parameters.saturation * np.tanh(step)) * step
-            - parameters.fading * np.log(np.float32(duration_s) / _REFERENCE.duration_s)
-            + parameters.daily_trend * later
-            - parameters.drive_power * np.log(drive_c / self._usual.drive_c)
-            + np.maximum(parameters.load_power, 0) * np.log(load_kw / usual_kw + 1e-4)
+    def _log_likelihoods(self, parameters: Floats, past: Floats) -> tuple[Floats, Floats]:
+        """Of the events together with a response that is now whole, and with one that is lessened.
+
+        The time of the jump is summed out, since a sampler would seldom hit it.
+        """
+        p, record, spans = Parameters(*parameters), self.record, np.diff(_AGES)
+        walked = (record.ages_s / _DRIFT_S - _AGES[:-1]).clip(0, spans) / np.sqrt(spans)
+        levels = self._log_share + np.exp(p.log_drift) * (walked @ past[:-1])
+        curve, error = Curve(self.sheds, p, record.situations, levels), record.error
+        # An error of the counterfactual is one of the load too. Where a shed takes all that is
+        # there, the two cancel, and the event shows the floor exactly.
+        less, more = curve.at(record.load - error), curve.at(record.load + error)
+        mean, shared = (more + less) / 2, (more - less) / (-2 if self.sheds else 2)
+        whole, lesser = (
+            self._by_event(p, share * mean, share * shared)
+            for share in (np.float32(1), _lesser_share(past[-1]))
         )
-        pull = self.prior_share * usual_kw * np.exp(exponent)
-        if not self.sheds:
-            return np.asarray(pull)
-        there = np.maximum(load_kw - usual_kw * _logistic(parameters.logit_floor), 0)
-        return np.asarray(np.minimum(pull, there * _logistic(parameters.logit_reach)))
+        # Row k is for a jump after event k: how much better it fits that those so far were lesser.
+        gains = np.cumsum(lesser - whole, axis=0, dtype=float)
+        none, chance = whole.sum(axis=0, dtype=float), np.log(_JUMP_CHANCE / 2)
+        risen, fallen = _log_sum(gains[:-1] + chance), _log_sum(gains[-1] - gains[:-1] + chance)
+        return none + np.logaddexp(0, risen), none + fallen
 
-    def _log_likelihood(self, points: Floats) -> Floats:
-        parameters = self._parameters(points)
-        step_c, duration_s, load_kw, drive_c, hour, _, delivered_kw, error_kw = (
-            self._column(name)[:, None] for name in Evidence._fields
-        )
-        load_kw = np.maximum(load_kw, 0)
-        mean = self._mean(parameters, step_c, duration_s, load_kw, drive_c, hour)
-        metering = error_kw**2 + (1e-3 * self._usual.load_kw) ** 2
-
-        def density(centre: Floats) -> Floats:
-            variance = _variance(parameters, centre, load_kw, delivered_kw > centre) + metering
-            tail = 1 + (delivered_kw - centre) ** 2 / (draws.FREEDOM * variance)
-            return np.asarray(np.exp(-(draws.FREEDOM + 1) / 2 * np.log(tail)) / np.sqrt(variance))
-
-        ignored = _logistic(parameters.logit_ignored)
-        likelihood = (1 - ignored) * density(mean) + ignored * density(np.zeros(1, np.float32))
-        weights = 0.5 ** (np.arange(len(likelihood))[::-1] / _HALF_LIFE_EVENTS)
-        return np.asarray(weights @ np.log(likelihood + 1e-30))
+    def _by_event(self, p: Parameters, mean: Floats, shared: Floats) -> Floats:
+        """[events, draws]: the log of the density of each delivery."""
+        delivered, error = self.record.delivered, self.record.error
+        scatter, stray = np.exp(p.log_scatter), self._stray(p)
+        # On the scale of arcsinh, a factor that scatters and an error that adds have one variance.
+        knee = np.sqrt(stray**2 + (error + shared) ** 2 + (_UNCANCELLED * error) ** 2) / scatter
+        off = (np.arcsinh(delivered / knee) - np.arcsinh(mean / knee)) / scatter
+        whole = _student(off) / (scatter * np.sqrt(knee**2 + delivered**2))
+        of_nothing = np.sqrt(stray**2 + error**2)
+        of_part = np.sqrt(of_nothing**2 + mean**2 / 14)
+        failed = _student(delivered / of_nothing) / of_nothing
+        failed = failed + _student((delivered - mean / 2) / of_part) / of_part
+        likelihood = whole + logistic(p.logit_failing) * (failed / 2 - whole)
+        return np.asarray(np.log(likelihood + 1e-30))
 
 
-def _variance(parameters: _Parameters, mean: Floats, load_kw: Floats, above: Bools) -> Floats:
-    up, down = (np.exp(parameters.log_scatter + side * parameters.skew) for side in (1, -1))
-    scatter, stray = np.where(above, up, down), np.exp(parameters.log_stray)
-    return np.asarray((scatter * mean) ** 2 + (stray * load_kw) ** 2)
+def _lesser_share(scores: Floats) -> Floats:
+    """From normal draws: nothing in one of five, and else any share of the response."""
+    return np.maximum(1.25 * logistic(1.7 * scores) - 0.25, 0)
+
+
+def _log_sum(logs: Floats) -> Floats:
+    most = logs.max(axis=0, initial=-1e4)
+    return np.asarray(most + np.log(np.exp(logs - most).sum(axis=0) + 1e-30))
+
+
+def _student(scores: Floats) -> Floats:
+    """The density of Student's t, but for a constant factor."""
+    return np.asarray(np.exp(-(draws.FREEDOM + 1) / 2 * np.log(1 + scores**2 / draws.FREEDOM)))

@@ -22,13 +22,17 @@ from flexedge.timeline.stamps import iso
 
 OPTED_OUT = "the building has opted out"
 
+#: Two events in opposite directions are a pair if at most this lies between them.
+PAIRED_S = 1800
+
 _MOST_EVENTS = 3000
 _MOST_WITHDRAWN = 500
 
 
 class EventLog:
-    def __init__(self, rebound_s: int) -> None:
-        self.rebound_s = rebound_s
+    def __init__(self, rebound_s: int, release_s: int = 0) -> None:
+        #: From an event's end to that of its rebound, and the first part, in which zones return.
+        self.rebound_s, self.release_s = rebound_s + release_s, release_s
         #: What the site had offered for each event, by id.
         self.promises: dict[str, Promise] = {}
         self.opt_outs = OptOuts()
@@ -115,8 +119,25 @@ class EventLog:
     def unverified(self) -> list[Event]:
         return [event for name, event in self._events.items() if name not in self._outcomes]
 
-    def disturbances(self) -> list[Disturbance]:
-        return [Disturbance(e.start_s, e.end_s, e.end_s + self.rebound_s) for e in self.events()]
+    def lead_in(self, start: int, change_c: float) -> Event | None:
+        """The pre-cooling or pre-heating of an event: one the other way, that ends as it starts."""
+        for other in self._events.values():
+            if 0 <= start - other.end_s <= PAIRED_S and other.setpoint_change_c * change_c < 0:
+                return other
+        return None
+
+    def settled(self, event: Event) -> int:
+        """When its rebound ends, or the next event takes over."""
+        starts = (other.start_s for other in self._events.values() if other.start >= event.end)
+        return min([event.end_s + self.rebound_s, *starts])
+
+    def disturbances(self, step_s: int | None = None) -> list[Disturbance]:
+        """With the changes in load that were measured in steps of `step_s`."""
+        changes_kw = {name: o.change_kw for name, o in self._outcomes.items() if o.step_s == step_s}
+        return [
+            Disturbance(e.start_s, e.end_s, e.end_s + self.rebound_s, changes_kw.get(e.id))
+            for e in self.events()
+        ]
 
     def record(self, outcome: Outcome) -> None:
         self._outcomes[outcome.event.id] = outcome

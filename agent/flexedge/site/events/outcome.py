@@ -18,6 +18,8 @@ class Outcome:
     total_baseline_kw: float | None
     #: Load minus counterfactual, for each step from the event's first to its rebound's last.
     change_kw: Floats
+    #: The length of those steps, which a change of settings can outdate; 0 if not known.
+    step_s: int = 0
 
     @property
     def sheds(self) -> bool:

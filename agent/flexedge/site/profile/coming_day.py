@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexedge.arrays import Floats, filled, known_mean, ratio
+from flexedge.arrays import Floats, Ints, filled, known_mean, ratio
 from flexedge.config.profile import ProfileSettings
 from flexedge.site.baseline.forecast import Forecast
 from flexedge.site.profile.hours import sampled_means
@@ -34,10 +34,15 @@ class ComingDay:
         return self.hvac_kw + self.ev_kw if self.total_kw is None else self.total_kw
 
 
-def coming_day(history: History, forecast: Forecast, hvac_share: float) -> ComingDay:
-    """The load signal from its forecast, and the other end uses from the latest like days."""
+def coming_day(
+    history: History, forecast: Forecast, hvac_share: float, shown_kw: Floats
+) -> ComingDay:
+    """The load signal from its forecast, and the other end uses from the latest like days.
+
+    On a whole meter, the HVAC has at least `shown_kw`, which is for the forecast's first steps.
+    """
     start = history.grid.hourly.floor(forecast.start)
-    forecast_kw = _by_hour(forecast, start)
+    forecast_kw = _by_hour(forecast.times - start, forecast.median)
     hours = start + HOUR_S * np.arange(len(forecast_kw))
     # Yesterday comes last, for a site that has not seen a like day yet.
     earlier = np.vstack([history.like_times(hours, _LIKE_DAYS), hours - DAY_S])
@@ -47,28 +52,29 @@ def coming_day(history: History, forecast: Forecast, hvac_share: float) -> Comin
 
     ev_kw = filled(_usual(past("ev_kw")))
     if forecast.signal != "hvac_kw":
-        hvac_kw = np.minimum(hvac_share * forecast_kw, forecast_kw - ev_kw)
+        by_step_kw = np.append(shown_kw, np.full(len(forecast.times) - len(shown_kw), np.nan))
+        hvac_kw = np.fmax(hvac_share * forecast_kw, _by_hour(forecast.times - start, by_step_kw))
+        hvac_kw = np.minimum(hvac_kw, forecast_kw - ev_kw)
         return ComingDay(start, hvac_kw, ev_kw, forecast_kw)
     rest_kw = _usual(past("total_kw") - past("hvac_kw"))
     total_kw = None if np.isnan(rest_kw).all() else forecast_kw + rest_kw
     return ComingDay(start, forecast_kw, ev_kw, total_kw)
 
 
-def cplrp(day: ComingDay, settings: ProfileSettings) -> float | None:
-    """The weighted shares of HVAC and EV charging in the day's energy."""
+def cplrp(day: ComingDay, settings: ProfileSettings) -> tuple[float, Floats]:
+    """The weighted shares of HVAC and EV charging in the day's energy, and in each hour's."""
     if day.total_kw is None:
-        return None
+        return np.nan, day.hvac_kw * np.nan
     hvac_kw, ev_kw = np.maximum(day.hvac_kw, 0), np.maximum(day.ev_kw, 0)
     # Solar panels can push the meter below the loads behind it.
-    total_kwh = np.nansum(np.maximum(day.total_kw, hvac_kw + ev_kw))
-    flexible_kwh = np.nansum(settings.hvac_weight * hvac_kw + settings.ev_weight * ev_kw)
-    return float(flexible_kwh / total_kwh) if total_kwh > 0 else None
+    total_kw = np.maximum(day.total_kw, hvac_kw + ev_kw)
+    flexible_kw = settings.hvac_weight * hvac_kw + settings.ev_weight * ev_kw
+    return float(ratio(np.nansum(flexible_kw), np.nansum(total_kw))), ratio(flexible_kw, total_kw)
 
 
-def _by_hour(forecast: Forecast, start: int) -> Floats:
-    hour = (forecast.times - start) // HOUR_S
-    known = ~np.isnan(forecast.median)
-    return ratio(np.bincount(hour, filled(forecast.median)), np.bincount(hour, known))[:_HOURS]
+def _by_hour(offsets_s: Ints, load_kw: Floats) -> Floats:
+    hour = offsets_s // HOUR_S
+    return ratio(np.bincount(hour, filled(load_kw)), np.bincount(hour, ~np.isnan(load_kw)))[:_HOURS]
 
 
 def _usual(days: Floats) -> Floats:

@@ -1,10 +1,14 @@
 """One site's profile. It is made of shares, scores and tags, and holds no reading and no kW."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
+import numpy as np
+
+from flexedge.arrays import Floats
 from flexedge.config.profile import BuildingSettings
 from flexedge.messages.common import number, numbers
-from flexedge.messages.guidance import Effect, Guidance
+from flexedge.messages.guidance import Effect, Guidance, Response
 from flexedge.messages.profile import BasicTags, Profile, Scored
 from flexedge.site.context import ForecastContext
 from flexedge.site.profile.coming_day import ComingDay, coming_day, cplrp
@@ -18,26 +22,37 @@ _DECIMALS = 3
 _MEDIUM_M2, _LARGE_M2 = 2_500, 10_000
 
 
+class ShownByEvents(NamedTuple):
+    effect: Effect | None = None
+    responses: Sequence[Response] = ()
+    #: For the forecast's first steps: the HVAC load that its sheds speak of.
+    hvac_kw: Floats = np.empty(0)
+
+
 def make_profile(
-    context: ForecastContext, guidance: Guidance | None, effect: Effect | None
+    context: ForecastContext, guidance: Guidance | None, shown: ShownByEvents
 ) -> Profile:
-    """`effect` is the site's own, once events have measured it."""
     settings, building = context.config.profile, context.config.building
     history, forecast, log = context.history, context.forecast, context.events
-    day = coming_day(history, forecast, context.thermal.hvac_share)
+    day = coming_day(history, forecast, context.thermal.hvac_share, shown.hvac_kw)
     record = _scored(
         hplrb(log.events(), log.outcomes(), context.now, history.calendar, settings),
         _cuts(guidance.hplrb_cuts if guidance else None, settings.hplrb_cuts),
     )
-    share = _scored(
-        cplrp(day, settings), _cuts(guidance.cplrp_cuts if guidance else None, settings.cplrp_cuts)
-    )
+    share_cuts = _cuts(guidance.cplrp_cuts if guidance else None, settings.cplrp_cuts)
+    whole_day, by_hour = cplrp(day, settings)
+    shares = by_hour.round(_DECIMALS)
     scores = load_scores(day.load_kw).round(_DECIMALS)
     levels = tags_of(
         scores, _cuts(guidance.load_level_cuts if guidance else None, settings.load_level_cuts)
     )
     # An unknown current peak-load reduction potential (CPLRP) counts as `middle`.
-    others = (share.tag or "middle", record.tag or "low", settings.clcrp_levels_down)
+    potentials = [
+        clcrp(level, share or "middle", record.tag or "low", settings.clcrp_levels_down)
+        if level
+        else None
+        for level, share in zip(levels, tags_of(shares, share_cuts), strict=True)
+    ]
     follows = sensitivity(history, forecast.signal, day.start)
     temperature = number(follows.temperature, _DECIMALS)
 
@@ -46,10 +61,11 @@ def make_profile(
     return Profile(
         **head,
         hplrb=record,
-        cplrp=share,
+        cplrp=_scored(whole_day, share_cuts),
+        cplrp_by_hour=numbers(shares, _DECIMALS),
         load_score=numbers(scores, _DECIMALS),
         load_level=levels,
-        clcrp=[clcrp(level, *others) if level else None for level in levels],
+        clcrp=potentials,
         basic=_basic_tags(building, day, context.thermal.cooling),
         temperature_sensitivity=Scored(
             score=temperature,
@@ -57,7 +73,8 @@ def make_profile(
         ),
         price_sensitivity=_scored(follows.price, settings.price_cuts),
         features=building.features,
-        effect=effect,
+        effect=shown.effect,
+        responses=list(shown.responses),
     )
 
 

@@ -6,13 +6,14 @@ so a building still has a load to shed when it is as warm outside as in.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexedge.arrays import Bools, Floats, filled, known_mean
 from flexedge.config.site import SiteSettings
 from flexedge.messages.capacity import Mode
+from flexedge.site.thermal.storage import fit_kw_per_c
 from flexedge.timeline.grid import DAY_S, HOUR_S
 from flexedge.timeline.history import History
 
@@ -22,8 +23,9 @@ _USUAL_DRIVE_C = 12.0
 #: The floor on the drive. Below it the HVAC is near idle, and the model does not hold.
 _LEAST_DRIVE_C = 3.0
 _FEWEST_HOURS = 48
-# A set-point step first has to charge or drain the building's mass.
-_MASS_GAIN = 2.5
+# A set-point step first has to charge or drain the building's mass. With no indoor
+# temperature to fit that by, it adds this many times the steady response at first.
+_MASS_GAIN, _LEAST_MASS_GAIN = 2.5, 0.25
 _TIME_CONSTANT_H = 3.0
 _BALANCE_C = 14.0
 
@@ -58,6 +60,17 @@ class Thermal:
         drive_c = filled(excess_c if self.cooling else -excess_c, self.usual_drive_c)
         return np.maximum(drive_c, _LEAST_DRIVE_C)
 
+    def mass_factor(self, duration_s: float) -> float:
+        """An event's mean response over the steady-state one; thermal mass adds to it at first."""
+        hours = duration_s / HOUR_S
+        stored_h = self.storage_kwh_per_c / self.conductance_kw_per_c
+        return float(1 + stored_h * -np.expm1(-hours / _TIME_CONSTANT_H) / hours)
+
+    @property
+    def first_hour_kw_per_c(self) -> float:
+        """The power that moves the indoor temperature by a degree within an hour."""
+        return self.conductance_kw_per_c * self.mass_factor(HOUR_S)
+
 
 def steady_share(drive_c: Floats, step_c: float) -> Floats:
     """The share of HVAC load that a step moves in steady state: eq. 6 and 7 of Jiang et al.
@@ -65,12 +78,6 @@ def steady_share(drive_c: Floats, step_c: float) -> Floats:
     Where the drive is less than the step the paper's quotient blows up; here all the load goes.
     """
     return np.asarray(step_c / np.maximum(drive_c, step_c))
-
-
-def mass_factor(duration_s: float) -> float:
-    """An event's mean response over the steady-state one; thermal mass adds to it at first."""
-    spans = duration_s / HOUR_S / _TIME_CONSTANT_H
-    return float(1 + _MASS_GAIN * -np.expm1(-spans) / spans)
 
 
 def usual_setpoint_c(site: SiteSettings, cooling: bool) -> float:
@@ -124,7 +131,7 @@ def fit_thermal(
     solar_c, occupant_c = (float(g / conductance) if fitted else 0.0 for g in per_gain)
     gap_c = outdoor_c - filled(setpoint_c, usual_setpoint_c(site, cooling))
     explained_c = gap_c + solar_c * filled(gains[0]) + occupant_c * filled(gains[1])
-    return Thermal(
+    assumed = Thermal(
         cooling=cooling,
         hvac_share=share,
         conductance_kw_per_c=conductance,
@@ -137,6 +144,9 @@ def fit_thermal(
         mode_known=mode_known,
         export_kw=max(-float(np.nanmin(load)), 0.0),
     )
+    kw_per_c = fit_kw_per_c(history, now, cooling, assumed.first_hour_kw_per_c)
+    factor = max(kw_per_c / conductance - 1, _LEAST_MASS_GAIN) / (assumed.mass_factor(HOUR_S) - 1)
+    return replace(assumed, storage_kwh_per_c=factor * assumed.storage_kwh_per_c)
 
 
 def _slopes(target: Floats, columns: list[Floats]) -> list[float]:

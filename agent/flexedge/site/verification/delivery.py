@@ -9,10 +9,12 @@ from flexedge.messages.event import Event
 from flexedge.messages.result import MarketBaseline, Promise, Rebound, Result
 from flexedge.signals import LOAD_SIGNALS
 from flexedge.site.baseline.context import with_worked_holidays
+from flexedge.site.events.log import EventLog
 from flexedge.site.events.outcome import Outcome
 from flexedge.site.thermal.model import USUAL_HVAC_SHARE, Thermal
-from flexedge.site.verification.counterfactual import counterfactual
+from flexedge.site.verification.counterfactual import Span, counterfactual
 from flexedge.site.verification.market import high_x_of_y, mean_of_10
+from flexedge.site.verification.rebound import ExpectedRebound
 from flexedge.stats.student import t_quantile
 from flexedge.timeline.grid import HOUR_S
 from flexedge.timeline.history import History
@@ -28,14 +30,14 @@ class Verification:
     """One event, measured against the counterfactual."""
 
     @classmethod
-    def of(cls, event: Event, history: History, thermal: Thermal, rebound_s: int) -> "Verification":
+    def of(cls, event: Event, history: History, thermal: Thermal, log: EventLog) -> "Verification":
         """By the meter that is forecast, unless the other saw the event or like days better."""
         forecast = history.load_signal() or "total_kw"
         as_worked = with_worked_holidays(history)
-        best = cls(event, history, as_worked, thermal, rebound_s, forecast)
+        best = cls(event, history, as_worked, thermal, log, forecast)
         for signal in (s for s in LOAD_SIGNALS if s != forecast and history.has_column(s)):
             if best._merit < (1, _FEW_DAYS):
-                other = cls(event, history, as_worked, thermal, rebound_s, signal)
+                other = cls(event, history, as_worked, thermal, log, signal)
                 best = other if other._is_usable and other._merit > best._merit else best
         return best
 
@@ -45,7 +47,7 @@ class Verification:
         history: History,
         as_worked: History,
         thermal: Thermal,
-        rebound_s: int,
+        log: EventLog,
         signal: str,
     ) -> None:
         grid = history.grid
@@ -60,7 +62,7 @@ class Verification:
         self._sign = -1 if self._sheds else 1
         self.signal = signal
         start, end = grid.floor(event.start_s), grid.ceil(event.end_s)
-        self._settled = max(end, grid.ceil(event.end_s + rebound_s))
+        self._settled = max(end, grid.ceil(log.settled(event)))
         self.times: Ints = grid.starts(start, end)
         # Where an event covers only part of a step, the step's mean shows only that part of it.
         self._dilution = (end - start) / event.duration_s
@@ -68,7 +70,13 @@ class Verification:
         load = history.series(self.signal, start, self._settled)
         self._metered = float(np.mean(~np.isnan(load[: len(self.times)])))
         usable = self._metered >= _LEAST_METERED
-        made = counterfactual(history, self.signal, start, end, self._settled) if usable else None
+        lead_in = log.lead_in(event.start_s, event.setpoint_change_c) or event
+        span = Span(grid.floor(lead_in.start_s), start, end, self._settled)
+        kind = self._sheds, thermal.cooling, grid.step_s
+        alike = [one for one in log.outcomes() if (one.sheds, one.cooling, one.step_s) == kind]
+        after = len(load) - len(self.times)
+        rebound = ExpectedRebound.of(alike, grid, event.duration_s, after, log.release_s)
+        made = counterfactual(history, self.signal, span, rebound) if usable else None
         self._days = made.days if made else 0
         self.baseline_kw: float | None = None
         if made is None:
@@ -85,6 +93,7 @@ class Verification:
             hvac_baseline_kw=self._hvac_share(thermal) * self.baseline_kw,
             total_baseline_kw=self._total_kw(self.baseline_kw),
             change_kw=load - made.load_kw,
+            step_s=grid.step_s,
         )
 
     def result(self, config: SiteConfig, promise: Promise | None, now: int) -> Result:

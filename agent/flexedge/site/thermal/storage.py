@@ -1,10 +1,8 @@
-"""The indoor temperature change per kW, fitted on ordinary days for use before any event."""
+"""The building's mass, fitted on ordinary days for use before any event."""
 
 import numpy as np
 
 from flexedge.arrays import Floats, filled, known_mean
-from flexedge.site.battery.charge import charging_sign
-from flexedge.site.thermal.model import Thermal
 from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.history import History
 
@@ -16,17 +14,12 @@ _STRUCTURE_H = 12
 _PRIOR_ERROR, _MODEL_ERROR = 1.0, 0.4
 
 
-def usual_c_per_kw(thermal: Thermal) -> float:
-    return 1 / max(thermal.storage_kwh_per_c + thermal.conductance_kw_per_c / 2, 1e-6)
-
-
-def fit_c_per_kw(history: History, now: int, thermal: Thermal) -> float:
-    """The °C that a kW moves the air in an hour, by a resistance-capacitance model with gains.
+def fit_kw_per_c(history: History, now: int, cooling: bool, usual: float) -> float:
+    """The kW that move the air by 1 °C in an hour, by a resistance-capacitance model with gains.
 
     Power is regressed on temperatures. The other way round, a thermostat that holds the
     temperature still would make the building look like a store without limit.
     """
-    usual = usual_c_per_kw(thermal)
     end = history.grid.hourly.floor(now)
 
     def hourly(signal: str) -> Floats:
@@ -36,7 +29,7 @@ def fit_c_per_kw(history: History, now: int, thermal: Thermal) -> float:
         return (values[1:] + values[:-1]) / 2
 
     load_kw = hourly(history.load_signal() or "hvac_kw")
-    charge_c = charging_sign(thermal.cooling) * hourly("indoor_temp_c")
+    charge_c = (-1 if cooling else 1) * hourly("indoor_temp_c")
     known = ~np.isnan(charge_c)
     if known.sum() < _FEWEST_HOURS:
         return usual
@@ -62,4 +55,4 @@ def fit_c_per_kw(history: History, now: int, thermal: Thermal) -> float:
     # Residuals are autocorrelated for hours, so the variance is inflated to allow for that.
     variance = 6 * np.var(power_kw - rows @ weights) * (mix @ inverse @ mix) / kw_per_c**2
     trust = _PRIOR_ERROR**2 / (_PRIOR_ERROR**2 + _MODEL_ERROR**2 + variance)
-    return float(kw_per_c**-trust * usual ** (1 - trust))
+    return float(kw_per_c**trust * usual ** (1 - trust))

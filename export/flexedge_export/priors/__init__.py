@@ -1,0 +1,1 @@
+"""Draws the priors of the response from simulated buildings."""
