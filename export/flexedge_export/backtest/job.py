@@ -1,6 +1,7 @@
 """Backtesting one site: which models, from when, and the run itself."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from flexedge.config import SiteConfig
@@ -12,7 +13,8 @@ from flexedge.timeline.grid import DAY_S
 from flexedge.timeline.stamps import iso
 from flexedge_export import TRAINABLE
 from flexedge_export.backtest.baselines import RULES
-from flexedge_export.backtest.replays import Schedule, replay_agent, replay_baselines
+from flexedge_export.backtest.offers import OfferLog, Truth
+from flexedge_export.backtest.replays import Forecasts, Schedule, replay_agent, replay_baselines
 from flexedge_export.backtest.scoring import Backtest, score
 from flexedge_export.dataset import Recording
 from flexedge_export.sites import SiteFiles
@@ -54,9 +56,12 @@ def backtest(
     start: float | None,
     perfect_weather: bool,
     progress: bool = False,
+    truth: Truth | None = None,
 ) -> Backtest:
     """Score the forecasts that are issued from `start` on."""
     models = {name: model_from_bytes(content) for name, content in chosen.items() if content}
+    # Baselines need some weeks to settle, but a site offers from its first day.
+    is_unseen = start is None and len(models) == len(chosen) and not _trained_spans(models)
     if start is None:
         start = _default_start(recording, _trained_spans(models), len(models) < len(chosen))
     schedule = Schedule.of(recording, start)
@@ -66,15 +71,20 @@ def backtest(
             "with no midnight between. Give it later data that no model was trained on, "
             "or set --from earlier."
         )
-    forecasts = {}
+    forecasts: dict[str, Forecasts] = {}
+    events = []
     for name in chosen:
         if name not in models:
             models[name] = _trained(name, recording, start, progress)
         agent = Agent(recording.config, models[name])
         label = f"replaying {name}" if progress else None
-        forecasts[name] = replay_agent(agent, recording, schedule, perfect_weather, label)
+        offers = None if forecasts else OfferLog(recording)
+        forecasts[name] = replay_agent(agent, recording, schedule, perfect_weather, label, offers)
+        if offers:
+            events = offers.judged(agent.site, truth, 0 if is_unseen else start)
     forecasts |= replay_baselines(recording, schedule)
-    return score(recording, schedule, forecasts, _trained_spans(models))
+    result = score(recording, schedule, forecasts, _trained_spans(models))
+    return replace(result, events=events, has_truth=truth is not None)
 
 
 def _trained_spans(models: Mapping[str, Model]) -> list[tuple[float, float]]:

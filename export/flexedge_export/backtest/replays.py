@@ -18,6 +18,7 @@ from flexedge_export.backtest.baselines import (
     forecast_by_rules,
     with_intervals,
 )
+from flexedge_export.backtest.offers import OfferLog
 from flexedge_export.dataset import Recording
 
 #: The daemon is taken to have started this long before the first forecast that is scored.
@@ -70,7 +71,12 @@ def loads_at(recording: Recording, times: Ints) -> Floats:
 
 
 def replay_agent(
-    agent: Agent, recording: Recording, schedule: Schedule, perfect_weather: bool, label: str | None
+    agent: Agent,
+    recording: Recording,
+    schedule: Schedule,
+    perfect_weather: bool,
+    label: str | None,
+    offers: OfferLog | None = None,
 ) -> Forecasts:
     """Run the core through the recording, and ask it for the baseline that it would publish."""
     issues, signal = schedule.issues(), recording.load_signal
@@ -83,6 +89,8 @@ def replay_agent(
     for step in tqdm(steps, label, unit="step", disable=not label, mininterval=1):
         list(replay.of_steps([step]))
         now = step.start + recording.config.grid.step_s
+        if offers:
+            offers.look(agent.site, now)
         made = agent.site.forecaster.predict(agent.site.history, now) if now in issues else None
         if made and made.signal == signal:
             daily[schedule.daily[:, 0] == now] = made.quantiles

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from flexedge import __version__
 from flexedge.stats.quantiles import LEVELS, MEDIAN, interval
-from flexedge_export.backtest import tables
+from flexedge_export.backtest import offer_report, tables
 from flexedge_export.backtest.scoring import Backtest, Week
 from flexedge_export.report.page import COLOURS, chart, drawing, heading, page, paragraph, table
 
@@ -38,7 +38,23 @@ def report(
         parts.append(table(*tables.fleet_table(results, level)))
     for label, result in results.items():
         parts += _site(label, result, level)
-    return page("Backtest", [*parts, heading("Reading the figures"), *map(paragraph, _GLOSSARY)])
+    has_offers = any(result.events for result in results.values())
+    glossary = map(paragraph, _GLOSSARY + offer_report.GLOSSARY * has_offers)
+    return page("Backtest", [*parts, heading("Reading the figures"), *glossary])
+
+
+def as_text(results: Mapping[str, Backtest], level: float) -> str:
+    parts = []
+    for label, result in results.items():
+        forecasts = tables.site_table(result, level)
+        parts.append(f"{label}: {tables.site_caption(result, level)}\n{forecasts.text()}")
+        if result.events:
+            offers = offer_report.offers_table(result.events, [level])
+            parts.append(f"{label}: {offer_report.caption(result)}\n{offers.text()}")
+    if len(results) > 1:
+        means = tables.fleet_table(results, level)
+        parts.append(f"all sites: {tables.fleet_caption(level)}\n{means.text()}")
+    return "\n\n".join(parts)
 
 
 def _site(label: str, result: Backtest, level: float) -> Iterator[Markup]:
@@ -57,6 +73,8 @@ def _site(label: str, result: Backtest, level: float) -> Iterator[Markup]:
         "Right, error by lead time, of hourly forecasts for the same sample of days.",
     )
     yield table(*tables.levels_table(result))
+    if result.events:
+        yield from offer_report.offers_section(label, result, level)
     for title, week in result.weeks.items():
         yield heading(title, 3)
         yield _fans(f"{label}, {title.lower()}", result, week)

@@ -1,6 +1,6 @@
 """Scores one site's backtest, for the tables and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -19,6 +19,7 @@ from flexedge_export.backtest.metrics import (
     point_scores,
     tag_agreement,
 )
+from flexedge_export.backtest.offers import JudgedEvent
 from flexedge_export.backtest.replays import Forecasts, Schedule, loads_at
 from flexedge_export.dataset import Recording
 
@@ -53,6 +54,9 @@ class Backtest:
     #: Models first, then baselines.
     scores: dict[str, Scores]
     weeks: dict[str, Week]
+    #: With the offers of the first model.
+    events: Sequence[JudgedEvent] = ()
+    has_truth: bool = False
 
     @property
     def models(self) -> list[str]:

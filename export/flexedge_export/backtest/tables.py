@@ -22,7 +22,7 @@ class ScoreTable(NamedTuple):
         return "\n".join(table([self.header, *self.rows], "<>"))
 
 
-def _figure(value: float, form: str = ".3f") -> str:
+def figure_text(value: float, form: str = ".3f") -> str:
     return format(value, form) if math.isfinite(value) else "-"
 
 
@@ -48,7 +48,7 @@ def site_table(result: Backtest, level: float) -> ScoreTable:
             (band.winkler_kw, kw),
             (scores.tag_agreement, ".3f"),
         ]
-        rows.append([name, *(_figure(*figure) for figure in figures)])
+        rows.append([name, *(figure_text(*figure) for figure in figures)])
     header = ["model", "RMSE", "MAE", "R2", "pinball", "PICP", "ACE", "PINAW", "CWC", "Winkler"]
     return ScoreTable([*header, "tags"], rows)
 
@@ -60,11 +60,11 @@ def levels_table(result: Backtest) -> ScoreTable:
         [
             name,
             f"{level:.0%}",
-            _figure(band.picp),
-            _figure(band.ace, "+.3f"),
-            _figure(band.pinaw),
-            _figure(band.cwc),
-            _figure(band.winkler_kw, kw),
+            figure_text(band.picp),
+            figure_text(band.ace, "+.3f"),
+            figure_text(band.pinaw),
+            figure_text(band.cwc),
+            figure_text(band.winkler_kw, kw),
         ]
         for name in result.models
         for level in LEVELS
@@ -96,7 +96,7 @@ def fleet_table(results: Mapping[str, Backtest], level: float) -> ScoreTable:
         ]
         geometric = np.exp(known_mean(np.log(np.maximum(shares, 1e-9)), axis=0))
         means = [*geometric, *known_mean(np.array(plain), axis=0)]
-        rows.append([name, str(len(pairs)), *map(_figure, means)])
+        rows.append([name, str(len(pairs)), *map(figure_text, means)])
     header = [
         "model",
         "sites",
@@ -121,13 +121,3 @@ def site_caption(result: Backtest, level: float) -> str:
 
 def fleet_caption(level: float) -> str:
     return f"means over sites; ratios are to {_REFERENCE_RULE}, intervals at {level:.0%}"
-
-
-def as_text(results: Mapping[str, Backtest], level: float) -> str:
-    parts = [
-        f"{label}: {site_caption(result, level)}\n{site_table(result, level).text()}"
-        for label, result in results.items()
-    ]
-    if len(results) > 1:
-        parts.append(f"all sites: {fleet_caption(level)}\n{fleet_table(results, level).text()}")
-    return "\n\n".join(parts)
