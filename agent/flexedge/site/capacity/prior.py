@@ -19,6 +19,8 @@ PEER_STEP_C = 1.1
 #: In simulated buildings, the response grows with about this power of what their physics says.
 _PHYSICS_POWER = 0.4
 _USUAL_SHARE = 0.3
+#: Before a site has the history to fit its physics by, its level is so many times as doubtful.
+_UNFITTED = 2.0
 # Standard deviations of the log of true over predicted response, for peers: a whole day's thermal
 # effect is not an hour's electric one, and the HVAC's share of a whole meter is a guess.
 _PEER_DOUBT = 0.5
@@ -53,6 +55,8 @@ class Prior:
             own_doubt = min(self.peers.se / max(-self.peers.beta, 0.01), 1.0)
             share_doubt = _SHARE_DOUBT * (self.thermal.hvac_share < 1)
             table[_LEVEL] = 0, np.linalg.norm([_PEER_DOUBT, own_doubt, share_doubt])
+        elif not self.thermal.fitted:
+            table[_LEVEL, 1] *= _UNFITTED
         for shown in (one for one in self.fleet if one.key == key):
             weight = shown.count / (shown.count + _ASSUMED_MEMBERS)
             given = zip(Parameters._fields, table, strict=True)

@@ -25,7 +25,8 @@ _FEWEST_DAYS, _ENOUGH = 4, 16
 _OPTIMISM_DAYS = 3
 # With too few days to learn from, the error is taken as this share of the load.
 _UNTRAINED_ERROR = 0.25
-#: Working days and days off are alike if their loads differ by less than this share.
+#: Working days and days off are alike if their loads differ by less than this share, or by twice
+#: that where there is little else to go by.
 _ALIKE = 0.15
 
 
@@ -112,10 +113,11 @@ def _like_starts(history: History, signal: str, start: int, offsets: Ints) -> In
         known_mean(load_kw[is_known & kind], axis=0) for kind in (is_like, ~is_like)
     )
     to_own, to_other = (known_mean(np.abs(load_kw[0] - kw)) for kw in (own_kw, other_kw))
-    is_few = (is_known & is_like & ~np.isnan(load_kw[:, offsets >= 0]).any(axis=1)).sum() < _ENOUGH
+    own_days = (is_known & is_like & ~np.isnan(load_kw[:, offsets >= 0]).any(axis=1)).sum()
+    alike = _ALIKE * (own_days < _ENOUGH) * (1 if own_days >= 2 * _FEWEST_DAYS else 2)
     if calendar.closed(days[:1])[0] and 2 * to_other < to_own:
         is_like = ~is_like
-    elif is_few and known_mean(np.abs(own_kw - other_kw)) < _ALIKE * known_mean(np.abs(own_kw)):
+    elif known_mean(np.abs(own_kw - other_kw)) < alike * known_mean(np.abs(own_kw)):
         is_like[:] = True
     return np.append(start, starts[is_known & is_like][:_LIKE_DAYS])
 
