@@ -60,8 +60,8 @@ def run(tmp_path):
     rows = [f"{iso(e.start_s)},{iso(e.end_s)},2" for e in EVENTS]
     listed.write_text("\n".join(["start,end,setpoint_change_c", *rows]))
 
-    def run(header):
-        rows = [f"{iso(step.start)};{step.values['hvac_kw']:.2f}" for step in office(11)]
+    def run(header, days=11):
+        rows = [f"{iso(step.start)};{step.values['hvac_kw']:.2f}" for step in office(days)]
         (tmp_path / "truth.csv").write_text("\n".join([header, *rows]))
         files = ("--config", tmp_path / "a.toml", "--out", tmp_path / "r.html", "--events", listed)
         return flexedge("backtest", data, *files, "--truth", "{folder}/truth.csv")
@@ -79,7 +79,14 @@ def test_the_report_has_promised_beside_delivered_at_every_level(run, tmp_path):
     assert not re.search(r"\bnan\b", page)
 
 
-def test_a_truth_with_no_load_is_refused(run):
-    done = run("time;kw")
+@pytest.mark.parametrize(
+    ("header", "days", "cause"),
+    [
+        ("time;kw", 11, "no column baseline_hvac_kw or baseline_total_kw"),
+        ("time;baseline_hvac_kw", 5, "covers no event"),
+    ],
+)
+def test_a_truth_that_says_nothing_of_the_events_is_refused(run, header, days, cause):
+    done = run(header, days)
     assert done.exit_code == 2
-    assert "no column baseline_hvac_kw or baseline_total_kw" in done.stderr
+    assert cause in done.stderr

@@ -38,7 +38,8 @@ def caption(result: Backtest) -> str:
         .T
     )
     error = ratio(np.abs(filled(measured_kw) - delivered_kw).sum(), np.abs(delivered_kw).sum())
-    return f"{text}the truth; later sheds were measured to {figure_text(float(error))} of it"
+    off = "" if np.isnan(error) else f"; the results of later sheds were {error:.1%} off it"
+    return f"{text}the truth{off}"
 
 
 def offers_table(events: Sequence[JudgedEvent], levels: Sequence[float]) -> ScoreTable:

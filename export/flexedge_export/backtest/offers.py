@@ -1,12 +1,13 @@
 """What was offered for each event at the midnight before it, beside what it delivered."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from flexedge.arrays import Floats, Ints, known_mean
+from flexedge.arrays import Floats, known_mean, ratio
 from flexedge.errors import InputError
 from flexedge.files.tables.table import read_table
 from flexedge.messages.capacity import Product, direction_of
@@ -23,12 +24,8 @@ METHODS = ("flexedge", "quotient", "RC model")
 EARLY = 10
 
 
-class Truth(NamedTuple):
-    """The load that one meter would have shown without the events."""
-
-    signal: str
-    times: Floats
-    load_kw: Floats
+#: By event id: the mean of the load without events, less the load that was measured.
+Truth = Mapping[str, float]
 
 
 class JudgedEvent(NamedTuple):
@@ -79,7 +76,7 @@ class OfferLog:
                 np.nan if outcome.delivered_kw is None else outcome.delivered_kw
             )
             if truth:
-                delivered_kw = self._saved_kw(event, truth) * (1 if outcome.sheds else -1)
+                delivered_kw = truth.get(event.id, np.nan) * (1 if outcome.sheds else -1)
             if event.id in self._offered and event.start_s >= start and not np.isnan(delivered_kw):
                 offered_kw, is_early = self._offered[event.id], number < EARLY
                 rows.append(
@@ -88,13 +85,6 @@ class OfferLog:
                     )
                 )
         return rows
-
-    def _saved_kw(self, event: Event, truth: Truth) -> float:
-        def mean_kw(times: Floats | Ints, load_kw: Floats) -> Floats:
-            return known_mean(load_kw[(times >= event.start_s) & (times < event.end_s)])
-
-        drawn_kw = mean_kw(self.recording.times, self.recording.columns[truth.signal])
-        return float(mean_kw(truth.times, truth.load_kw) - drawn_kw)
 
 
 def quotient(context: ForecastContext, product: Product) -> Floats:
@@ -124,9 +114,30 @@ def read_truth(path: Path, recording: Recording) -> Truth:
     table = read_table(path, ("time",), None)
     names = {f"baseline_{signal}": signal for signal in LOAD_SIGNALS if signal in recording.columns}
     for column in (column for column in names if column in table.columns):
-        (times,) = table.times(["time"], recording.config.zone)
-        return Truth(names[column], np.array(times), np.array(table.numbers(column)))
+        (times,), load_kw = table.times(["time"], recording.config.zone), table.numbers(column)
+        saved_kw = _by_step(np.array(times), np.array(load_kw), recording)
+        saved_kw -= recording.columns[names[column]]
+        if truth := dict(_by_event(saved_kw, recording)):
+            return truth
+        raise InputError(
+            f"{table.name}: {column} covers no event. Give it a row for each step of the site."
+        )
     raise InputError(
         f"{table.name}: line {table.header_line}: no column {' or '.join(names)}. "
         "Add the load as it would have been without the events."
     )
+
+
+def _by_step(times: Floats, load_kw: Floats, recording: Recording) -> Floats:
+    steps = ((times - recording.times[0]) // recording.config.grid.step_s).astype(int)
+    used, count = (steps >= 0) & ~np.isnan(load_kw), len(recording.times)
+    used &= steps < count
+    return ratio(*(np.bincount(steps[used], kw, count) for kw in (load_kw[used], None)))
+
+
+def _by_event(saved_kw: Floats, recording: Recording) -> Iterator[tuple[str, float]]:
+    """Those events of which over half is known."""
+    for event in recording.events:
+        during_kw = saved_kw[(recording.times >= event.start_s) & (recording.times < event.end_s)]
+        if 2 * np.isnan(during_kw).sum() < len(during_kw):
+            yield event.id, float(known_mean(during_kw))
